@@ -1,0 +1,55 @@
+"""The errors and warnings that the package raises."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from types import FrameType
+
+__all__ = [
+    "BoundaryWarning",
+    "ConvergenceError",
+    "ConvergenceWarning",
+    "DataWarning",
+    "IdentifiabilityWarning",
+]
+
+
+class ConvergenceError(ValueError):
+    """The likelihood has no finite maximum, or none was found."""
+
+
+class ConvergenceWarning(RuntimeWarning):
+    """A result is returned, but part of the computation behind it failed or did not settle."""
+
+
+class BoundaryWarning(RuntimeWarning):
+    """The maximum lies on the edge of the parameter space, or in the limit of a simpler family."""
+
+
+class IdentifiabilityWarning(RuntimeWarning):
+    """The data cannot answer the question that was asked."""
+
+
+class DataWarning(UserWarning):
+    """The input is valid, but may not mean what it was taken to mean."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Issue a warning that points at the caller's own line."""
+    package = os.path.dirname(__file__) + os.sep
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+class _NoDataError(ValueError, AttributeError):
+    """Data were asked of a model that has none. As an attribute, the result simply does not exist."""
+
+
+def no_data() -> Exception:
+    """Return the error for asking a model made from parameters about its data."""
+    return _NoDataError("This model was made by from_parameters, and has no data. Fit it to use this.")

@@ -1,0 +1,41 @@
+"""Numerical tools that know nothing of lifetimes."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+#: An array, an autograd box or a `Jet`. Code written for a Number is differentiable both ways.
+Number: TypeAlias = Any
+Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+def quiet(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Silence NumPy's floating-point warnings in a function whose results are checked afterwards."""
+
+    @functools.wraps(function)
+    def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return wrapper
+
+
+def generator(random_state: Seed) -> np.random.Generator:
+    """Turn any accepted ``random_state`` into a generator, leaving the global one alone."""
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**31, size=4))
+    return np.random.default_rng(random_state)
+
+
+def independent_seeds(random_state: Seed, count: int) -> list[np.random.SeedSequence]:
+    """Return a seed for each task, so that results do not depend on which worker runs it."""
+    return np.random.SeedSequence(generator(random_state).integers(2**63, size=2).tolist()).spawn(count)

@@ -1,0 +1,70 @@
+"""Derivatives by central differences, for functions that contain a root or an integral."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from . import Array, Number
+from .jet import Jet, raw, total
+
+_STEP = 1e-4
+
+
+def differentiate(
+    function: Callable[[list[Array]], Array],
+    point: Sequence[Array],
+    moving: Sequence[int],
+    *,
+    curvature: bool,
+    bounds: Sequence[tuple[float, float]] | None = None,
+) -> Jet:
+    """Differentiate with respect to the ``moving`` arguments, in one call along a new first axis.
+
+    An argument within a step of its bound is differenced on the inner side only. One that is bounded
+    below alone is a rate of any size, and takes a relative step.
+    """
+    pairs = list(itertools.combinations(moving, 2)) if curvature else []
+    count = 1 + 2 * len(moving) + len(pairs)
+    stencil = [np.repeat(argument[None], count, axis=0) for argument in point]
+    steps = {}
+    for position, i in enumerate(moving):
+        lower, upper = (-np.inf, np.inf) if bounds is None else bounds[i]
+        is_rate = np.isfinite(lower) and np.isinf(upper)
+        step = _STEP * np.maximum(point[i] - lower, 0.01) if is_rate else _STEP
+        near = np.where(point[i] + step > upper, -step, step)
+        far = np.where((point[i] - near < lower) | (point[i] - near > upper), 2 * near, -near)
+        stencil[i][1 + 2 * position] += near
+        stencil[i][2 + 2 * position] += far
+        steps[i] = near, far
+    for row, pair in enumerate(pairs, start=1 + 2 * len(moving)):
+        for i in pair:
+            stencil[i][row] += steps[i][0]
+    values = function(stencil)
+    rises = values - values[0]
+    gradient: dict[int, Any] = {}
+    hessian: dict[tuple[int, int], Any] = {}
+    for position, i in enumerate(moving):
+        near, far = steps[i]
+        first, second = rises[1 + 2 * position] / near, rises[2 + 2 * position] / far
+        hessian[i, i] = 2 * (first - second) / (near - far)
+        gradient[i] = first - hessian[i, i] * near / 2
+    for row, (i, j) in enumerate(pairs, start=1 + 2 * len(moving)):
+        alone = rises[1 + 2 * moving.index(i)] + rises[1 + 2 * moving.index(j)]
+        hessian[i, j] = (rises[row] - alone) / (steps[i][0] * steps[j][0])
+    return Jet(values[0], gradient, hessian)
+
+
+def through_differences(function: Callable[[list[Array]], Array], arguments: Sequence[Number]) -> Jet:
+    """Apply a plain function to arguments of which some are jets."""
+    point = [np.asarray(raw(argument), dtype=float) for argument in arguments]
+    dimensions = max(part.ndim for part in point)
+    point = [part.reshape((1,) * (dimensions - part.ndim) + part.shape) for part in point]
+    moves = {i: a - a.value for i, a in enumerate(arguments) if isinstance(a, Jet)}
+    local = differentiate(function, point, list(moves), curvature=True)
+    linear = [moves[i] * slope for i, slope in local.gradient.items()]
+    square = [moves[i] * moves[j] * (h / 2 if i == j else h) for (i, j), h in local.hessian.items()]
+    return total(linear + square) + local.value

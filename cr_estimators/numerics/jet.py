@@ -1,0 +1,186 @@
+"""Values that carry their first and second derivatives by row.
+
+A `Jet` applies the chain rule to closed-form derivatives. It stores only the entries that are not
+zero, each in its smallest broadcastable shape, so a formula costs about what its derivatives would
+if they were written out. It answers to NumPy's ufuncs, so formulas in ``autograd.numpy`` accept it.
+"""
+
+from __future__ import annotations
+
+import functools
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from autograd.extend import defvjp, primitive
+from autograd.tracer import getval, isbox
+
+from . import Array, Number
+
+
+def times(a: Any, b: Any) -> Any:
+    """Multiply, without a pass over the array when a factor is the constant 1."""
+    if type(a) is float and a == 1.0:
+        return b
+    if type(b) is float and b == 1.0:
+        return a
+    return a * b
+
+
+def accumulate(entries: dict[Any, Any], key: Any, term: Any) -> None:
+    """Add a term to a sparse entry."""
+    entries[key] = entries[key] + term if key in entries else term
+
+
+def _merged(first: dict[Any, Any], second: dict[Any, Any]) -> dict[Any, Any]:
+    entries = dict(first)
+    for key, term in second.items():
+        accumulate(entries, key, term)
+    return entries
+
+
+def _scaled(entries: dict[Any, Any], factor: Any) -> dict[Any, Any]:
+    return {key: times(entry, factor) for key, entry in entries.items()}
+
+
+class Jet:
+    """A value with its gradient ``{i: array}`` and Hessian ``{(i, j): array}``, i <= j."""
+
+    __slots__ = ("gradient", "hessian", "value")
+
+    def __init__(self, value: Any, gradient: dict[int, Any], hessian: dict[tuple[int, int], Any]) -> None:
+        self.value, self.gradient, self.hessian = value, gradient, hessian
+
+    @classmethod
+    def variable(cls, value: Any, index: int = 0) -> Jet:
+        """Start differentiating with respect to ``value``."""
+        return cls(value, {index: 1.0}, {})
+
+    def chain(self, value: Any, first: Any, second: Any) -> Jet:
+        """Apply a function whose value and derivatives at this point are given."""
+        hessian = _scaled(self.hessian, first)
+        for i, left in self.gradient.items():
+            curved = times(second, left)
+            for j, right in self.gradient.items():
+                if i <= j:
+                    accumulate(hessian, (i, j), times(curved, right))
+        return Jet(value, _scaled(self.gradient, first), hessian)
+
+    def __add__(self, other: Any) -> Jet:
+        if isinstance(other, Jet):
+            gradient, hessian = _merged(self.gradient, other.gradient), _merged(self.hessian, other.hessian)
+            return Jet(self.value + other.value, gradient, hessian)
+        if type(other) is float and other == 0.0:
+            return self
+        return Jet(self.value + other, self.gradient, self.hessian)
+
+    __radd__ = __add__
+
+    def __neg__(self) -> Jet:
+        return self * -1.0
+
+    def __sub__(self, other: Any) -> Jet:
+        return self + -other
+
+    def __rsub__(self, other: Any) -> Jet:
+        return Jet(other - self.value, _scaled(self.gradient, -1.0), _scaled(self.hessian, -1.0))
+
+    def __mul__(self, other: Any) -> Jet:
+        if not isinstance(other, Jet):
+            return Jet(self.value * other, _scaled(self.gradient, other), _scaled(self.hessian, other))
+        gradient = _merged(_scaled(self.gradient, other.value), _scaled(other.gradient, self.value))
+        hessian = _merged(_scaled(self.hessian, other.value), _scaled(other.hessian, self.value))
+        for i, left in self.gradient.items():
+            for j, right in other.gradient.items():
+                term = times(left, right)
+                accumulate(hessian, (min(i, j), max(i, j)), 2 * term if i == j else term)
+        return Jet(self.value * other.value, gradient, hessian)
+
+    __rmul__ = __mul__
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any) -> Any:
+        if method != "__call__" or ufunc not in _UFUNCS:
+            return NotImplemented
+        return _UFUNCS[ufunc](*inputs)
+
+
+def _exp(x: Jet) -> Jet:
+    value = np.exp(x.value)
+    return x.chain(value, value, value)
+
+
+def _expm1(x: Jet) -> Jet:
+    slope = np.exp(x.value)
+    return x.chain(np.expm1(x.value), slope, slope)
+
+
+def _log(x: Jet) -> Jet:
+    slope = 1 / x.value
+    return x.chain(np.log(x.value), slope, -slope * slope)
+
+
+def _sinh(x: Jet) -> Jet:
+    value = np.sinh(x.value)
+    return x.chain(value, np.cosh(x.value), value)
+
+
+_UFUNCS: dict[np.ufunc, Callable[..., Jet]] = {
+    np.exp: _exp,
+    np.expm1: _expm1,
+    np.log: _log,
+    np.sinh: _sinh,
+    np.add: lambda a, b: b.__radd__(a),
+    np.subtract: lambda a, b: b.__rsub__(a),
+    np.multiply: lambda a, b: b.__rmul__(a),
+}
+
+
+def raw(x: Number) -> Any:
+    """Return the plain value of a number."""
+    return x.value if isinstance(x, Jet) else getval(x)
+
+
+def is_traced(x: Number) -> bool:
+    """Tell whether derivatives of this number are being followed."""
+    return isinstance(x, Jet) or isbox(x)
+
+
+@primitive
+def _known(x: Array, derivatives: tuple[Array, ...]) -> Array:
+    return derivatives[0]
+
+
+defvjp(_known, lambda _, x, derivatives: lambda adjoint: adjoint * _known(x, derivatives[1:]))
+
+
+def lift(x: Number, value: Array, first: Array, second: Array) -> Number:
+    """Apply an elementwise special function, given its value and derivatives at ``x``."""
+    if isinstance(x, Jet):
+        return x.chain(value, first, second)
+    return _known(x, (value, first, second))
+
+
+def total(terms: Sequence[Number]) -> Number:
+    """Add numbers."""
+    return functools.reduce(operator.add, terms)
+
+
+def log_sum_exp(terms: Sequence[Number]) -> Number:
+    """Return log(sum(exp(term))) over a list of numbers."""
+    if len(terms) == 1:
+        return terms[0]
+    top = np.maximum(functools.reduce(np.maximum, [raw(term) for term in terms]), -1e300)
+    return anp.log(total([anp.exp(term - top) for term in terms])) + top
+
+
+def log_sum_exp_leading(x: Number) -> Number:
+    """Return log(sum(exp(x))) along the first axis."""
+    top = raw(x).max(axis=0)
+    terms = anp.exp(x - top)
+    if not isinstance(terms, Jet):
+        return anp.log(anp.sum(terms, axis=0)) + top
+    gradient = {key: entry.sum(axis=0) for key, entry in terms.gradient.items()}
+    hessian = {key: entry.sum(axis=0) for key, entry in terms.hessian.items()}
+    return _log(Jet(terms.value.sum(axis=0), gradient, hessian)) + top
