@@ -1,0 +1,210 @@
+"""What a family of lifetime distributions must provide, and what follows from that."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from autograd import elementwise_grad
+from numpy.typing import ArrayLike
+
+from ..numerics import Array, Number, quiet
+from ..numerics.differences import through_differences
+from ..numerics.jet import Jet, raw
+from ..numerics.ranges import LINE, Range
+from ..numerics.roots import LOG_LIMIT, solve_rising
+from ..numerics.special import Pair
+
+_TINY = 1e-300
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter of a family.
+
+    Parameters
+    ----------
+    name : str
+        Its label. A parameter called ``"scale"`` must divide time: stress acts on it.
+    lower, upper : float, default 0 and inf
+        Its range.
+    closed : bool, default False
+        Whether the parameter may equal ``lower``.
+    time_power : float, default 0
+        Its dimension in a family without a scale: -1 for a rate. With these the fit can work in a
+        time unit of its own.
+    """
+
+    name: str
+    lower: float = 0.0
+    upper: float = np.inf
+    closed: bool = False
+    time_power: float = 0.0
+
+    @property
+    def _link(self) -> Range:
+        """The scale on which the solver moves; a bound that can be reached stays at a finite place."""
+        return LINE if self.closed else Range(self.lower, self.upper)
+
+    def _allows(self, value: Any) -> bool:
+        above = (value >= self.lower) if self.closed else (value > self.lower)
+        return bool(np.all(above & (value < self.upper)))
+
+
+class Family:
+    """A family of lifetime distributions.
+
+    To write your own, subclass this, list the ``parameters`` and define `cumulative_hazard`
+    elementwise in ``autograd.numpy``. Everything else is derived from it.
+
+    Attributes
+    ----------
+    name : str
+        The label in summaries.
+    parameters : tuple of Parameter
+        In the order in which `cumulative_hazard` takes them.
+
+    Examples
+    --------
+    >>> import autograd.numpy as anp
+    >>> class Gompertz(Family):
+    ...     parameters = (Parameter("scale"), Parameter("shape"))
+    ...     def cumulative_hazard(self, t, scale, shape):
+    ...         return shape * anp.expm1(t / scale)
+    >>> round(float(Gompertz().quantile(0.5, scale=10, shape=0.1)), 3)
+    20.708
+    """
+
+    parameters: tuple[Parameter, ...] = ()
+
+    # Whether `_curve` has closed-form derivatives, and whether autograd can follow it row by row.
+    _closed_form = False
+    _traceable = True
+    #: Whether the density at time 0 is finite and positive for every parameter value.
+    _starts_at_zero = False
+    #: The simpler model that a maximum at infinity stands for, if the family has one.
+    _limit: str | None = None
+    #: How far from 0 a shape may go, on the solver's scale, before it counts as running away.
+    _reach = 200.0
+    #: Whether samples commonly have several maxima, so that each resample needs a search of its own.
+    _multimodal = False
+
+    @property
+    def name(self) -> str:
+        """The label in summaries."""
+        return type(self).__name__.lower()
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+    def cumulative_hazard(self, t: Any, *args: Any, **kwargs: Any) -> Any:
+        """Return the cumulative hazard.
+
+        Parameters
+        ----------
+        t : array-like
+            Times.
+        *args, **kwargs
+            The parameters, in order or by name.
+
+        Returns
+        -------
+        ndarray
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define cumulative_hazard(t, ...).")
+
+    @quiet
+    def survival(self, t: ArrayLike, *args: Any, **kwargs: Any) -> Array:
+        """Return the probability of outliving ``t``. Arguments are as in `cumulative_hazard`."""
+        return np.exp(-self.cumulative_hazard(np.asarray(t, dtype=float), *args, **kwargs))
+
+    @quiet
+    def hazard(self, t: ArrayLike, *args: Any, **kwargs: Any) -> Array:
+        """Return the hazard rate. Arguments are as in `cumulative_hazard`."""
+        log_scale, shapes = self._bind(args, kwargs)
+        log_t = np.clip(np.log(np.asarray(t, dtype=float)), log_scale - 600, LOG_LIMIT)
+        log_hazard, log_slope = self._curve(log_t - log_scale, *shapes)
+        return np.exp(log_hazard + log_slope - log_t)
+
+    @quiet
+    def quantile(self, q: ArrayLike, *args: Any, **kwargs: Any) -> Array:
+        """Return the time by which the fraction ``q`` has failed. Parameters are as in `cumulative_hazard`."""
+        q = np.asarray(q, dtype=float)
+        if not np.all((q >= 0) & (q <= 1)):
+            raise ValueError("q: fractions failed lie between 0 and 1.")
+        log_scale, shapes = self._bind(args, kwargs)
+        inner = np.where((q > 0) & (q < 1), q, 0.5)
+        times = np.exp(self._age(np.log(-np.log1p(-inner)), *shapes) + log_scale)
+        return np.where(q == 0, 0.0, np.where(q == 1, np.inf, times))
+
+    @property
+    def _has_scale(self) -> bool:
+        return any(parameter.name == "scale" for parameter in self.parameters)
+
+    @property
+    def _shapes(self) -> tuple[Parameter, ...]:
+        return tuple(parameter for parameter in self.parameters if parameter.name != "scale")
+
+    def _bind(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> tuple[Any, list[Array]]:
+        """Check natural parameters, and return the log scale and the shapes on the solver's scale."""
+        names = [parameter.name for parameter in self.parameters]
+        given = dict(zip(names, args)) | kwargs
+        if set(given) != set(names) or len(args) + len(kwargs) != len(names):
+            raise ValueError(f"The {self.name} family takes the parameters {', '.join(names)}.")
+        for p in self.parameters:
+            if not p._allows(np.asarray(given[p.name])):
+                raise ValueError(f"{p.name}: must lie between {p.lower} and {p.upper}, not {given[p.name]}.")
+        return np.log(given.get("scale", 1.0)), [p._link.to_line(given[p.name]) for p in self._shapes]
+
+    def _hazards(self, t: Number, values: list[Number]) -> Pair:
+        """Return the cumulative hazard and the hazard, given natural parameters."""
+        return self.cumulative_hazard(t, *values), elementwise_grad(self.cumulative_hazard)(t, *values)
+
+    def _curve(self, age: Number, *shapes: Number) -> Pair:
+        """Return log H and the log of its slope in ``age``, the log of time over scale.
+
+        Shapes come on the solver's scale. This is all that the likelihood asks of a family.
+        """
+        if any(isinstance(argument, Jet) for argument in (age, *shapes)):
+            return (
+                through_differences(lambda point: self._curve(*point)[0], (age, *shapes)),
+                through_differences(lambda point: self._curve(*point)[1], (age, *shapes)),
+            )
+        natural = {p.name: p._link.from_line(shape) for p, shape in zip(self._shapes, shapes)}
+        full = np.broadcast_shapes(*(np.shape(raw(argument)) for argument in (age, *shapes)))
+        age = age + (np.clip(raw(age), -LOG_LIMIT, LOG_LIMIT) - raw(age) + np.zeros(full))
+        cumulative, hazard = self._hazards(anp.exp(age), [natural.get(p.name, 1.0) for p in self.parameters])
+        # The floor keeps logs and their second derivatives finite where a direct formula underflows.
+        log_cumulative = anp.log(anp.minimum(cumulative + _TINY**0.5, 1 / _TINY))
+        return log_cumulative, anp.log(anp.minimum(hazard + _TINY**0.5, 1 / _TINY)) + age - log_cumulative
+
+    def _age(self, log_hazard: Array, *shapes: Array) -> Array:
+        """Invert `_curve`."""
+        target, *columns = np.broadcast_arrays(log_hazard, *shapes)
+        flat, columns = target.ravel(), [column.ravel() for column in columns]
+
+        def equation(age: Array, members: Array) -> tuple[Array, Array]:
+            value, log_slope = self._curve(age, *(column[members] for column in columns))
+            return value - flat[members], np.exp(log_slope)
+
+        return solve_rising(equation, np.zeros(flat.size)).reshape(target.shape)
+
+    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+        """Propose shapes on the solver's scale; the scale is matched to the data afterwards.
+
+        ``steepness`` is roughly the Weibull shape of the data, and ``typical`` the log of a usual time.
+        """
+        # Nothing is known of the parameters, so any of them may be a time or a rate.
+        dimensioned = not self._has_scale and not any(p.time_power for p in self.parameters)
+        guesses = (0.0, typical, -typical) if dimensioned else (0.0, -2.0, 2.0)
+        choices = [
+            [
+                p.lower + min(np.exp(guess), (p.upper - p.lower) / 2) if p.closed else guess
+                for guess in guesses
+            ]
+            for p in self._shapes
+        ]
+        return list(itertools.islice(itertools.product(*choices), 243))

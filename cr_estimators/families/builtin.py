@@ -1,0 +1,225 @@
+"""The built-in families, each a short chain of the special functions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import autograd.numpy as anp
+import numpy as np
+from scipy.special import ndtri_exp
+
+from ..numerics import Array, Number, quiet
+from ..numerics.jet import log_sum_exp, raw
+from ..numerics.special import (
+    Pair,
+    complement,
+    hazard_to_odds,
+    log_cdf,
+    normal_log_odds,
+    odds_to_hazard,
+    softplus,
+)
+from .base import Family, Parameter
+
+_SCALE, _SHAPE = Parameter("scale"), Parameter("shape")
+_LOG_2 = float(np.log(2))
+
+
+class _ClosedForm(Family):
+    """A family defined by its curve on the log scale, which stays accurate far into both tails."""
+
+    _closed_form = True
+
+    @quiet
+    def cumulative_hazard(self, t: Any, *args: Any, **kwargs: Any) -> Array:
+        """Return the cumulative hazard at times ``t``, given the parameters in order or by name."""
+        t = np.asarray(t, dtype=float)
+        if np.any(t < 0):
+            raise ValueError("t: times cannot be negative.")
+        log_scale, shapes = self._bind(args, kwargs)
+        value = np.exp(self._curve(np.log(t) - log_scale, *shapes)[0])
+        return np.where((t == 0) | np.isinf(t), t, value)
+
+
+class Exponential(_ClosedForm):
+    """S(t) = exp(-t / scale)."""
+
+    parameters = (_SCALE,)
+    _starts_at_zero = True
+
+    def _curve(self, age: Number, *shapes: Number) -> Pair:
+        return age, 0.0
+
+    def _age(self, log_hazard: Array, *shapes: Array) -> Array:
+        return log_hazard
+
+    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+        return [()]
+
+
+class Weibull(_ClosedForm):
+    """S(t) = exp(-(t / scale) ** shape)."""
+
+    parameters = (_SCALE, _SHAPE)
+    _reach = 16.0
+
+    def _curve(self, age: Number, *shapes: Number) -> Pair:
+        return anp.exp(shapes[0]) * age, shapes[0]
+
+    def _age(self, log_hazard: Array, *shapes: Array) -> Array:
+        return log_hazard * np.exp(-shapes[0])
+
+    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+        return [(np.log(steepness),)]
+
+
+class LogNormal(_ClosedForm):
+    """S(t) = 1 - Phi(log(t / scale) / sigma); the scale is the median."""
+
+    parameters = (_SCALE, Parameter("sigma"))
+    _reach = 16.0
+
+    def _curve(self, age: Number, *shapes: Number) -> Pair:
+        log_odds, inner = normal_log_odds(anp.exp(-shapes[0]) * age)
+        log_hazard, outer = odds_to_hazard(log_odds)
+        return log_hazard, outer + inner - shapes[0]
+
+    def _age(self, log_hazard: Array, *shapes: Array) -> Array:
+        return -ndtri_exp(-np.exp(log_hazard)) * np.exp(shapes[0])
+
+    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+        return [(np.log(1.4 / steepness),)]
+
+
+class LogLogistic(_ClosedForm):
+    """S(t) = 1 / (1 + (t / scale) ** shape)."""
+
+    parameters = (_SCALE, _SHAPE)
+    _reach = 16.0
+
+    def _curve(self, age: Number, *shapes: Number) -> Pair:
+        log_hazard, log_slope = odds_to_hazard(anp.exp(shapes[0]) * age)
+        return log_hazard, log_slope + shapes[0]
+
+    def _age(self, log_hazard: Array, *shapes: Array) -> Array:
+        return hazard_to_odds(log_hazard)[0] * np.exp(-shapes[0])
+
+    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+        return [(np.log(1.25 * steepness),)]
+
+
+class Lomax(_ClosedForm):
+    """S(t) = (1 + t / scale) ** -shape."""
+
+    parameters = (_SCALE, _SHAPE)
+    _starts_at_zero = True
+    _limit = "exponential"
+
+    def _curve(self, age: Number, *shapes: Number) -> Pair:
+        log_hazard, log_slope = odds_to_hazard(age)
+        return log_hazard + shapes[0], log_slope
+
+    def _age(self, log_hazard: Array, *shapes: Array) -> Array:
+        return hazard_to_odds(log_hazard - shapes[0])[0]
+
+    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+        return [(0.0,), (2.5,), (-1.5,), (-3.5,)]
+
+
+class GHL(_ClosedForm):
+    """The generalized half-logistic family: S(t) = (2 / (1 + exp(t / scale))) ** shape."""
+
+    parameters = (_SCALE, _SHAPE)
+    _starts_at_zero = True
+    _limit = "exponential"
+
+    def _curve(self, age: Number, *shapes: Number) -> Pair:
+        # log((1 + exp(s)) / 2) = log(1 + expm1(s) / 2)
+        log_odds, inner = hazard_to_odds(age)
+        log_hazard, outer = odds_to_hazard(log_odds - _LOG_2)
+        return log_hazard + shapes[0], outer + inner
+
+    def _age(self, log_hazard: Array, *shapes: Array) -> Array:
+        return odds_to_hazard(hazard_to_odds(log_hazard - shapes[0])[0] + _LOG_2)[0]
+
+    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+        # The family is exponential at both ends of the shape, with room for a maximum near each.
+        return [(0.0,), (-2.0,), (2.0,), (-4.0,), (-6.5,)]
+
+
+class GIE(_ClosedForm):
+    """The generalized inverted exponential family: S(t) = (1 - exp(-scale / t)) ** shape."""
+
+    parameters = (_SCALE, _SHAPE)
+
+    def _curve(self, age: Number, *shapes: Number) -> Pair:
+        log_hazard, log_slope = complement(-age)
+        return log_hazard + shapes[0], log_slope
+
+    def _age(self, log_hazard: Array, *shapes: Array) -> Array:
+        return -complement(log_hazard - shapes[0])[0]
+
+    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+        return [(min(steepness, 30.0) - 1.5,), (-2.5,)]
+
+
+class GLFR(_ClosedForm):
+    """The generalized linear failure rate family: S(t) = 1 - (1 - exp(-alpha t - beta t^2 / 2)) ** theta."""
+
+    parameters = (
+        Parameter("alpha", closed=True, time_power=-1),
+        Parameter("beta", closed=True, time_power=-2),
+        Parameter("theta"),
+    )
+
+    def _curve(self, age: Number, *shapes: Number) -> Pair:
+        alpha, beta, log_theta = shapes
+        half = 0.5 * beta * anp.exp(age + (np.clip(raw(age), -300, 300) - raw(age)))
+        log_mean_rate = anp.log(alpha + half)
+        flipped, inner = complement(age + log_mean_rate)
+        log_hazard, outer = complement(flipped + log_theta)
+        return log_hazard, outer + inner + anp.log(alpha + 2.0 * half) - log_mean_rate
+
+    def _age(self, log_hazard: Array, *shapes: Array) -> Array:
+        alpha, beta, log_theta = shapes
+        log_linear = complement(complement(log_hazard)[0] - log_theta)[0]
+        # The positive root of the quadratic, in the form that does not cancel.
+        log_root = 0.5 * np.logaddexp(2 * np.log(alpha), np.log(2 * beta) + log_linear)
+        return _LOG_2 + log_linear - np.logaddexp(np.log(alpha), log_root)
+
+    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+        power = float(np.log(steepness))
+        return [(1.0, 0.0, power), (0.0, 1.0, power - _LOG_2), (1.0, 1.0, power), (0.05, 1.0, power - 0.3)]
+
+
+class ExponentialMixture(_ClosedForm):
+    """S(t) = weight exp(-rate_1 t) + (1 - weight) exp(-rate_2 t)."""
+
+    parameters = (
+        Parameter("rate_1", time_power=-1),
+        Parameter("rate_2", time_power=-1),
+        Parameter("weight", upper=1.0),
+    )
+    _starts_at_zero = True
+    _limit = "exponential"
+    _multimodal = True
+
+    @property
+    def name(self) -> str:
+        """The label in summaries."""
+        return "exponential-mixture"
+
+    def _curve(self, age: Number, *shapes: Number) -> Pair:
+        ages = [age + shapes[0], age + shapes[1]]
+        ages = [part + (np.minimum(raw(part), 100.0) - raw(part)) for part in ages]
+        log_weights = [-softplus(-shapes[2]), -softplus(shapes[2])]
+        alive = [log_weight - anp.exp(part) for log_weight, part in zip(log_weights, ages)]
+        log_survival = log_sum_exp(alive)
+        log_failed = log_sum_exp([log_weight + log_cdf(part) for log_weight, part in zip(log_weights, ages)])
+        log_hazard = odds_to_hazard(log_failed - log_survival)[0]
+        log_rate = log_sum_exp([(share - log_survival) + part for share, part in zip(alive, ages)])
+        return log_hazard, log_rate - log_hazard
+
+    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+        gaps = [(0.7, 0.0), (2.0, 0.0), (4.0, -1.5), (3.0, 1.5), (7.0, -3.0)]
+        return [start for gap, logit in gaps for start in [(gap, 0.0, logit), (0.0, gap, -logit)]]
