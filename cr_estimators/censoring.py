@@ -1,0 +1,320 @@
+"""Censoring plans: when a life test withdraws units, and when it ends."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .data.columns import as_numbers, one_of, refuse, whole_number
+from .data.forms import Reading, read_sample
+from .numerics import Array, Seed, generator
+
+__all__ = ["AdaptiveProgressive", "Plan", "ProgressiveHybrid", "ProgressiveTypeII", "TypeI", "TypeII"]
+
+
+class Rows(NamedTuple):
+    """The rows of many tests, shape (tests, rows). Unused rows have weight 0."""
+
+    durations: Array
+    codes: Array
+    removals: Array
+    weights: Array
+
+
+class Plan:
+    """The rules of a life test.
+
+    Attributes
+    ----------
+    n : int
+        The number of units on test.
+    m : int
+        The number of failures planned.
+    """
+
+    n: int
+    m: int
+
+    def apply(
+        self, durations: ArrayLike, events: ArrayLike | None = None, random_state: Seed = None
+    ) -> pd.DataFrame:
+        """Run the plan on a complete sample.
+
+        Parameters
+        ----------
+        durations : array-like of shape (n,)
+            The failure time of every unit.
+        events : array-like of shape (n,), optional
+            Its cause.
+        random_state : int, Generator or None
+            Decides which survivors are withdrawn.
+
+        Returns
+        -------
+        DataFrame
+            The columns ``duration``, ``event``, ``removals`` and ``weights``: a row for each failure that
+            is seen, and one for the units still running if the test is stopped by the clock.
+
+        Examples
+        --------
+        >>> TypeII(4, 2).apply([3.0, 1.0, 4.0, 2.0])
+           duration  event  removals  weights
+        0       1.0      1         0        1
+        1       2.0      1         2        1
+        """
+        given = {"durations": durations} | ({} if events is None else {"events": events})
+        sample = read_sample(given, Reading())
+        if len(sample) != self.n:
+            raise ValueError(
+                f"durations: {len(sample)} units, but the plan's failures and removals add up to {self.n}."
+            )
+        if sample.time_unit is not None:
+            raise ValueError("durations: a plan's times are plain numbers, so give these in the same unit.")
+        refuse("events", sample.events.codes == 0, "censored", "A plan is applied to a complete sample.")
+        rng = generator(random_state)
+        order = rng.permutation(self.n)  # so that ties are broken at random
+        rows = self._pooled(sample.durations[None, order], sample.events.codes[None, order], rng)
+        names = [sample.events.label(code) for code in range(1, len(sample.events.patterns))]
+        return as_table(rows, names)
+
+    def _scheme(self) -> Array:
+        """Return the number withdrawn at each planned failure."""
+        raise NotImplementedError
+
+    def _withdraws_until(self) -> float:
+        """Return the time after which nothing is withdrawn before the test ends."""
+        return np.inf
+
+    def _window(self) -> tuple[float, float]:
+        """Return the earliest and latest end; between them, the test ends at the m-th failure."""
+        return 0.0, np.inf
+
+    @property
+    def _capacity(self) -> int:
+        """The most rows that one test can produce."""
+        earliest, latest = self._window()
+        return self.m + (int(self._scheme()[-1]) if earliest > 0 else 0) + (earliest > 0 or latest < np.inf)
+
+    def _withdraw(self, times: Array, rng: np.random.Generator) -> Array:
+        """Return, for units in time order, the failure at which each is withdrawn early, or -1.
+
+        The units still ahead are exchangeable, so the next one is any of those already chosen for
+        withdrawal with equal chance. One pass in time order therefore settles every test at once.
+        """
+        tests, n = times.shape
+        scheme = self._scheme()[:-1]
+        if not scheme.any():
+            return np.full(times.shape, -1)
+        pool = np.tile(np.append(np.repeat(np.arange(scheme.size), scheme), -1), (tests, 1)).ravel()
+        scheme = np.append(scheme, np.zeros(n, dtype=int))
+        head = np.arange(tests) * (pool.size // tests)
+        failures, pending = np.zeros((2, tests), dtype=int)
+        picks = (rng.random((n, tests)) * np.arange(n, 0, -1)[:, None]).astype(int)
+        allowed, stages = times.T <= self._withdraws_until(), np.full((n, tests), -1)
+        for unit in range(n):
+            gone = picks[unit] < pending
+            slot = head + picks[unit] * gone
+            np.copyto(stages[unit], pool[slot], where=gone)
+            pool[slot] = pool[head]
+            head += gone
+            pending += np.where(gone, -1, scheme[failures] * allowed[unit])
+            failures += ~gone
+        return stages.T
+
+    def _run(self, times: Array, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        """Run tests on sorted times.
+
+        Returns which units are seen to fail; the failure, counted from 0, at which each other unit is
+        withdrawn (-1 if the clock stops it); and the time at which each test ends.
+        """
+        stages = self._withdraw(times, rng)
+        earliest, latest = self._window()
+        present = stages < 0
+        count = np.cumsum(present, axis=1)
+        last = times[np.arange(len(times)), np.argmax(count >= self.m, axis=1)][:, None]
+        failed = present & ((count <= self.m) | (times <= earliest) & (last < earliest)) & (times <= latest)
+        at_last = (last >= earliest) & (last <= latest)
+        stages = np.where(present, np.where(at_last & ~failed, self.m - 1, -1), stages)
+        stages[stages >= failed.sum(axis=1, keepdims=True)] = -1
+        return failed, stages, np.clip(last, earliest, latest)
+
+    def _pooled(self, times: Array, codes: Array, rng: np.random.Generator) -> Rows:
+        """Run tests on like units, and record withdrawals as removals."""
+        order = np.argsort(times, axis=1)
+        times, codes = np.take_along_axis(times, order, 1), np.take_along_axis(codes, order, 1)
+        failed, stages, end = self._run(times, rng)
+        tests, width = len(times), self._capacity
+        seen = failed.sum(axis=1)
+        filled = np.arange(width) < seen[:, None]
+        rows = Rows(np.repeat(end, width, 1), np.zeros(filled.shape, np.int16), *np.zeros((2, *filled.shape)))
+        rows.durations[filled], rows.codes[filled], rows.weights[filled] = times[failed], codes[failed], 1.0
+        slots = (stages + width * np.arange(tests)[:, None])[stages >= 0]
+        rows.removals[:] = np.bincount(slots, minlength=tests * width).reshape(tests, width)
+        rows.weights[:, -1] += self.n - seen - rows.removals.sum(axis=1)
+        return rows
+
+    def _by_unit(self, times: Array, codes: Array, rng: np.random.Generator) -> Rows:
+        """Run tests on unlike units, each of which keeps its own row."""
+        order = np.argsort(times, axis=1)
+        ranked, ranks = np.take_along_axis(times, order, 1), np.argsort(order, axis=1)
+        failed, stages, end = self._run(ranked, rng)
+        failure_times = np.sort(np.where(failed, ranked, np.inf), axis=1)
+        exits = np.where(
+            failed, ranked, np.where(stages < 0, end, np.take_along_axis(failure_times, stages, 1))
+        )
+        codes = codes * np.take_along_axis(failed, ranks, 1)
+        return Rows(np.take_along_axis(exits, ranks, 1), codes, np.zeros(times.shape), np.ones(times.shape))
+
+
+def as_table(rows: Rows, names: Sequence[Any], censored_label: Any = "auto") -> pd.DataFrame:
+    """Label the rows of one test; ``names`` are those of the codes from 1 on."""
+    used = rows.weights[0] > 0
+    if isinstance(censored_label, list | tuple | set | frozenset):
+        censored_label = sorted(censored_label, key=str)[0]
+    elif censored_label == "auto":
+        censored_label = "censored" if any(isinstance(name, str) for name in names) else 0
+    return pd.DataFrame(
+        {
+            "duration": rows.durations[0, used],
+            "event": pd.Series([censored_label, *names]).to_numpy()[rows.codes[0, used]],
+            "removals": rows.removals[0, used].astype(int),
+            "weights": rows.weights[0, used].astype(int),
+        }
+    )
+
+
+def _positive_time(time: Any) -> float:
+    if not isinstance(time, int | float | np.integer | np.floating) or not time > 0:
+        raise ValueError(f"time: give a positive number, not {time!r}.")
+    return float(time)
+
+
+@dataclass(unsafe_hash=True)
+class TypeI(Plan):
+    """End the test at a fixed time.
+
+    Parameters
+    ----------
+    n : int
+        The number of units.
+    time : float
+        When the survivors are censored.
+    """
+
+    n: int
+    time: float
+
+    def __post_init__(self) -> None:
+        self.n = self.m = whole_number(self.n, "n")
+        self.time = _positive_time(self.time)
+
+    def _scheme(self) -> Array:
+        return np.zeros(self.n, dtype=int)
+
+    def _window(self) -> tuple[float, float]:
+        return 0.0, self.time
+
+
+@dataclass(unsafe_hash=True)
+class TypeII(Plan):
+    """End the test at the m-th failure.
+
+    Parameters
+    ----------
+    n : int
+        The number of units.
+    m : int
+        The number of failures; the survivors are withdrawn at the last.
+    """
+
+    n: int
+    m: int
+
+    def __post_init__(self) -> None:
+        self.n, self.m = whole_number(self.n, "n"), whole_number(self.m, "m")
+        if self.m > self.n:
+            raise ValueError(f"m: {self.m} failures cannot be seen among n = {self.n} units. Lower m.")
+
+    def _scheme(self) -> Array:
+        return np.append(np.zeros(self.m - 1, dtype=int), self.n - self.m)
+
+
+@dataclass(unsafe_hash=True)
+class ProgressiveTypeII(Plan):
+    """Withdraw survivors at random at each failure, and end at the last planned one.
+
+    Parameters
+    ----------
+    removals : sequence of int
+        How many are withdrawn at the first failure, the second, and so on. The test has
+        ``len(removals) + sum(removals)`` units.
+    """
+
+    removals: Sequence[int]
+
+    def __post_init__(self) -> None:
+        scheme = as_numbers(self.removals, "removals")
+        remedy = "Give the number of survivors withdrawn at each planned failure, 0 for none."
+        if not scheme.size:
+            raise ValueError(f"removals: it is empty. {remedy}")
+        refuse("removals", ~np.isfinite(scheme) | (scheme < 0), "negative or missing", remedy)
+        refuse("removals", scheme % 1 != 0, "not a whole number", remedy)
+        self.removals = tuple(scheme.astype(int).tolist())
+        self.m, self.n = scheme.size, scheme.size + sum(self.removals)
+
+    def _scheme(self) -> Array:
+        return np.array(self.removals)
+
+
+@dataclass(unsafe_hash=True)
+class ProgressiveHybrid(ProgressiveTypeII):
+    """A progressive plan whose end also depends on the clock.
+
+    Parameters
+    ----------
+    removals : sequence of int
+        As in `ProgressiveTypeII`.
+    time : float
+        The clock's limit.
+    kind : {"I", "II"}, default "I"
+        Kind I ends at the earlier of the last planned failure and ``time``. Kind II ends at the later:
+        if that failure comes first, nothing more is withdrawn until ``time``.
+    """
+
+    time: float
+    kind: str = "I"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.time = _positive_time(self.time)
+        one_of(self.kind, "kind", ("I", "II"))
+
+    def _window(self) -> tuple[float, float]:
+        return (0.0, self.time) if self.kind == "I" else (self.time, np.inf)
+
+
+@dataclass(unsafe_hash=True)
+class AdaptiveProgressive(ProgressiveTypeII):
+    """A progressive plan that stops withdrawing once it runs late.
+
+    Parameters
+    ----------
+    removals : sequence of int
+        As in `ProgressiveTypeII`.
+    time : float
+        After this nothing is withdrawn until the last planned failure, which takes all that remain.
+    """
+
+    time: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.time = _positive_time(self.time)
+
+    def _withdraws_until(self) -> float:
+        return self.time

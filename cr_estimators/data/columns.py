@@ -1,0 +1,155 @@
+"""Reading one column, whatever holds it."""
+
+from __future__ import annotations
+
+import datetime
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..numerics import Array
+
+DEFAULT_TIME_UNIT = "days"
+_MISSING_WORDS = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "<na>"})
+
+
+def refuse(name: str, bad: Array, fault: str, remedy: str) -> None:
+    """Raise, if any row is bad, an error that names the argument, the first rows and the remedy."""
+    if not bad.any():
+        return
+    rows = np.flatnonzero(bad)
+    listed = ", ".join(map(str, rows[:5])) + (", ..." if rows.size > 5 else "")
+    count = f"1 value is {fault} (row" if rows.size == 1 else f"{rows.size} values are {fault} (rows"
+    raise ValueError(f"{name}: {count} {listed}). {remedy}")
+
+
+def whole_number(value: Any, name: str, least: int = 1) -> int:
+    """Check an argument that counts something."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value).is_integer():
+        raise ValueError(f"{name}: give a whole number, not {value!r}.")
+    if float(value) < least:
+        raise ValueError(f"{name}: must be at least {least}, not {value}.")
+    return int(float(value))
+
+
+def one_of(value: Any, name: str, choices: tuple[str, ...]) -> str:
+    """Check an argument that names an option."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name}: {value!r} is not one of {', '.join(map(repr, choices))}.")
+    return value
+
+
+def is_missing(value: Any) -> bool:
+    """Tell whether one entry is a missing value, or text that stands for one."""
+    if isinstance(value, str):
+        return value.strip().casefold() in _MISSING_WORDS
+    return bool(np.ndim(value) == 0 and pd.isna(value))
+
+
+def as_vector(values: Any, name: str) -> Array:
+    """Return the values as a one-dimensional NumPy array, which may be the caller's own."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = np.where(np.ma.getmaskarray(values), None, values.data.astype(object))
+    elif isinstance(values, list | tuple) and any(isinstance(v, str | set | frozenset) for v in values):
+        values = pd.Series(values, dtype=object)
+    if isinstance(values, set | frozenset | dict):
+        raise ValueError(
+            f"{name}: give a sequence with one value for each row, not a {type(values).__name__}."
+        )
+    array = np.atleast_1d(np.asarray(values))
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1:
+        raise ValueError(f"{name}: expected one value for each row, but its shape is {array.shape}.")
+    return array
+
+
+def is_timedelta(array: Array) -> bool:
+    """Tell whether a vector holds time spans."""
+    if array.dtype.kind != "O":
+        return array.dtype.kind == "m"
+    first = next((value for value in array if not is_missing(value)), None)
+    return isinstance(first, datetime.timedelta | np.timedelta64)
+
+
+def parse_numbers(array: Array) -> tuple[Array, Array]:
+    """Convert objects or text to floats; also return which entries are neither numbers nor missing."""
+    try:
+        return array.astype(float), np.zeros(array.size, dtype=bool)
+    except (TypeError, ValueError):
+        pass
+    parsed, unreadable = np.full(array.size, np.nan), np.zeros(array.size, dtype=bool)
+    for row, value in enumerate(array):
+        try:
+            parsed[row] = float(value.replace("\N{MINUS SIGN}", "-") if isinstance(value, str) else value)
+        except (TypeError, ValueError):
+            unreadable[row] = not is_missing(value)
+    return parsed, unreadable
+
+
+def as_numbers(values: Any, name: str, time_unit: str | None = None) -> Array:
+    """Return a new float array, with NaN for missing values. Time spans are counted in ``time_unit``."""
+    array = as_vector(values, name)
+    if is_timedelta(array):
+        if time_unit is None:
+            raise ValueError(
+                f"{name}: these are Timedelta values, but the durations are plain numbers of unknown unit. "
+                "Give numbers in that unit, or state it with time_unit=."
+            )
+        return np.asarray(pd.to_timedelta(array) / unit_length(time_unit), dtype=float)
+    if array.dtype.kind == "M" or (array.size and isinstance(array[0], datetime.date)):
+        raise ValueError(f"{name}: these are dates. Subtract the date on which each unit started.")
+    if array.dtype.kind == "c":
+        raise ValueError(f"{name}: Complex data not supported.")
+    parsed, unreadable = parse_numbers(array)
+    if unreadable.any():
+        example = array[unreadable][0]
+        remedy = f"Write {str(example)!r} as a plain number, with a decimal point and no unit or separators."
+        refuse(name, unreadable, "not numeric", remedy)
+    return parsed
+
+
+def unit_length(time_unit: str) -> pd.Timedelta:
+    """Return the length of a named time unit."""
+    try:
+        return pd.Timedelta(1, unit=time_unit)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"time_unit: {time_unit!r} is not one such as 'days', 'hours' or 'seconds'."
+        ) from None
+
+
+def as_times(values: Any, name: str, time_unit: str | None) -> Array:
+    """Read times at which a result is wanted."""
+    times = as_numbers(values, name, time_unit)
+    refuse(name, ~(times >= 0), "negative or missing", "Times are counted from the start of the test.")
+    return times
+
+
+def check_indexes(arguments: dict[str, Any]) -> None:
+    """Refuse pandas objects whose indexes disagree, as rows could be paired by label or by position."""
+    indexed = [(n, v.index) for n, v in arguments.items() if isinstance(v, pd.Series | pd.DataFrame)]
+    for name, index in indexed[1:]:
+        if len(index) == len(indexed[0][1]) and not index.equals(indexed[0][1]):
+            raise ValueError(
+                f"{name}: its index differs from that of {indexed[0][0]}, so it is unclear which rows belong "
+                "together. Align them with .loc, or pass .to_numpy() to pair them by position."
+            )
+
+
+def table_columns(table: Any) -> dict[Any, Any] | None:
+    """Return the columns of a pandas, Polars or Arrow table, a structured array or a dict; else None."""
+    if isinstance(table, dict):
+        return table
+    if isinstance(table, np.ndarray):
+        names = table.dtype.names
+    else:
+        names = getattr(table, "column_names", None) or getattr(table, "columns", None)
+    if names is None or isinstance(table, pd.Series):
+        return None
+    columns = {name: table[name] for name in names}
+    if len(columns) < len(names):
+        raise ValueError(f"X: some column names occur twice in {list(names)}. Rename or drop them.")
+    return columns

@@ -1,0 +1,156 @@
+"""Reading stresses and covariates."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..numerics import Array
+from . import labels
+from .columns import as_numbers, as_vector, is_missing, parse_numbers, refuse, table_columns
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """Clean columns, each an array of floats or a ``pandas.Categorical``."""
+
+    columns: dict[str, Any] = field(default_factory=dict)
+    n_rows: int = 1
+    #: False when the names are ours (x0, x1, ...), so that other input is matched by position.
+    named: bool = True
+
+    def take(self, rows: Array) -> Covariates:
+        """Select rows by position."""
+        return replace(
+            self, columns={n: column[rows] for n, column in self.columns.items()}, n_rows=len(rows)
+        )
+
+    def frame(self) -> pd.DataFrame:
+        """Return a copy as a table."""
+        return pd.DataFrame(self.columns, index=pd.RangeIndex(self.n_rows), copy=True)
+
+    def cells(self, names: Sequence[str] | None = None) -> tuple[Array, Array]:
+        """Group equal rows; return each row's group, and one row of each group, in sorted order."""
+        groups = np.zeros(self.n_rows, dtype=np.int64)
+        for name in self.columns if names is None else names:
+            codes, distinct = pd.factorize(self.columns[name], sort=True)
+            groups = pd.factorize(groups * len(distinct) + codes, sort=True)[0]
+        examples = np.zeros(groups.max() + 1, dtype=np.int64)
+        examples[groups] = np.arange(self.n_rows)
+        return groups, examples
+
+    def describe(self, row: int) -> str:
+        """Spell out one row."""
+        return ", ".join(f"{name}={labels.tidy(column[row])}" for name, column in self.columns.items())
+
+
+def _categorical(codes: Array, values: Sequence[Any], ordered: bool) -> pd.Categorical:
+    """Merge the spellings of each category, and drop unused ones."""
+    counts = np.bincount(codes, minlength=len(values))
+    spelled = labels.spellings((value, count) for value, count in zip(values, counts) if count)
+    merged = [spelled.get(labels.key(value)) for value in values]
+    categories = [value for value in dict.fromkeys(merged) if value is not None]
+    index = pd.Index(categories if ordered else labels.in_order(categories), dtype=object)
+    return pd.Categorical.from_codes(index.get_indexer(pd.Index(merged, dtype=object))[codes], index)
+
+
+def _read_column(values: Any, name: str) -> Any:
+    where, remedy = f"X[{name!r}]", "Drop those rows or fill them in."
+    if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
+        values = pd.Categorical(values)
+        refuse(where, values.codes < 0, "missing", remedy)
+        return _categorical(values.codes, list(values.categories), ordered=True)
+    array = as_vector(values, where)
+    if array.dtype.kind in "OUST":
+        parsed, words = parse_numbers(array)
+        # Mostly numbers with a few words is a numeric column with typing errors, which is refused below.
+        if words.sum() >= np.isfinite(parsed).sum() and words.any():
+            codes, distinct = pd.factorize(array)
+            refuse(where, np.array([is_missing(v) for v in distinct] + [True])[codes], "missing", remedy)
+            if not any("," in v and v.strip(" 0123456789,.-") == "" for v in map(str, distinct)):
+                return _categorical(codes, list(distinct), ordered=False)
+    column = as_numbers(array, where)
+    refuse(where, ~np.isfinite(column), "missing (NaN) or infinite", remedy)
+    column.flags.writeable = False
+    return column
+
+
+def split_columns(X: Any, width: int | None = None) -> tuple[dict[str, Any], bool]:
+    """Split any form of X into raw columns, and tell whether they came with names.
+
+    A flat sequence is one column, unless ``width`` columns are expected and it has that length.
+    """
+    if sparse.issparse(X):
+        X = X.toarray()
+    table = table_columns(X)
+    if table is not None:
+        if table and all(isinstance(name, int | np.integer) for name in table):
+            return {f"x{name}": column for name, column in table.items()}, False
+        return {str(name): column for name, column in table.items()}, True
+    if isinstance(X, pd.Series) and width and len(X) == width and all(isinstance(i, str) for i in X.index):
+        if width > 1 or not isinstance(X.name, str):
+            return {name: [value] for name, value in X.items()}, True
+    name = getattr(X, "name", None)
+    if isinstance(name, str) and name:
+        return {name: X}, True
+    if isinstance(X, pd.Series | pd.Categorical):
+        return {"x0": X}, False
+    array = np.asarray(X, dtype=object) if isinstance(X, list | tuple) else np.asanyarray(X)
+    if array.ndim > 2:
+        raise ValueError(f"X: expected rows and columns, but its shape is {array.shape}.")
+    if array.ndim < 2:
+        array = array.reshape((1, -1) if width and width > 1 and array.size == width else (-1, 1))
+    return {f"x{j}": array[:, j] for j in range(array.shape[1])}, False
+
+
+def _read_columns(columns: dict[str, Any], named: bool, n_rows: int) -> Covariates:
+    clean = {name: _read_column(values, name) for name, values in columns.items()}
+    lengths = {len(column) for column in clean.values()} or {n_rows}
+    if len(lengths) > 1:
+        raise ValueError(f"X: its columns have different lengths, {sorted(lengths)}.")
+    return Covariates(clean, lengths.pop(), named)
+
+
+def read_covariates(X: Any, n_rows: int, wanted: Collection[str] | None = None) -> Covariates:
+    """Read X for fitting. Columns outside ``wanted`` are not looked at, so they may hold anything."""
+    if X is None:
+        return Covariates({}, n_rows)
+    columns, named = split_columns(X)
+    if wanted is not None:
+        columns = {name: values for name, values in columns.items() if name in wanted}
+    return _read_columns(columns, named, n_rows)
+
+
+def match_covariates(X: Any, inputs: Sequence[str], used: Collection[str], named: bool) -> Covariates:
+    """Read X for a model that was given the columns ``inputs`` and needs the ``used`` ones."""
+    if X is None:
+        if used:
+            raise ValueError(f"X: the model depends on {list(used)}, so say at which values to predict.")
+        return Covariates()
+    columns, has_names = split_columns(X, len(inputs))
+    if not used:
+        return Covariates({}, len(X) if not columns else len(as_vector(next(iter(columns.values())), "X")))
+    if not (has_names and (named or set(used) <= set(columns))):
+        order = inputs if len(columns) == len(inputs) else [name for name in inputs if name in used]
+        if len(columns) != len(order):
+            raise ValueError(
+                f"X has {len(columns)} features, but the model is expecting {len(inputs)} features as input: "
+                f"{list(inputs)}."
+            )
+        columns = dict(zip(order, columns.values()))
+    missing = [name for name in used if name not in columns]
+    if missing:
+        raise ValueError(f"X: the columns {missing} are missing; it has {list(columns)}.")
+    return _read_columns({name: columns[name] for name in used}, named, 1)
+
+
+def row_labels(X: Any, n_rows: int) -> pd.Index:
+    """Return the labels that results for the rows of X carry."""
+    if isinstance(X, pd.DataFrame | pd.Series) and len(X) == n_rows:
+        return X.index
+    return pd.RangeIndex(n_rows)

@@ -1,0 +1,161 @@
+"""The validated sample."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..exceptions import DataWarning, warn
+from ..numerics import Array
+from . import labels
+from .columns import refuse
+from .covariates import Covariates
+from .events import Events
+
+_OPTIONAL = ("weights", "removals", "entry", "upper")
+_SOUNDS_CENSORED = frozenset(
+    "alive censor cens running survived survivor suspended suspension unfailed withdrawn working".split()
+) | {"right censored", "right-censored", "no failure"}
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Rows of life data. An optional column that says nothing is None; ``upper`` is NaN where exact."""
+
+    durations: Array
+    events: Events
+    covariates: Covariates
+    weights: Array | None = None
+    removals: Array | None = None
+    entry: Array | None = None
+    upper: Array | None = None
+    time_unit: str | None = None
+    #: The names of all the columns that X had, used or not.
+    inputs: tuple[str, ...] = ()
+    #: The ``*_col`` arguments of a fit in lifelines' form, with which a table is later scored.
+    roles: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for array in (self.durations, self.events.codes, *self.optional().values()):
+            array.flags.writeable = False
+
+    def __len__(self) -> int:
+        return self.durations.size
+
+    def optional(self) -> dict[str, Array]:
+        """Return the optional columns that are present."""
+        return {name: getattr(self, name) for name in _OPTIONAL if getattr(self, name) is not None}
+
+    @property
+    def causes(self) -> tuple[Any, ...]:
+        """The causes, sorted."""
+        return self.events.causes
+
+    @property
+    def counts(self) -> Array:
+        """How many units ended in the way that each row records."""
+        return np.broadcast_to(1.0, len(self)) if self.weights is None else self.weights
+
+    @property
+    def units(self) -> Array:
+        """How many units each row stands for, the withdrawn ones included."""
+        return self.counts if self.removals is None else self.counts * (1 + self.removals)
+
+    def totals(self) -> Array:
+        """Return the number of units under each pattern; withdrawn units count as censored."""
+        totals = np.bincount(self.events.codes, self.weights, len(self.events.patterns)).astype(float)
+        if self.removals is not None:
+            totals[0] += self.counts @ self.removals
+        return totals
+
+    def take(self, rows: Array) -> Sample:
+        """Select rows by position."""
+        events = replace(self.events, codes=self.events.codes[rows])
+        chosen: dict[str, Any] = {name: column[rows] for name, column in self.optional().items()}
+        covariates = self.covariates.take(rows)
+        return replace(self, durations=self.durations[rows], events=events, covariates=covariates, **chosen)
+
+    def without_empty_rows(self) -> Sample:
+        """Drop the rows of weight 0, and the causes and categories that only they have."""
+        kept = self.take(np.flatnonzero(self.counts))
+        columns = {
+            name: column.remove_unused_categories() if isinstance(column, pd.Categorical) else column
+            for name, column in kept.covariates.columns.items()
+        }
+        return replace(
+            kept, events=kept.events.pruned(), covariates=replace(kept.covariates, columns=columns)
+        )
+
+    def unpacked(self) -> Sample:
+        """Turn removals into censored rows of their own."""
+        if self.removals is None:
+            return self
+        extra = np.flatnonzero(self.removals > 0)
+        both = self.take(np.concatenate([np.arange(len(self)), extra]))
+        original = np.arange(len(both)) < len(self)
+        return replace(
+            both,
+            events=replace(both.events, codes=both.events.codes * original),
+            weights=np.concatenate([self.counts, (self.counts * self.removals)[extra]]),
+            removals=None,
+            upper=None if both.upper is None else np.where(original, both.upper, np.nan),
+        )
+
+    def merged(self) -> Sample:
+        """Merge equal rows into one weighted row each."""
+        columns = {name: column for name, column in self.optional().items() if name != "weights"}
+        columns |= {"time": self.durations, "code": self.events.codes, "cell": self.covariates.cells()[0]}
+        keys = {name: np.nan_to_num(column, nan=-1.0) for name, column in columns.items()}
+        groups, examples = Covariates(keys, len(self)).cells()
+        return replace(self.take(examples), weights=np.bincount(groups, self.counts))
+
+    def label_counts(self) -> pd.Series:
+        """Count the units by how they ended."""
+        totals = self.totals()
+        codes = [code for code in (*range(1, totals.size), 0) if totals[code] or code == 0]
+        names = pd.Index([self.events.label(code) for code in codes], dtype=object, name="label")
+        whole = np.array_equal(totals, np.round(totals))
+        return pd.Series(totals[codes].astype(int if whole else float), index=names, name="units")
+
+    def event_table(self) -> pd.DataFrame:
+        """Tabulate the units as lifelines does; a failure in an interval is listed at its upper end."""
+        rows = self.unpacked()
+        exits = rows.durations if rows.upper is None else np.fmax(rows.durations, rows.upper)
+        entry = np.zeros(len(rows)) if rows.entry is None else rows.entry
+        times, slots = np.unique(np.concatenate([exits, entry]), return_inverse=True)
+        leaving, failed = slots[: len(rows)], rows.events.codes > 0
+        removed = np.bincount(leaving, rows.counts, times.size)
+        observed = np.bincount(leaving, rows.counts * failed, times.size)
+        entrance = np.bincount(slots[len(rows) :], rows.counts, times.size)
+        at_risk = np.cumsum(entrance - removed) + removed
+        columns = {"removed": removed, "observed": observed, "censored": removed - observed}
+        table = pd.DataFrame(columns | {"entrance": entrance, "at_risk": at_risk})
+        table.index = pd.Index(times, name="event_at")
+        return table.astype(int) if np.array_equal(rows.counts, np.round(rows.counts)) else table
+
+    def check_fittable(self, censoring_stated: bool) -> None:
+        """Refuse a sample from which some cause cannot be learnt."""
+        totals = self.totals()
+        if not totals[1:].any():
+            raise ValueError(
+                "events: there are no failures, so no life distribution can be estimated. Every row was read "
+                "as censored; if that is wrong, check the events and censored_label."
+            )
+        for k, cause in enumerate(self.causes):
+            if not totals[k + 1]:
+                refuse(
+                    "events",
+                    self.events.patterns[:, k][self.events.codes],
+                    f"masked with cause {cause!r}, which is seen only inside masks",
+                    "Nothing tells it apart from the others. Merge it with one of them, or drop it.",
+                )
+        doubtful = [cause for cause in self.causes if labels.key(cause) in _SOUNDS_CENSORED]
+        if doubtful and not censoring_stated:
+            warn(
+                f"events: {doubtful[0]!r} is being treated as a cause of failure. If those units had not "
+                f"failed, give censored_label={doubtful[0]!r}; if they had, give censored_label='censored'.",
+                DataWarning,
+            )
