@@ -1,0 +1,1 @@
+"""The one model behind every parametric fitter: numbers in, numbers out, always with a batch axis."""

@@ -1,0 +1,222 @@
+"""The parameters: what users see, what the solver moves, and how each unit's locals follow.
+
+Three scales meet here. The solver's point x is free of the time unit and has standardised covariate
+effects. The coefficients y = A x + b are in the user's units, on the log scale where positive. The
+natural values are the links of y.
+
+A family without a scale is centred too: its clock is moved by a ``shift``, linear in x, which its rates
+absorb according to their powers of time.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from ..numerics import Array, Number, quiet
+from ..numerics.jet import Jet
+from ..numerics.ranges import LINE, Range
+
+Key = tuple[Any, str, Any]
+Role = Literal["base", "slope", "shape", "factor", "dependence", "derived"]
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    """One reported parameter."""
+
+    key: Key
+    role: Role
+    #: The causes on which it acts.
+    causes: tuple[int, ...]
+    range: Range = LINE
+    #: From y to the natural value, and back.
+    link: Callable[[Number], Number] = LINE.from_line
+    unlink: Callable[[Any], Any] = LINE.to_line
+    #: The bounds on x. They can be reached if ``closed``; otherwise they only stop a runaway.
+    box: tuple[float, float] = (-np.inf, np.inf)
+    closed: bool = False
+    time_power: float = 0.0
+    #: The natural value, if it is not estimated.
+    fixed: float | None = None
+    #: Whether it is a constant of the model, and so not listed.
+    hidden: bool = False
+
+    @property
+    def free(self) -> bool:
+        """Whether the solver moves it."""
+        return self.fixed is None and self.role != "derived"
+
+
+@dataclass(frozen=True)
+class Affine:
+    """A local as a function of x: ``x[columns] @ matrix.T + offset``, with one row if constant."""
+
+    columns: Array
+    matrix: Array
+    offset: Array
+
+    def __call__(self, x: Array) -> Array:
+        """Evaluate at points of shape (batch, P); the result broadcasts to (batch, rows)."""
+        if not self.columns.size:
+            return self.offset[None, :]
+        return x[:, self.columns] @ self.matrix.T + self.offset
+
+    def take(self, rows: Any) -> Affine:
+        """Select rows."""
+        matrix = self.matrix if len(self.matrix) == 1 else self.matrix[rows]
+        return Affine(self.columns, matrix, self.offset if self.offset.size == 1 else self.offset[rows])
+
+    def dense(self, size: int) -> Array:
+        """Return the gradient in x of each row."""
+        gradient = np.zeros((len(self.matrix), size))
+        gradient[:, self.columns] = self.matrix
+        return gradient
+
+
+@dataclass(frozen=True)
+class Form:
+    """A local as a function of the coefficients: ``matrix @ y[index] + offset``, plus a cause's shift."""
+
+    index: Array
+    matrix: Array
+    offset: Array | float = 0.0
+    shift: int | None = None
+
+    def take(self, rows: Any) -> Form:
+        """Select rows."""
+        offset = self.offset[rows] if isinstance(self.offset, np.ndarray) else self.offset
+        return Form(
+            self.index, self.matrix if len(self.matrix) == 1 else self.matrix[rows], offset, self.shift
+        )
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The coefficients, and the maps from x to them and to each cause's shift."""
+
+    coefficients: tuple[Coefficient, ...]
+    matrix: Array
+    offset: Array
+    shift_matrix: Array
+    shift_offset: Array
+    #: Swaps of mixture components that leave the likelihood alone: the coordinates of the first rates,
+    #: of the second rates, and of the weight that changes sign.
+    symmetries: tuple[tuple[list[int], list[int], list[int]], ...] = ()
+
+    @cached_property
+    def free(self) -> Array:
+        """The coefficient that each coordinate of x stands for."""
+        return np.flatnonzero([c.free for c in self.coefficients])
+
+    @cached_property
+    def shown(self) -> Array:
+        """The coefficients that are reported."""
+        return np.flatnonzero([not c.hidden for c in self.coefficients])
+
+    @cached_property
+    def moving(self) -> tuple[Coefficient, ...]:
+        """The free coefficients, in the order of x."""
+        return tuple(self.coefficients[j] for j in self.free)
+
+    @property
+    def size(self) -> int:
+        """The length of x."""
+        return self.free.size
+
+    @cached_property
+    def box(self) -> Array:
+        """The lower and upper bounds of x."""
+        return np.array([c.box for c in self.moving]).reshape(-1, 2).T
+
+    @cached_property
+    def closed(self) -> Array:
+        """Which coordinates may rest on a bound."""
+        return np.array([c.closed for c in self.moving], dtype=bool)
+
+    @cached_property
+    def unit_map(self) -> tuple[Array, Array]:
+        """The map from x to the log of the factor that restores each coefficient's time unit."""
+        power = np.array([c.time_power for c in self.coefficients])
+        owner = [c.causes[0] for c in self.coefficients]
+        return power[:, None] * self.shift_matrix[owner], power * self.shift_offset[owner]
+
+    def having(self, role: Role, cause: int | None = None) -> Array:
+        """Mark the coordinates of x with this role, for one cause or for any."""
+        return np.array([c.role == role and cause in (None, *c.causes) for c in self.moving], dtype=bool)
+
+    @property
+    def estimates_dependence(self) -> bool:
+        """Whether the last coordinate of x is the copula's strength."""
+        return bool(self.size) and self.moving[-1].role == "dependence"
+
+    def affine(self, form: Form) -> Affine:
+        """Express a local in x."""
+        weights, constant = self.matrix[form.index], self.offset[form.index]
+        shift = np.zeros(self.size) if form.shift is None else self.shift_matrix[form.shift]
+        columns = np.flatnonzero(weights.any(axis=0) | (shift != 0))
+        # Transposed, so that each column is contiguous.
+        matrix = (weights[:, columns].T @ form.matrix.T + shift[columns, None]).T
+        offset = form.matrix @ constant + form.offset
+        return Affine(
+            columns, matrix, offset if form.shift is None else offset + self.shift_offset[form.shift]
+        )
+
+    def affines(self, forms: Sequence[Form]) -> list[Affine]:
+        """Express every local in x."""
+        return [self.affine(form) for form in forms]
+
+    def relabel(self, x: Array, hessian: Array | None = None) -> None:
+        """Put the faster mixture component first, in place, wherever the two can be swapped."""
+        for first, second, weight in self.symmetries:
+            order, sign = np.arange(self.size), np.ones(self.size)
+            order[first], order[second], sign[weight] = second, first, -1
+            wrong = x[:, first[0]] < x[:, second[0]]
+            x[wrong] = x[wrong][:, order] * sign
+            if hessian is not None:
+                hessian[wrong] = hessian[wrong][:, order][:, :, order] * np.outer(sign, sign)
+
+    def log_units(self, x: Array) -> Array:
+        """Return the log of the factor that restores each coefficient's time unit."""
+        return x @ self.unit_map[0].T + self.unit_map[1]
+
+    @quiet
+    def natural(self, x: Array) -> Array:
+        """Return every coefficient's natural value, shape (batch, coefficients)."""
+        y, units = x @ self.matrix.T + self.offset, np.exp(self.log_units(x))
+        for j, c in enumerate(self.coefficients):
+            y[:, j] = c.link(y[:, j]) * units[:, j] if c.fixed is None else c.fixed
+        return y
+
+    @quiet
+    def link_slopes(self, x: Array) -> Array:
+        """Return the derivative of every natural value in its own y."""
+        y = x @ self.matrix.T + self.offset
+        for j, c in enumerate(self.coefficients):
+            y[:, j] = c.link(Jet.variable(y[:, j].copy())).gradient[0] if c.fixed is None else 0.0
+        return y * np.exp(self.log_units(x))
+
+    @quiet
+    def jacobian(self, x: Array) -> Array:
+        """Return the derivatives of the natural values in x, shape (batch, coefficients, P)."""
+        jacobian = np.where(self.matrix != 0, self.link_slopes(x)[:, :, None] * self.matrix, 0.0)
+        if self.unit_map[0].any():
+            jacobian += np.where(self.unit_map[0] != 0, self.natural(x)[:, :, None] * self.unit_map[0], 0.0)
+        return jacobian
+
+    @quiet
+    def point(self, natural: Array) -> Array:
+        """Invert `natural`, given the values of the free coefficients, shape (batch, P)."""
+        x = np.zeros(natural.shape)
+        # The shift depends on slopes alone, which the first pass settles.
+        for _ in range(2):
+            unitless = natural * np.exp(-self.log_units(np.nan_to_num(x, posinf=0, neginf=0))[:, self.free])
+            y = np.array([c.unlink(unitless[:, j]) for j, c in enumerate(self.moving)]).reshape(x.shape[::-1])
+            finite = np.isfinite(y)
+            moved = np.where(finite, y, 0.0) - self.offset[self.free, None]
+            x = np.where(finite, np.linalg.solve(self.matrix[self.free], moved), y).T
+        return x

@@ -1,0 +1,208 @@
+"""Everything that follows from known parameters: survival, hazard, incidence, quantiles and means."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics import Array, quiet
+from ..numerics.jet import log_sum_exp
+from ..numerics.quadrature import integrate
+from ..numerics.roots import LOG_LIMIT, solve_rising
+from .layout import Affine
+from .structure import Model
+
+Causes = Sequence[int] | None
+
+# Values of log H at which integrals over time are cut, so that panels follow each unit's own life.
+_KNOTS = np.array([-24.0, -17.0, -11.0, -7.0, -4.0, -2.0, -0.5, 0.6, 1.5, 2.3, 3.0, 3.6])
+_FAR_KNOTS = np.array([4.2, 4.8, 5.4, 6.0, 6.5])
+_PANELS = 65536
+
+
+@dataclass(frozen=True)
+class Lives:
+    """The life distributions of many units. Locals have shape (units, 1), or (1, 1) if shared.
+
+    Times have shape (units, T) or (1, T). Where ``causes`` is given, only those act.
+    """
+
+    model: Model
+    local: Sequence[Array]
+    size: int
+
+    @classmethod
+    def at(cls, model: Model, affines: Sequence[Affine], x: Array, n_rows: int) -> Lives:
+        """Describe every row under every point; rows vary fastest."""
+        values = [affine(x) for affine in affines]
+        full = (len(x), n_rows)
+        local = [v if v.size == 1 else np.broadcast_to(v, full).reshape(-1, 1) for v in values]
+        return cls(model, local, len(x) * n_rows)
+
+    def take(self, units: Array) -> Lives:
+        """Select units."""
+        return Lives(self.model, [v if len(v) == 1 else v[units] for v in self.local], len(units))
+
+    def _in_blocks(self, times: Array, cost: int) -> Iterator[tuple[Lives, Array]]:
+        step = max(1, _PANELS // cost)
+        for first in range(0, self.size, step):
+            units = np.arange(first, min(first + step, self.size))
+            yield self.take(units), np.broadcast_to(times, (self.size, times.shape[1]))[units]
+
+    def _clock(self, causes: Causes = None) -> Array:
+        """Return a log time of the order of each unit's life."""
+        chosen = self.model.causes if causes is None else causes
+        clocks = [self.local[self.model.slots[k].clock] for k in chosen]
+        return np.broadcast_to(functools.reduce(np.minimum, clocks), (self.size, 1))
+
+    def _log(self, times: Array, depth: float = 300.0) -> Array:
+        return np.where(times > 0, np.minimum(np.log(times), LOG_LIMIT), self._clock() - depth)
+
+    @quiet
+    def log_cumulative_hazard(self, times: Array, causes: Causes = None) -> Array:
+        """Return log H."""
+        return np.where(times > 0, self.model.system(self.local, self._log(times), causes)[0], -np.inf)
+
+    @quiet
+    def log_hazard(self, times: Array, causes: Causes = None) -> Array:
+        """Return the log of the hazard rate; at time 0, its limit."""
+
+        def at(log_time: Array) -> Array:
+            return log_sum_exp(self.model.system(self.local, log_time, causes)[1]) - log_time
+
+        value = at(self._log(times))
+        if times.all():
+            return value
+        trend = np.where(times > 0, 0.0, value - at(self._log(times, 150.0)))
+        return np.where(np.abs(trend) > 1e-6, np.sign(trend) * np.inf, np.where(value < -1e6, -np.inf, value))
+
+    @quiet
+    def log_life(self, log_hazard: Array, causes: Causes = None, tolerance: float = 1e-12) -> Array:
+        """Return the log of the time at which log H reaches the given values."""
+        chosen = self.model.causes if causes is None else causes
+        shape = (self.size, log_hazard.shape[1])
+        inner = np.where(np.isfinite(log_hazard), log_hazard, 0.0)
+        result = functools.reduce(np.minimum, [self.model.log_life(k, self.local, inner) for k in chosen])
+        if len(chosen) > 1:
+            # The system fails no later than its weakest cause, which is a close start.
+            target, owner = np.broadcast_to(inner, shape).ravel(), np.repeat(np.arange(shape[0]), shape[1])
+
+            def equation(log_time: Array, members: Array) -> tuple[Array, Array]:
+                value, rates = self.model.system(self.take(owner[members]).local, log_time[:, None], causes)
+                return value[:, 0] - target[members], np.exp(log_sum_exp(rates) - value)[:, 0]
+
+            start = np.nan_to_num(np.broadcast_to(result, shape).ravel())
+            result = solve_rising(equation, start, tolerance).reshape(shape)
+        return np.broadcast_to(np.where(np.isfinite(log_hazard), result, log_hazard), shape)
+
+    def log_typical_life(self) -> Array:
+        """Return the log of the median life."""
+        return self.log_life(np.log(np.log([[2.0]])))
+
+    def _edges(self, log_times: Array, levels: Array, causes: Causes) -> tuple[Array, Array]:
+        """Return sorted panel edges that end at the last time, and the position of each time among them."""
+        chosen = self.model.causes if causes is None else causes
+        # The weakest cause's quantiles are near enough to the system's, and need no iteration.
+        knots = functools.reduce(np.minimum, [self.model.log_life(k, self.local, levels) for k in chosen])
+        knots = np.broadcast_to(np.nan_to_num(knots), (self.size, levels.shape[1]))
+        changes = np.broadcast_to(self.model.log_changes, (self.size, self.model.log_changes.size))
+        last = log_times.max(axis=1, keepdims=True)
+        edges = np.minimum(np.maximum(np.hstack([log_times, knots, changes]), -LOG_LIMIT), last)
+        order = np.argsort(edges, axis=1, kind="stable")
+        return np.take_along_axis(edges, order, 1), np.argsort(order, axis=1)[:, : log_times.shape[1]]
+
+    def _levels(self, times: Array, causes: Causes, knots: Array = _KNOTS) -> Array:
+        """Add knots below the earliest time, so that its integral too has a small relative error."""
+        earliest = np.where(times > 0, times, np.inf).min(axis=1, keepdims=True)
+        below = np.clip(self.log_cumulative_hazard(earliest, causes), -700.0, -4.0) - np.array([20.0, 10.0])
+        return np.hstack([below, np.broadcast_to(knots, (self.size, knots.size))])
+
+    def _integrals(
+        self, edges: Array, integrand: Callable[[Sequence[Array], Array], Array], outputs: int
+    ) -> Array:
+        """Integrate over log time between the edges; the result has shape (outputs, units, panels)."""
+        count = edges.shape[1] - 1
+
+        def on_panels(points: Array, panels: Array) -> Array:
+            return integrand([v if len(v) == 1 else v[panels // count, 0] for v in self.local], points)
+
+        return integrate(on_panels, edges[:, :-1].ravel(), edges[:, 1:].ravel(), outputs).reshape(
+            outputs, -1, count
+        )
+
+    @quiet
+    def incidence(self, times: Array) -> Array:
+        """Return survival and then each cause's cumulative incidence, shape (units, 1 + causes, T)."""
+        blocks = self._in_blocks(times, times.shape[1] + 16)
+        return np.concatenate([lives._incidence(part) for lives, part in blocks])
+
+    def _incidence(self, times: Array) -> Array:
+        model, hazard = self.model, np.exp(self.log_cumulative_hazard(times))
+        if len(model.families) == 1:
+            return np.stack([np.exp(-hazard), -np.expm1(-hazard)], axis=1)
+
+        def densities(local: Sequence[Array], points: Array) -> Array:
+            log_hazard, rates = model.system(local, points)
+            lost = np.exp(log_hazard)
+            return np.stack([np.exp(rate - lost) for rate in rates])
+
+        edges, slots = self._edges(self._log(times), self._levels(times, None), None)
+        masses = self._integrals(edges, densities, len(model.families))
+        # The chance of failing in each panel is known exactly, so quadrature only splits it by cause.
+        log_hazard, rates = model.system(self.local, edges)
+        at_edge = np.exp(np.stack(rates) - log_sum_exp(rates))
+        masses = np.concatenate([np.zeros_like(masses[:, :, :1]), masses], axis=2)
+        total = masses.sum(axis=0)
+        shares = np.where(total > 1e-290, masses / total, np.nan_to_num(at_edge / at_edge.sum(axis=0)))
+        reached = np.minimum(np.exp(log_hazard), 1e3)
+        before = np.hstack([np.zeros((self.size, 1)), reached[:, :-1]])
+        running = np.cumsum(shares * (np.exp(-before) * -np.expm1(np.minimum(before - reached, 0.0))), axis=2)
+        incidence = np.minimum(np.take_along_axis(running, slots[None], 2), 1.0) * (times > 0)
+        return np.concatenate([np.exp(-hazard)[None], incidence]).transpose(1, 0, 2)
+
+    @quiet
+    def cause_specific_hazards(self, times: Array) -> Array:
+        """Return each cause's cumulative cause-specific hazard, shape (causes, units, T)."""
+        model = self.model
+        if model.independent:
+            log_times = self._log(times)
+            return np.stack(
+                [np.exp(model.margin(k, self.local, log_times)[0]) * (times > 0) for k in model.causes]
+            )
+        results = []
+        for lives, part in self._in_blocks(times, times.shape[1] + 8):
+            edges, slots = lives._edges(lives._log(part), lives._levels(part, None, _KNOTS[3:8:2]), None)
+            masses = lives._integrals(edges, lambda v, s: np.exp(model.system(v, s)[1]), len(model.families))
+            running = np.cumsum(np.concatenate([np.zeros_like(masses[:, :, :1]), masses], axis=2), axis=2)
+            results.append(np.take_along_axis(running, slots[None], 2))
+        return np.concatenate(results, axis=1)
+
+    @quiet
+    def time_spent(self, times: Array, causes: Causes = None, failed: bool = False) -> Array:
+        """Return the mean time spent working, or else ``failed``, up to each time."""
+
+        def integrand(local: Sequence[Array], points: Array) -> Array:
+            hazard = np.exp(self.model.system(local, points, causes)[0])
+            return (-np.expm1(-hazard) * np.exp(points) if failed else np.exp(points - hazard))[None]
+
+        results = []
+        for lives, part in self._in_blocks(times, times.shape[1] + 20):
+            levels = lives._levels(part, causes, np.concatenate([_KNOTS, _FAR_KNOTS]))
+            edges, slots = lives._edges(lives._log(part), levels, causes)
+            areas = np.hstack(
+                [integrand(lives.local, edges[:, :1])[0], lives._integrals(edges, integrand, 1)[0]]
+            )
+            results.append(np.take_along_axis(np.cumsum(areas, axis=1), slots, 1) * (part > 0))
+        return np.concatenate(results)
+
+    @quiet
+    def mean(self, causes: Causes = None) -> Array:
+        """Return the mean life, shape (units, 1); infinite where the tail is too heavy."""
+        end = np.minimum(self.log_life(_FAR_KNOTS[None, -1:], causes, 1e-3), self._clock(causes) + 250.0)
+        log_hazard, rates = self.model.system(self.local, end, causes)
+        # What remains is negligible, or a power of time whose index is t h(t).
+        index, rest = np.exp(log_sum_exp(rates)), np.exp(end - np.exp(log_hazard))
+        return self.time_spent(np.exp(end), causes) + np.where(index > 1 + 1e-9, rest / (index - 1), np.inf)

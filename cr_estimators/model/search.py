@@ -1,0 +1,191 @@
+"""The search for the global maximum: several starts, swaps between causes, and the whole range of tau."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics import Array
+from .likelihood import Likelihood
+from .newton import Solution, maximise
+from .starts import Starts, propose
+
+_TAUS = np.array([0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
+# A larger sample is explored on this many of its rows, and only the best points are refined on all.
+_EXPLORED = 1500
+# Values closer than this belong to the same maximum.
+_SAME = 1e-5
+
+
+def climb(
+    likelihood: Likelihood,
+    starts: Array,
+    samples: Array | None = None,
+    *,
+    hold_dependence: bool = False,
+    tolerance: float = 1e-10,
+    iterations: int = 300,
+) -> Solution:
+    """Run Newton's method from each start; a member that ends against an artificial bound has failed."""
+    layout = likelihood.layout
+    held = layout.having("dependence") & hold_dependence
+
+    def objective(x: Array, members: Array) -> tuple[Array, Array, Array]:
+        chosen = None if samples is None else samples[members]
+        return likelihood.derivatives(x, chosen, dependence=not hold_dependence)
+
+    solution = maximise(objective, starts, layout.box, held, tolerance, iterations)
+    solution.converged &= ~ran_away(likelihood, solution.x).any(axis=1)
+    layout.relabel(solution.x, solution.hessian)
+    return solution
+
+
+def ran_away(likelihood: Likelihood, x: Array) -> Array:
+    """Mark the coordinates that sit against an artificial bound."""
+    box = likelihood.layout.box
+    return ~likelihood.layout.closed & ((x <= box[0]) | (x >= box[1]))
+
+
+def best_of(solution: Solution, groups: int) -> Solution:
+    """Keep the best member of each of ``groups`` equal, consecutive groups; a near tie goes to the first."""
+    scores = solution.score.reshape(groups, -1)
+    winners = np.argmax(scores >= scores.max(axis=1, keepdims=True) - 1e-9, axis=1)
+    return solution.take(np.arange(groups) * scores.shape[1] + winners)
+
+
+@dataclass(frozen=True)
+class Found:
+    """What a search found."""
+
+    best: Solution
+    #: Other local maxima, best first.
+    modes: Array
+    #: The points from which the search began.
+    starts: Array
+    #: The highest value of a climb that did not end at a maximum.
+    highest_failure: float
+    #: Where theta is estimated: the grid of tau, and the maximum at each.
+    taus: Array | None = None
+    profile: Solution | None = None
+
+
+class _Explorer:
+    """Maximises over the margins at each of some strengths of dependence, and logs every climb."""
+
+    def __init__(self, likelihood: Likelihood, strengths: Array | None) -> None:
+        self.likelihood, self.strengths = likelihood, strengths
+        self.groups = 1 if strengths is None else len(strengths)
+        self.log: list[Solution] = []
+
+    def attempt(self, points: Array, groups: Array | None = None) -> Solution:
+        """Climb from points of shape (groups, starts, P), and return each group's best."""
+        groups = np.arange(self.groups) if groups is None else groups
+        points = np.array(np.broadcast_to(points, (len(groups), *points.shape[-2:])))
+        if self.strengths is not None:
+            points[:, :, -1] = self.strengths[groups, None]
+        flat = points.reshape(len(groups) * points.shape[1], -1)
+        self.log.append(climb(self.likelihood, flat, hold_dependence=True))
+        return best_of(self.log[-1], len(groups))
+
+    def improve(self, best: Solution, points: Array, groups: Array) -> Array:
+        """Keep any better maximum reached from these points; return the groups that gained."""
+        trial = self.attempt(points, groups)
+        gained = trial.score > best.score[groups] + _SAME
+        best.put(groups[gained], trial.take(gained))
+        return groups[gained & trial.converged]
+
+    def run(self, starts: Starts, points: Array) -> Solution:
+        """Climb from the points, then try each cause's other starts, then the neighbouring strengths."""
+        best = self.attempt(points)
+        groups = np.arange(self.groups)
+        if len(starts.owned) > 1 and max(map(len, starts.candidates)) > 1:
+            swaps = np.concatenate(starts.candidates)
+            masks = np.repeat(starts.owned, [len(c) for c in starts.candidates], axis=0)
+            for _ in range(4):
+                groups = self.improve(best, np.where(masks, swaps, best.x[groups, None, :]), groups)
+                if not groups.size:
+                    break
+        changed = np.arange(self.groups if self.groups > 1 else 0)
+        for _ in range(self.groups):
+            if not changed.size:
+                break
+            groups = np.intersect1d([changed - 1, changed + 1], np.arange(self.groups))
+            neighbours = np.clip(groups[:, None] + [-1, 1], 0, self.groups - 1)
+            changed = self.improve(best, best.x[neighbours], groups)
+        return best
+
+
+def _explored(likelihood: Likelihood) -> Likelihood:
+    size = max(_EXPLORED, 100 * likelihood.layout.size)
+    return likelihood.thinned(size) if likelihood.data.shape[1] > 2 * size else likelihood
+
+
+def _explore(likelihood: Likelihood, strengths: Array | None) -> tuple[Solution, Array, list[Solution]]:
+    """Return the best point at each strength, the starts, and every climb."""
+    starts = propose(likelihood)
+    points = starts.diagonal()
+    if not likelihood.model.independent:
+        pooled = propose(likelihood, pooled=True).diagonal()
+        # One cause may follow the system's life closely while the others keep their distance.
+        mixed = [np.where(owned, pooled[0], points[0]) for owned in starts.owned[:4]]
+        points = np.vstack([points, pooled, *mixed])
+    explorer = _Explorer(likelihood, strengths)
+    return explorer.run(starts, points), points, explorer.log
+
+
+def trace(likelihood: Likelihood, strengths: Array) -> Solution:
+    """Maximise over the margins at each of some rising strengths of dependence."""
+    small = _explored(likelihood)
+    best = _explore(small, strengths)[0]
+    return best if small is likelihood else climb(likelihood, best.x, hold_dependence=True)
+
+
+def tau_grid(likelihood: Likelihood) -> tuple[Array, Array]:
+    """Return a grid over the whole range of tau, and the strengths at it."""
+    copula = likelihood.model.copula
+    low, high = copula._tau_range(len(likelihood.model.families))
+    inner = np.concatenate([-_TAUS[:0:-1], _TAUS]) * min(1.0, 1.5 * high)
+    taus = np.concatenate([[low], inner[(inner > low + 0.01) & (inner < high - 0.01)], [high]])
+    return taus, np.array([copula._strength_from_tau(tau) for tau in taus])
+
+
+def release(
+    likelihood: Likelihood, points: Array, samples: Array | None = None, tolerance: float = 1e-10
+) -> Solution:
+    """Climb in the dependence too, from maxima at which it was held."""
+    points = points.copy()
+    # Derivatives in the strength lose their digits at independence itself.
+    points[np.abs(points[:, -1]) < 1e-4, -1] = 1e-4
+    return climb(likelihood, points, samples, tolerance=tolerance)
+
+
+def _distinct(solutions: list[Solution], most: int) -> Array:
+    """Return the best few different maxima."""
+    values = np.concatenate([s.value[s.converged] for s in solutions])
+    points = np.concatenate([s.x[s.converged] for s in solutions])
+    order = np.argsort(-values, kind="stable")
+    return points[order[np.diff(values[order], prepend=np.inf) < -_SAME][:most]]
+
+
+def search(likelihood: Likelihood) -> Found:
+    """Find the global maximum of one sample's likelihood."""
+    small = _explored(likelihood)
+    taus, strengths = tau_grid(likelihood) if likelihood.layout.estimates_dependence else (None, None)
+    best, starts, log = _explore(small, strengths)
+    profile = None
+    if strengths is not None:
+        profile = best if small is likelihood else climb(likelihood, best.x, hold_dependence=True)
+        scores = np.pad(profile.score, 1, constant_values=-np.inf)
+        peaks = np.flatnonzero((scores[1:-1] >= scores[:-2]) & (scores[1:-1] >= scores[2:]))
+        log = [release(likelihood, profile.x[peaks[np.argsort(-profile.score[peaks])[:4]]])]
+        best = best_of(log[0], 1)
+    elif small is not likelihood:
+        # A maximum at infinity among the few rows need not be one among all, so begin afresh too.
+        points = _distinct(log, 3)
+        if not len(points) or np.abs(points[0] - starts[0]).max(initial=0) > 6:
+            points = np.vstack([points, starts[:1]])
+        log = [climb(likelihood, points)]
+        best = best_of(log[0], 1)
+    failures = np.concatenate([s.value[~s.converged] for s in log])
+    return Found(best, _distinct(log, 6)[1:], starts, failures.max(initial=-np.inf), taus, profile)

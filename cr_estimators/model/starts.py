@@ -1,0 +1,125 @@
+"""Starting points, read off the data one cause at a time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..numerics import Array, quiet
+from ..numerics.roots import solve_rising
+from .layout import Affine
+from .likelihood import Likelihood
+
+_MOST_CANDIDATES = 10
+
+
+@dataclass(frozen=True)
+class Starts:
+    """For each cause, candidate points and the coordinates that are its own."""
+
+    candidates: list[Array]
+    owned: list[Array]
+
+    def diagonal(self) -> Array:
+        """Combine the causes' first candidates, their second ones, and so on."""
+        count = max(map(len, self.candidates))
+        points = np.zeros((count, self.owned[0].size))
+        for candidates, owned in zip(self.candidates, self.owned):
+            points[:, owned] = candidates[np.arange(count) % len(candidates)][:, owned]
+        return points
+
+
+@quiet
+def propose(likelihood: Likelihood, pooled: bool = False) -> Starts:
+    """Propose starts as if the causes were independent.
+
+    With ``pooled``, each cause is instead given every failure: under strong dependence the margins
+    all lie close to the system's life.
+    """
+    data, layout = likelihood.data, likelihood.layout
+    affines = layout.affines(likelihood.forms)
+    codes, counts, times = data.codes[0], data.counts[0], data.durations[0]
+    if data.upper is not None:
+        times = np.where(np.isnan(data.upper[0]), times, (times + data.upper[0]) / 2)
+    log_time = np.log(np.maximum(times, times[times > 0].min(initial=np.exp(likelihood.typical)) / 2))
+    shares = data.patterns / np.maximum(data.patterns.sum(axis=1, keepdims=True), 1)
+    failed = counts * (codes > 0)
+    candidates, owned = [], []
+    for k in likelihood.model.causes:
+        own = failed if pooled else counts * shares[:, k][codes]
+        candidates.append(
+            _for_cause(likelihood, affines, k, log_time, own, own + 0.1 * failed + 0.01 * counts)
+        )
+        owned.append(np.array([k in c.causes and c.role != "dependence" for c in layout.moving], dtype=bool))
+    return Starts(candidates, owned)
+
+
+def _line(clock: Affine, target: Array, weights: Array, size: int, intercept: bool) -> Array:
+    """Regress log times on the clock's columns, with a spare intercept if the clock has none."""
+    matrix = np.broadcast_to(clock.matrix, (target.size, clock.columns.size))
+    if intercept:
+        matrix = np.column_stack([matrix, np.ones(target.size)])
+    weighted = matrix.T * (weights / weights.sum())
+    solution = np.linalg.solve(
+        weighted @ matrix + 1e-9 * np.eye(matrix.shape[1]), weighted @ (target - clock.offset)
+    )
+    x = np.zeros(size)
+    x[clock.columns] = solution[: clock.columns.size]
+    return x
+
+
+def _for_cause(
+    likelihood: Likelihood, affines: list[Affine], k: int, log_time: Array, failures: Array, weights: Array
+) -> Array:
+    model, layout, units = likelihood.model, likelihood.layout, likelihood.data.units[0]
+    family, slots = model.families[k], model.slots[k]
+    clock, base = affines[slots.clock], layout.having("base", k)
+    powers = np.array([c.time_power * (k in c.causes) for c in layout.moving])
+    movable = base.any() or powers.any()
+    x = np.zeros(layout.size)
+    if movable or family._has_scale:
+        # A column that is constant within the test is a step stress, whose effect starts at none.
+        varying = base[clock.columns] | (clock.matrix != clock.matrix[0]).any(axis=0)
+        usable = Affine(clock.columns[varying], clock.matrix[:, varying], clock.offset)
+        x = _line(usable, log_time, weights, layout.size, not family._has_scale)
+    residual = log_time - clock(x[None])[0]
+    count = failures.sum()
+    centre = failures @ residual / count
+    variance = (failures @ (residual - centre) ** 2 / count) or 1.0
+    # The spread of a few failures says little, so the steepness is drawn towards 1.
+    seen = np.count_nonzero(failures)
+    steepness = float(np.clip((1.64 / variance) ** (0.5 * (seen - 1) / (seen + 0.5)), 0.02, 1e4))
+
+    guesses = np.array(family._starts(steepness, likelihood.typical), dtype=float)
+    points = np.tile(x, (len(guesses), 1))
+    for guess, j in zip(guesses.T, slots.shapes):
+        points[:, affines[j].columns] = guess[:, None]
+    local = [affine(points) for affine in affines]
+
+    def curves(move: Array, members: Array) -> tuple[Array, Array]:
+        chosen = [value if len(value) == 1 else value[members] for value in local]
+        chosen[slots.clock] = chosen[slots.clock] - move[:, None]
+        return model.margin(k, chosen, log_time[None])
+
+    def equation(move: Array, members: Array) -> tuple[Array, Array]:
+        # At the maximum, the cumulative hazards of the units add up to about the number of failures.
+        curve, log_slope = curves(move, members)
+        top = curve.max(axis=1, keepdims=True)
+        hazards = np.exp(curve - top) * units
+        total = hazards.sum(axis=1)
+        return np.log(total / count) + top[:, 0], (hazards * np.exp(log_slope)).sum(axis=1) / total
+
+    move = np.zeros(len(points))
+    if movable:
+        move = np.nan_to_num(
+            solve_rising(equation, move - centre, tolerance=0.02 / steepness), posinf=0, neginf=0
+        )
+        rates = layout.closed & (powers != 0)
+        points += move[:, None] * (-1.0 * base - powers * ~rates)
+        points[:, rates] *= np.exp(-move[:, None] * powers[rates])
+    if len(points) > _MOST_CANDIDATES or not family._closed_form:
+        curve, log_slope = curves(move, np.arange(len(points)))
+        merit = np.nan_to_num((curve + log_slope) @ failures - np.exp(curve) @ units, nan=-np.inf)
+        points = points[np.argsort(-merit, kind="stable")[:4]]
+    return points
