@@ -1,0 +1,1 @@
+"""Uncertainty, given a model and data."""

@@ -1,0 +1,70 @@
+"""Intervals from resamples: percentile, bootstrap-t and BCa."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..numerics import Array, quiet
+from .estimands import Estimand
+from .fit import Fit
+from .resampling import Refits
+from .wald import spread
+
+METHODS = ("t", "percentile", "bca")
+
+
+@quiet
+def quantiles(values: Array, levels: Array) -> Array:
+    """Return each column's quantiles at its own levels, shape (2, columns), passing over NaN.
+
+    The level p falls on the order statistic p (n + 1), at which a pivot's interval is exact.
+    """
+    ordered, count = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
+    position = np.clip(np.nan_to_num(levels) * (count + 1) - 1, 0, np.maximum(count - 1, 0))
+    below, above = (np.take_along_axis(ordered, f(position).astype(int), 0) for f in (np.floor, np.ceil))
+    between = below + (above - below) * (position % 1)
+    return np.where(np.isfinite(between), between, np.where(levels < 0.5, below, above))
+
+
+@quiet
+def bootstrap_bounds(
+    estimand: Estimand, fit: Fit, refits: Refits, method: str, alpha: float, inner: bool
+) -> tuple[Array, Array]:
+    """Return the estimates and bounds, shape (3, outputs), and mark outputs that fell back on percentiles.
+
+    They do so where the method needs a standard error and the fit, or a tail's worth of resamples,
+    has none.
+    """
+    centre, gradient = (part[0] for part in estimand.linearise(fit.x[None]))
+    levels = np.tile([[alpha / 2], [1 - alpha / 2]], centre.size)
+    errors = np.empty((len(refits.x), centre.size))
+    if method == "t":
+        values = np.empty(errors.shape)
+        step = max(1, 2**20 // max(gradient.size, 1))
+        for first in range(0, len(values), step):
+            part = slice(first, first + step)
+            values[part], gradients = estimand.linearise(refits.x[part])
+            errors[part] = spread(gradients, refits.covariance[part])
+    else:
+        values = estimand.working(refits.x)
+    bounds, constant = quantiles(values, levels), (values == centre).all(axis=0)
+    usable = np.isfinite(centre) & ~estimand.lost(fit.irregular) & ~constant
+    if method == "t":
+        pivots = np.where(estimand.lost(refits.irregular), np.nan, (values - centre) / errors)
+        covariance = np.atleast_2d(np.cov(refits.x.T)) if inner else fit.covariance
+        refined = centre - quantiles(pivots, levels)[::-1] * spread(gradient, covariance)
+        usable &= (~np.isfinite(pivots)).mean(axis=0) <= alpha / 2
+    elif method == "bca":
+        bias = ndtri((values < centre).mean(axis=0) + (values == centre).mean(axis=0) / 2)
+        # Efron's acceleration is a sixth of the skewness of the score in the least favourable direction.
+        scores = np.nan_to_num(refits.scores) @ (fit.covariance @ gradient.T)
+        scores -= scores.mean(axis=0)
+        acceleration = (scores**3).mean(axis=0) / (scores**2).mean(axis=0) ** 1.5 / 6
+        shifted = bias + ndtri(levels)
+        refined = quantiles(values, ndtr(bias + shifted / np.maximum(1 - acceleration * shifted, 1e-9)))
+        usable &= np.isfinite(bias + acceleration)
+    else:
+        refined, usable = bounds, ~constant
+    bounds = np.sort(estimand.natural(np.where(usable, refined, bounds)), axis=0)
+    return np.vstack([estimand.natural(centre), bounds]), ~usable & ~constant

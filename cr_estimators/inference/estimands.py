@@ -1,0 +1,222 @@
+"""What is estimated: parameters and derived quantities, each on a scale where any value is in range."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from scipy.special import expit
+
+from ..model.layout import Affine, Layout
+from ..model.lives import Lives
+from ..model.structure import Model
+from ..numerics import Array, quiet
+from ..numerics.differences import differentiate
+from ..numerics.jet import Jet
+
+
+class Estimand(Protocol):
+    """Some functions of x, on their working scale. Points have shape (batch, P)."""
+
+    def working(self, x: Array) -> Array:
+        """Return the values, shape (batch, outputs)."""
+
+    def linearise(self, x: Array) -> tuple[Array, Array]:
+        """Return the values and their gradients, shape (batch, outputs, P)."""
+
+    def natural(self, working: Array) -> Array:
+        """Leave the working scale; outputs lie along the last axis."""
+
+    def lost(self, irregular: Array) -> Array:
+        """Mark the outputs that have no standard error, given the coordinates that have none."""
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The reported parameters: on the log or logit scale if ``ranged``, else as they are."""
+
+    layout: Layout
+    ranged: bool = True
+
+    def _each(self, method: str, values: Array) -> Array:
+        ranges = [self.layout.coefficients[j].range for j in self.layout.shown]
+        return np.stack([getattr(r, method)(values[..., i]) for i, r in enumerate(ranges)], axis=-1)
+
+    def working(self, x: Array) -> Array:
+        """Return the values."""
+        values = self.layout.natural(x)[:, self.layout.shown]
+        return self._each("to_line", values) if self.ranged else values
+
+    @quiet
+    def linearise(self, x: Array) -> tuple[Array, Array]:
+        """Return the values and their gradients."""
+        jacobian = self.layout.jacobian(x)[:, self.layout.shown]
+        if self.ranged:
+            slopes = self._each("slope", self.layout.natural(x)[:, self.layout.shown])
+            jacobian = np.where(jacobian != 0, jacobian * slopes[:, :, None], 0.0)
+        return self.working(x), jacobian
+
+    def natural(self, working: Array) -> Array:
+        """Leave the working scale."""
+        return self._each("from_line", working) if self.ranged else working
+
+    def lost(self, irregular: Array) -> Array:
+        """Mark the parameters that depend on an irregular coordinate."""
+        return irregular @ (self.layout.matrix[self.layout.shown] != 0).T
+
+
+class Quantity(NamedTuple):
+    """A derived quantity: its working value given lives, ``at`` and causes, and the way back."""
+
+    working: Callable[[Lives, Array, Sequence[int]], Array]
+    natural: Callable[[Array, Array], Array]
+    #: What ``at`` holds: "time", "fraction" or nothing.
+    argument: str | None
+
+
+def _incidence(lives: Lives, times: Array, causes: Sequence[int]) -> Array:
+    states = lives.incidence(times)
+    chosen = np.isin(np.arange(-1, states.shape[1] - 1), causes)
+    return np.log(states[:, chosen].sum(axis=1)) - np.log(states[:, ~chosen].sum(axis=1))
+
+
+def _restricted_mean(lives: Lives, times: Array, causes: Sequence[int]) -> Array:
+    odds = lives.time_spent(times, causes) / lives.time_spent(times, causes, failed=True)
+    return np.where(times > 0, np.log(odds), np.inf)
+
+
+def _life(lives: Lives, fractions: Array, causes: Sequence[int]) -> Array:
+    return lives.log_life(np.log(-np.log1p(-fractions)), causes)
+
+
+def _exp(working: Array, at: Array) -> Array:
+    return np.exp(working)
+
+
+QUANTITIES = {
+    "survival": Quantity(
+        lambda v, t, c: -v.log_cumulative_hazard(t, c), lambda w, _: np.exp(-np.exp(-w)), "time"
+    ),
+    "hazard": Quantity(Lives.log_hazard, _exp, "time"),
+    "cumulative_hazard": Quantity(Lives.log_cumulative_hazard, _exp, "time"),
+    "incidence": Quantity(_incidence, lambda w, _: expit(w), "time"),
+    "restricted_mean": Quantity(_restricted_mean, lambda w, t: expit(w) * t, "time"),
+    "life": Quantity(_life, _exp, "fraction"),
+    "mean": Quantity(lambda v, _, c: np.log(v.mean(c)), _exp, None),
+    # The ratio of two median lives, which for one cause is the ratio of its scales.
+    "acceleration_factor": Quantity(lambda v, at, c: _life(v, 0 * at + 0.5, c), _exp, None),
+}
+# Values computed at a time, which bounds memory however many points there are.
+_CHUNK = 40_000
+
+
+@dataclass(frozen=True)
+class Derived:
+    """A quantity at each row and each value of ``at``; ``at`` varies fastest.
+
+    Its working value is a signed sum of ``terms``, each of which gives the locals of every row.
+    """
+
+    model: Model
+    quantity: Quantity
+    terms: Sequence[tuple[float, Sequence[Affine]]]
+    n_rows: int
+    at: Array
+    causes: Sequence[int]
+
+    def _in_chunks(self, x: Array, cost: int) -> list[Array]:
+        step = max(1, _CHUNK // (self.n_rows * self.at.size * cost))
+        return [x[first : first + step] for first in range(0, len(x), step)]
+
+    @quiet
+    def working(self, x: Array) -> Array:
+        """Return the values."""
+        values = [
+            sum(
+                sign
+                * self.quantity.working(
+                    Lives.at(self.model, affines, part, self.n_rows), self.at[None], self.causes
+                )
+                for sign, affines in self.terms
+            )
+            for part in self._in_chunks(x, 1)
+        ]
+        return np.concatenate(values).reshape(len(x), -1)
+
+    def _bounds(self) -> list[tuple[float, float]]:
+        bounds = [(-np.inf, np.inf)] * self.model.slots[-1].factors.stop + [self.model.copula._strength_range]
+        for family, slots in zip(self.model.families, self.model.slots):
+            for parameter, j in zip(family._shapes, slots.shapes):
+                if parameter.closed:
+                    bounds[j] = parameter.lower, parameter.upper
+        return bounds
+
+    def _by_locals(self, affines: Sequence[Affine], local: list[Array], at: Array, curvature: bool) -> Jet:
+        """Differentiate in the few locals, shape (units, 1), and not in the many coefficients."""
+
+        def function(stencil: list[Array]) -> Array:
+            count, units = stencil[0].shape[:2]
+            lives = Lives(self.model, [part.reshape(-1, 1) for part in stencil], count * units)
+            where = at if len(at) == 1 else np.tile(at, (count, 1))
+            return self.quantity.working(lives, where, self.causes).reshape(count, units, -1)
+
+        moving = [j for j, affine in enumerate(affines) if affine.columns.size]
+        jet = differentiate(function, local, moving, curvature=curvature, bounds=self._bounds())
+        # A value that is certain, such as survival at time 0, is infinite on the working scale.
+        certain = np.isinf(jet.value)
+        clean: list[Any] = [
+            {k: np.where(certain, 0.0, v) for k, v in d.items()} for d in (jet.gradient, jet.hessian)
+        ]
+        return Jet(jet.value, *clean)
+
+    @quiet
+    def linearise(self, x: Array) -> tuple[Array, Array]:
+        """Return the values and their gradients."""
+        values, gradients = [], []
+        for part in self._in_chunks(x, 2 * len(self.terms[0][1])):
+            shape = (len(part), self.n_rows, self.at.size)
+            value, gradient = np.zeros(shape), np.zeros((*shape, x.shape[1]))
+            for sign, affines in self.terms:
+                local = [np.broadcast_to(affine(part), shape[:2]).reshape(-1, 1) for affine in affines]
+                jet = self._by_locals(affines, local, self.at[None], curvature=False)
+                value += sign * jet.value.reshape(shape)
+                for j, slope in jet.gradient.items():
+                    gradient[..., affines[j].columns] += (
+                        sign * slope.reshape(*shape, 1) * affines[j].matrix[:, None]
+                    )
+            values.append(value.reshape(len(part), -1))
+            gradients.append(gradient.reshape(*values[-1].shape, x.shape[1]))
+        return np.concatenate(values), np.concatenate(gradients)
+
+    @quiet
+    def expand(self, x: Array, outputs: Array) -> tuple[Array, Array, Array]:
+        """Return one output at each point, with its gradient and Hessian."""
+        rows, at = outputs // self.at.size, self.at[outputs % self.at.size, None]
+        value, gradient, hessian = np.zeros(len(x)), np.zeros(x.shape), np.zeros((*x.shape, x.shape[1]))
+        for sign, affines in self.terms:
+            chosen = [affine.take(rows) for affine in affines]
+            maps = [affine.dense(x.shape[1]) for affine in chosen]
+            local = [((x * m).sum(axis=1) + affine.offset)[:, None] for m, affine in zip(maps, chosen)]
+            jet = self._by_locals(affines, local, at, curvature=True)
+            value += sign * jet.value[:, 0]
+            for j, slope in jet.gradient.items():
+                gradient += sign * slope * maps[j]
+            for (i, j), entry in jet.hessian.items():
+                part = sign * entry[:, :, None] * maps[i][:, :, None] * maps[j][:, None, :]
+                hessian += part if i == j else part + part.transpose(0, 2, 1)
+        return value, gradient, hessian
+
+    @quiet
+    def natural(self, working: Array) -> Array:
+        """Leave the working scale."""
+        return self.quantity.natural(working, np.tile(self.at, self.n_rows))
+
+    def lost(self, irregular: Array) -> Array:
+        """Mark none: a quantity keeps its standard error, given the parameters that are on a bound."""
+        return np.zeros((*irregular.shape[:-1], self.n_rows * self.at.size), dtype=bool)
+
+    def limits(self, outputs: Array) -> Array:
+        """Return the lowest and highest working value of each output."""
+        return np.tile([[-np.inf], [np.inf]], outputs.size)

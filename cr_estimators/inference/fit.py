@@ -1,0 +1,157 @@
+"""A maximum of the likelihood, and the covariance around it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..model.layout import Layout
+from ..model.likelihood import Likelihood
+from ..model.newton import maximise, without
+from ..model.search import Found, search
+from ..numerics import Array, quiet
+
+# A direction with less information than this, a standard error above 300 on the solver's scale, is flat.
+_FLAT = 1e-5
+_MOST_DENSITY = 128
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted point with what later inference needs. Arrays are on the solver's scale."""
+
+    x: Array
+    covariance: Array
+    information: Array
+    #: Coordinates that have no Wald interval: on a bound, in a flat direction, or held.
+    irregular: Array
+    log_likelihood: float
+    #: Other local maxima and, for a maximum at infinity, a nearly as good point short of it.
+    modes: Array
+    starts: Array
+    #: Where theta is estimated, rows of tau, the profile log-likelihood and the point.
+    profile: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    density: int = 8
+
+
+def on_bound(layout: Layout, x: Array) -> Array:
+    """Mark the coordinates that rest on a bound that they may reach."""
+    return layout.closed & ((x <= layout.box[0]) | (x >= layout.box[1]))
+
+
+def merged(layout: Layout, x: Array) -> Array:
+    """Mark the rates of mixtures whose two components have become one."""
+    marks = np.zeros(x.shape, dtype=bool)
+    keys = [c.key for c in layout.moving]
+    for i, (cause, name, term) in enumerate(keys):
+        if name == "rate_1" and (cause, "rate_2", term) in keys:
+            j = keys.index((cause, "rate_2", term))
+            marks[:, i] = marks[:, j] = np.abs(x[:, i] - x[:, j]) < 2e-3
+    return marks
+
+
+@quiet
+def invert(layout: Layout, x: Array, information: Array, held: Array) -> tuple[Array, Array]:
+    """Return covariances given the ``held`` coordinates, and mark the coordinates in flat directions.
+
+    A flat direction is left out, as in a pseudo-inverse. What does not move along it, such as the
+    other causes' parameters and every prediction, keeps its proper variance.
+    """
+    flat = np.zeros(x.shape, dtype=bool)
+    if not x.size:
+        return information.copy(), flat
+    # Rates that may be 0 are not on a log scale, so they are measured against their own size.
+    unit = np.where(layout.closed & ~layout.having("dependence"), np.maximum(np.abs(x), 1.0), 1.0)
+    units = unit[:, :, None] * unit[:, None, :]
+    information = without(np.nan_to_num(information * units, posinf=0, neginf=0), held)
+    root = np.sqrt(np.abs(np.einsum("bii->bi", information))) + 1e-150
+    scale = root[:, :, None] * root[:, None, :]
+    try:
+        np.linalg.cholesky(information / scale)
+        covariance = np.linalg.inv(information / scale) / scale
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(information / scale)
+        covariance = (vectors / np.maximum(values, 1e-100)[:, None, :]) @ vectors.transpose(0, 2, 1) / scale
+    odd = np.flatnonzero(~(np.abs(np.einsum("bii->bi", covariance)).max(axis=1) < 1 / _FLAT))
+    if odd.size:
+        values, vectors = np.linalg.eigh(information[odd])
+        lost = values < np.maximum(2 * _FLAT, 1e-15 * values[:, -1:])
+        lost[:, 0] = True
+        covariance[odd] = (vectors * np.where(lost, 0.0, 1 / values)[:, None, :]) @ vectors.transpose(0, 2, 1)
+        flat[odd] = (vectors**2 * lost[:, None, :]).sum(axis=2) > 1e-4
+    return np.where(held[:, :, None] | held[:, None, :], 0.0, covariance * units), flat & ~held
+
+
+def unbounded(likelihood: Likelihood, flat: Array) -> Array:
+    """Keep, of the flat coordinates, those that no simpler limiting family explains."""
+    families = likelihood.model.families
+    explained = [
+        c.role == "dependence" or (c.role in ("base", "shape") and all(families[k]._limit for k in c.causes))
+        for c in likelihood.layout.moving
+    ]
+    return flat & ~np.array(explained, dtype=bool)
+
+
+def _retreat(likelihood: Likelihood, x: Array, start: Array, flat: Array) -> Array:
+    """Step back from a maximum at infinity to where the likelihood has a slope again."""
+    stiffness = 0.01 * flat
+
+    def objective(points: Array, members: Array) -> tuple[Array, Array, Array]:
+        value, gradient, hessian = likelihood.derivatives(points, dependence=False)
+        gap = points - start
+        return value - 0.5 * gap**2 @ stiffness, gradient - gap * stiffness, hessian - np.diag(stiffness)
+
+    return maximise(objective, x, likelihood.layout.box, likelihood.layout.having("dependence"), 1e-6).x
+
+
+def _search_resolved(likelihood: Likelihood) -> tuple[Likelihood, Found]:
+    """Search, refining the quadrature inside intervals until it no longer moves the maximum's value."""
+    while True:
+        found = search(likelihood)
+        if (
+            likelihood.data.upper is None
+            or len(likelihood.model.families) == 1
+            or not found.best.converged[0]
+        ):
+            return likelihood, found
+        finer = replace(likelihood, density=2 * likelihood.density)
+        error = abs(finer.value(found.best.x)[0] - found.best.value[0])
+        if error < 2e-6 + 1e-9 * abs(found.best.value[0]) or likelihood.density >= _MOST_DENSITY:
+            return likelihood, found
+        likelihood = finer
+
+
+def maximum_likelihood(likelihood: Likelihood) -> tuple[Fit, Found, Array]:
+    """Fit one sample. Also returns the search's record and the flat coordinates, for the caller to judge."""
+    likelihood, found = _search_resolved(likelihood)
+    layout, x = likelihood.layout, found.best.x.copy()
+    held, profile = on_bound(layout, x), np.zeros((0, 0))
+    if found.profile is not None and found.taus is not None:
+        values = np.where(found.profile.converged, found.profile.value, np.nan)
+        profile = np.column_stack([found.taus, values, found.profile.x])
+        independent = int(np.argmin(np.abs(found.taus)))
+        # Where independence is as good as the best, it is the answer, and exactly so.
+        if values[independent] > found.best.value[0] - 1e-6 or (held[0, -1] and abs(x[0, -1]) < 1e-3):
+            x = found.profile.x[[independent]]
+            held = on_bound(layout, x) | layout.having("dependence")
+    fixed_dependence = bool(held[0] @ layout.having("dependence"))
+    value, _, hessian = likelihood.derivatives(x, dependence=not fixed_dependence, autograd=True)
+    covariance, flat = invert(layout, x, -hessian, held)
+    modes = found.modes
+    if flat.any() and found.best.converged[0]:
+        modes = np.vstack([_retreat(likelihood, x, found.starts[0], flat[0]), modes])
+    irregular = (held | flat | merged(layout, x))[0]
+    log_likelihood = float(value[0] + likelihood.penalty(x)[0])
+    fit = Fit(
+        x[0],
+        covariance[0],
+        -hessian[0],
+        irregular,
+        log_likelihood,
+        modes,
+        found.starts,
+        profile,
+        likelihood.density,
+    )
+    return fit, found, flat[0]

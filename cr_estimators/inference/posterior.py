@@ -1,0 +1,105 @@
+"""The posterior density, on a scale without bounds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..model.likelihood import Likelihood
+from ..numerics import Array, quiet
+from ..numerics.ranges import LINE, Range
+
+# Standard deviations of the default normal priors on the solver's scale, which is free of the time unit.
+_SPREAD = {"base": 5.0, "slope": 5.0, "factor": 5.0, "shape": 2.5}
+
+
+@dataclass(frozen=True)
+class PosteriorDensity:
+    """Likelihood times priors, as a function of u: the point x with its bounded coordinates stretched out.
+
+    ``priors`` maps coordinates to frozen SciPy distributions on the natural scale. The dependence takes
+    its prior from ``tau_prior`` unless it is among them.
+    """
+
+    likelihood: Likelihood
+    fitted: Array
+    priors: Mapping[int, Any]
+    tau_prior: Any = None
+
+    @cached_property
+    def _ranges(self) -> list[Range]:
+        return [Range(*c.box) if c.closed else LINE for c in self.likelihood.layout.moving]
+
+    def to_x(self, u: Array) -> Array:
+        """Map points from the sampler's scale to the solver's."""
+        return np.stack([r.from_line(u[..., i]) for i, r in enumerate(self._ranges)], axis=-1)
+
+    def from_x(self, x: Array) -> Array:
+        """Map points from the solver's scale to the sampler's."""
+        return np.stack([r.to_line(x[..., i]) for i, r in enumerate(self._ranges)], axis=-1)
+
+    @cached_property
+    def _groups(self) -> list[tuple[Any, list[int]]]:
+        """Coordinates that share a distribution, as a call to SciPy costs more than its arithmetic."""
+        groups: dict[int, tuple[Any, list[int]]] = {}
+        for i, prior in self.priors.items():
+            groups.setdefault(id(prior), (prior, []))[1].append(i)
+        return list(groups.values())
+
+    def _log_prior(self, x: Array) -> Array:
+        """Return the log prior density of x. The map to natural values is triangular, so slopes multiply."""
+        layout, total = self.likelihood.layout, np.zeros(len(x))
+        if self.priors:
+            natural, slopes = layout.natural(x)[:, layout.free], layout.link_slopes(x)[:, layout.free]
+            for prior, columns in self._groups:
+                total += (prior.logpdf(natural[:, columns]) + np.log(np.abs(slopes[:, columns]))).sum(axis=1)
+        for i, c in enumerate(layout.moving):
+            if i in self.priors:
+                continue
+            if c.role == "dependence":
+                tau = self.likelihood.model.copula._tau
+                above, below = tau(x[:, i] + 1e-6), tau(x[:, i] - 1e-6)
+                total += np.log(above - below)
+                total += 0.0 if self.tau_prior is None else self.tau_prior.logpdf((above + below) / 2)
+            elif c.closed:
+                total -= np.log1p((x[:, i] - c.box[0]) ** 2)  # half-Cauchy: it allows 0
+            elif np.isfinite(c.range.upper - c.range.lower):
+                total -= np.logaddexp(0, x[:, i]) + np.logaddexp(0, -x[:, i])  # uniform
+            else:
+                total -= 0.5 * ((x[:, i] - self._centres[i]) / self._spreads[i]) ** 2
+        return total
+
+    @cached_property
+    def _foreign(self) -> Array:
+        """Mark shapes of families that do not say how they depend on the time unit."""
+        families = self.likelihood.model.families
+        unknown = [not f._has_scale and not any(p.time_power for p in f.parameters) for f in families]
+        return np.array([c.role == "shape" and unknown[c.causes[0]] for c in self.likelihood.layout.moving])
+
+    @cached_property
+    def _centres(self) -> Array:
+        """For those shapes the default prior is centred on the fit, the only place free of the unit."""
+        return np.where(self._foreign, self.fitted, 0.0)
+
+    @cached_property
+    def _spreads(self) -> Array:
+        usual = [5.0 if c.time_power else _SPREAD.get(c.role, 1.0) for c in self.likelihood.layout.moving]
+        return np.where(self._foreign, 10.0, usual)
+
+    @quiet
+    def __call__(self, u: Array) -> Array:
+        """Return the log density of points of shape (batch, P), up to a constant."""
+        x = self.to_x(u)
+        total = self._log_prior(x)
+        for i, r in enumerate(self._ranges):
+            if r is not LINE:
+                total -= np.log(r.slope(x[:, i]))
+        possible = np.isfinite(total)
+        total[~possible] = -np.inf
+        if possible.any():
+            total[possible] += self.likelihood.value(x[possible])
+        return total

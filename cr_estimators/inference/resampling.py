@@ -1,0 +1,204 @@
+"""Drawing resamples and refitting them, a chunk at a time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from ..data.covariates import Covariates
+from ..model.likelihood import Likelihood
+from ..model.newton import Solution
+from ..model.observations import Observations
+from ..model.search import best_of, climb, release
+from ..numerics import Array
+from .fit import Fit, invert, merged, on_bound, unbounded
+
+# Resamples need far less than the main fit's accuracy: this is an error of about 1e-6 standard errors.
+_TOLERANCE = 1e-6
+#: Rows times resamples held in memory at once.
+CHUNK_ELEMENTS = 2**17
+
+GOOD, LACKS_CAUSE, NO_MAXIMUM = range(3)
+
+
+class Scheme(Protocol):
+    """A way to draw samples that share their rows."""
+
+    @property
+    def cost(self) -> int:
+        """The size of one sample."""
+
+    def draw(self, x: Array, count: int, rng: np.random.Generator) -> Observations:
+        """Draw samples; a parametric scheme does so at the point ``x``."""
+
+    def around(self, data: Observations) -> Scheme:
+        """Return the scheme for resampling one resample."""
+
+
+def stress_levels(covariates: Covariates, units: Array) -> Array:
+    """Return each row's stratum: the cell of the columns that the experimenter evidently set.
+
+    A column counts if it leaves the cells with five units each on average, and none with only one.
+    """
+    chosen: list[str] = []
+    strata = np.zeros(covariates.n_rows, dtype=int)
+    for name in covariates.columns:
+        cells = covariates.cells([*chosen, name])[0]
+        sizes = np.bincount(cells, units)
+        if sizes.mean() >= 5 and sizes.min() > 1:
+            chosen, strata = [*chosen, name], cells
+    return strata
+
+
+def resample_counts(counts: Array, strata: Array, count: int, rng: np.random.Generator) -> Array:
+    """Draw units with replacement within each stratum, and return how often each row was drawn."""
+    weights = np.zeros((count, counts.size))
+    for rows in np.split(np.argsort(strata, kind="stable"), np.cumsum(np.bincount(strata))[:-1]):
+        total = counts[rows].sum()
+        if (counts[rows] == 1).all():
+            picks = rng.integers(rows.size, size=(count, rows.size)) + rows.size * np.arange(count)[:, None]
+            weights[:, rows] = np.bincount(picks.ravel(), minlength=picks.size).reshape(picks.shape)
+        elif total > 0:
+            units = max(round(total), 1)
+            weights[:, rows] = rng.multinomial(units, counts[rows] / total, size=count) * (total / units)
+    return weights
+
+
+@dataclass(frozen=True)
+class UnitResampling:
+    """Units drawn with replacement. A resample is the same rows with new weights."""
+
+    data: Observations
+    strata: Array
+
+    @property
+    def cost(self) -> int:
+        """The number of rows."""
+        return self.strata.size
+
+    def draw(self, x: Array, count: int, rng: np.random.Generator) -> Observations:
+        """Draw samples."""
+        return replace(self.data, weights=resample_counts(self.data.counts[0], self.strata, count, rng))
+
+    def around(self, data: Observations) -> UnitResampling:
+        """Return the scheme for resampling one resample."""
+        return replace(self, data=data)
+
+
+class Refits(NamedTuple):
+    """The fits of many resamples, on the solver's scale."""
+
+    x: Array
+    covariance: Array
+    irregular: Array
+    status: Array
+    #: Each resample's score at the original fit.
+    scores: Array
+    value: Array
+
+    @classmethod
+    def joined(cls, parts: Any) -> Refits:
+        """Concatenate chunks."""
+        return cls(*(np.concatenate(arrays) for arrays in zip(*parts)))
+
+    def good(self) -> Refits:
+        """Keep the resamples that were fitted."""
+        return Refits(*(array[self.status == GOOD] for array in self))
+
+
+def _from_each(
+    likelihood: Likelihood, starts: Array, samples: Array, **options: Any
+) -> tuple[Solution, Solution]:
+    """Climb in each sample from each start; return each sample's best, and every climb."""
+    points = np.broadcast_to(starts, (samples.size, *starts.shape[-2:]))
+    flat = points.reshape(samples.size * points.shape[1], -1)
+    solution = climb(likelihood, flat, np.repeat(samples, points.shape[1]), **options)
+    return best_of(solution, samples.size), solution
+
+
+def _maxima(likelihood: Likelihood, fit: Fit, samples: Array) -> Solution:
+    """Find each sample's maximum, starting from what the original fit learnt of the likelihood."""
+    starts = np.vstack([fit.x, fit.modes[:3]])
+    if any(family._multimodal for family in likelihood.model.families):
+        starts = np.vstack([starts, fit.starts])
+    if likelihood.layout.estimates_dependence:
+        # Theta is sought afresh over its whole range: first on the grid, then from its best point.
+        grid = np.vstack([fit.profile[:, 2:], fit.modes[:3]])
+        peak = _from_each(likelihood, grid, samples, hold_dependence=True, tolerance=1e-3, iterations=40)[0]
+        points = np.stack([np.broadcast_to(fit.x, peak.x.shape), peak.x], axis=1).reshape(
+            2 * samples.size, -1
+        )
+        every = release(likelihood, points, np.repeat(samples, 2), _TOLERANCE)
+        best = best_of(every, samples.size)
+    else:
+        best, every = _from_each(likelihood, starts, samples, tolerance=_TOLERANCE, iterations=100)
+    best.first_gradient = every.first_gradient[:: len(every.x) // samples.size]
+    again = np.flatnonzero(~best.converged)
+    if again.size:
+        retry = _from_each(likelihood, fit.starts[:6], samples[again], tolerance=_TOLERANCE, iterations=150)[
+            0
+        ]
+        best.put(again, retry)
+    return best
+
+
+def refit(likelihood: Likelihood, fit: Fit) -> Refits:
+    """Fit every sample of the likelihood, and say what became of each."""
+    layout, count = likelihood.layout, likelihood.data.shape[0]
+    size = (count, layout.size)
+    result = Refits(
+        np.full(size, np.nan),
+        np.full((*size, layout.size), np.nan),
+        np.zeros(size, dtype=bool),
+        np.full(count, LACKS_CAUSE),
+        np.zeros(size),
+        np.full(count, np.nan),
+    )
+    samples = np.flatnonzero(~np.broadcast_to(likelihood.data.lacks_a_cause(), count))
+    if samples.size:
+        best = _maxima(likelihood, fit, samples)
+        held = on_bound(layout, best.x)
+        covariance, flat = invert(layout, best.x, -best.hessian, held)
+        if layout.estimates_dependence:
+            best.x[held[:, -1] & (np.abs(best.x[:, -1]) < 1e-3), -1] = 0.0
+        result.x[samples], result.covariance[samples], result.value[samples] = best.x, covariance, best.value
+        result.irregular[samples], result.scores[samples] = (
+            held | flat | merged(layout, best.x),
+            best.first_gradient,
+        )
+        result.status[samples] = np.where(
+            best.converged & ~unbounded(likelihood, flat).any(axis=1), GOOD, NO_MAXIMUM
+        )
+    return result
+
+
+@dataclass(frozen=True)
+class BootstrapTask:
+    """Draws and fits a chunk of resamples. It holds plain arrays only, so any joblib back end can send it."""
+
+    likelihood: Likelihood
+    fit: Fit
+    scheme: Scheme
+    n_inner: int = 0
+
+    @property
+    def chunk(self) -> int:
+        """How many resamples one call should handle."""
+        size = self.scheme.cost + self.likelihood.layout.size**2
+        return max(1, min(1000, CHUNK_ELEMENTS // size) // (1 + self.n_inner // 10))
+
+    def __call__(self, count: int, seed: np.random.SeedSequence) -> tuple[Refits, int]:
+        """Return the fits, and the number of inner resamples that failed."""
+        rng = np.random.default_rng(seed)
+        data = self.scheme.draw(self.fit.x[None], count, rng)
+        refits, failed = refit(replace(self.likelihood, data=data), self.fit), 0
+        for member in np.flatnonzero(refits.status == GOOD) if self.n_inner else ():
+            scheme, around = self.scheme.around(data.samples([member])), replace(self.fit, x=refits.x[member])
+            task = BootstrapTask(self.likelihood, around, scheme)
+            sizes = np.diff([*range(0, self.n_inner, task.chunk), self.n_inner])
+            inner = Refits.joined(task(size, s)[0] for size, s in zip(sizes, seed.spawn(sizes.size))).good()
+            failed += self.n_inner - len(inner.x)
+            refits.covariance[member] = np.cov(inner.x.T) if len(inner.x) > 1 else np.nan
+        return refits, failed

@@ -1,0 +1,1 @@
+"""Estimators that assume no life distribution."""

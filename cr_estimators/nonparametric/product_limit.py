@@ -1,0 +1,131 @@
+"""Risk sets, and the step functions that are estimated from them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..copulas import Copula
+from ..numerics import Array, quiet
+
+
+@dataclass(frozen=True)
+class Steps:
+    """A right-continuous step function, which stays at its last value after the last time."""
+
+    times: Array
+    values: Array
+    start: float = 1.0
+
+    def __call__(self, times: Array) -> Array:
+        """Read the function."""
+        return np.append(self.start, self.values)[np.searchsorted(self.times, times, side="right")]
+
+    def before(self, times: Array) -> Array:
+        """Read the function's left limit."""
+        return np.append(self.start, self.values)[np.searchsorted(self.times, times, side="left")]
+
+    def first_below(self, levels: Array) -> Array:
+        """Return the first time at which a falling function is at or below each level; inf if never."""
+        return np.append(self.times, np.inf)[np.searchsorted(-self.values, -levels - 1e-12, side="left")]
+
+
+@dataclass(frozen=True)
+class RiskTable:
+    """At each distinct exit time: the units at risk, those that leave, and the failures by cause."""
+
+    times: Array
+    at_risk: Array
+    leaving: Array
+    failures: Array
+
+    @classmethod
+    def of(cls, durations: Array, failures: Array, units: Array, entry: Array | None = None) -> RiskTable:
+        """Tabulate rows, given each one's failures by cause, shape (rows, causes), and all its units.
+
+        Units censored or withdrawn at a time are still at risk then; those that enter then are not yet.
+        """
+        times, slots = np.unique(durations, return_inverse=True)
+        leaving = np.bincount(slots, units, times.size)
+        at_risk = np.cumsum(leaving[::-1])[::-1]
+        if entry is not None:
+            missed = np.where(entry > 0, np.searchsorted(times, entry, side="right"), 0)
+            at_risk = at_risk - np.cumsum(np.bincount(missed, units, times.size + 1)[::-1])[::-1][1:]
+        return cls(times, at_risk, leaving, np.stack([np.bincount(slots, f, times.size) for f in failures.T]))
+
+    @quiet
+    def _fraction(self, count: Array, among: Array) -> Array:
+        fraction = np.where(count > 0, count / among, 0.0)
+        return np.where(fraction > 1 - 1e-12, 1.0, fraction)
+
+    def product_limit(self, cause: int | None = None) -> Steps:
+        """Return the product-limit curve of one cause (Bordes's estimator), or of all together."""
+        failures = self.failures.sum(axis=0) if cause is None else self.failures[cause]
+        return Steps(self.times, np.cumprod(1 - self._fraction(failures, self.at_risk)))
+
+    @quiet
+    def greenwood(self, cause: int | None = None) -> Steps:
+        """Return the variance of the log of `product_limit`."""
+        failures = self.failures.sum(axis=0) if cause is None else self.failures[cause]
+        terms = np.where(self.at_risk > failures, failures / (self.at_risk * (self.at_risk - failures)), 0.0)
+        return Steps(self.times, np.cumsum(terms), 0.0)
+
+    def censoring(self) -> Steps:
+        """Return the chance of being still uncensored; failures come first at a tie."""
+        failures = self.failures.sum(axis=0)
+        censored = np.where(self.leaving - failures > 1e-9 * self.leaving, self.leaving - failures, 0.0)
+        return Steps(self.times, np.cumprod(1 - self._fraction(censored, self.at_risk - failures)))
+
+    @cached_property
+    def _survival(self) -> tuple[Array, Array]:
+        """The all-cause curve just before each time, and at it."""
+        after = self.product_limit().values
+        return np.append(1.0, after[:-1]), after
+
+    def incidence(self, cause: int) -> Steps:
+        """Return the Aalen-Johansen cumulative incidence."""
+        return Steps(
+            self.times, np.cumsum(self._survival[0] * self._fraction(self.failures[cause], self.at_risk)), 0.0
+        )
+
+    @quiet
+    def incidence_variance(self, causes: list[int]) -> Steps:
+        """Return Aalen's variance of the causes' joint incidence, with Gray's correction for ties."""
+        before, after = self._survival
+        incidence = np.sum([self.incidence(k).values for k in causes], axis=0)
+        own = self.failures[causes].sum(axis=0)
+        inverse = np.where(after > 0, 1 / after, 0.0)
+        variance = np.zeros(self.times.size)
+        for failures, jump in ((own, 1.0), (self.failures.sum(axis=0) - own, 0.0)):
+            ties = np.where(failures > 1, 1 - (failures - 1) / (self.at_risk - 1), 1.0)
+            weight = np.where(failures > 0, before**2 * ties * failures / self.at_risk**2, 0.0)
+            # The sum over s <= t of weight (level(s) - F(t) / S(s))^2, expanded so that it accumulates.
+            level = jump + incidence * inverse
+            variance += np.cumsum(weight * level**2) - 2 * incidence * np.cumsum(weight * level * inverse)
+            variance += incidence**2 * np.cumsum(weight * inverse**2)
+        return Steps(self.times, np.maximum(variance, 0.0), 0.0)
+
+    @quiet
+    def copula_graphic(self, causes: list[int], copula: Copula) -> Steps:
+        """Return net survival with only these causes acting, under an assumed Archimedean copula.
+
+        Each step of phi(all-cause survival) is shared by the causes in proportion to their failures.
+        """
+        strength = copula._fixed_strength(len(self.failures))
+        before, after = (
+            np.where(
+                (p > 0) & (p < 1),
+                copula._generator(np.log(-np.log(p)), strength)[0],
+                np.where(p > 0, -np.inf, np.inf),
+            )
+            for p in self._survival
+        )
+        share = self._fraction(self.failures[causes].sum(axis=0), self.failures.sum(axis=0))
+        steps = np.where(np.isinf(after), after, after + np.log(-np.expm1(np.minimum(before - after, 0.0))))
+        joined = np.logaddexp.accumulate(
+            np.where((share > 0) & (before < np.inf), steps + np.log(share), -np.inf)
+        )
+        log_hazard = np.where(np.isinf(joined), joined, copula._inverse(joined, strength)[0])
+        return Steps(self.times, np.minimum.accumulate(np.exp(-np.exp(log_hazard))))

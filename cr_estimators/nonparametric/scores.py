@@ -1,0 +1,121 @@
+"""Concordance and the Brier score, for weighted rows with competing causes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..data.sample import Sample
+from ..numerics import Array, quiet
+from .product_limit import RiskTable, Steps
+
+_TIE = 1e-8
+
+
+def _plain(sample: Sample, values: Array) -> tuple[Sample, Array]:
+    """Give withdrawn units rows of their own, with the predictions of the row that withdrew them."""
+    for name in ("upper", "entry"):
+        if getattr(sample, name) is not None:
+            raise ValueError(
+                f"{name}: this score needs exact times from age 0. Use the log-likelihood instead."
+            )
+    extra = np.flatnonzero(sample.removals) if sample.removals is not None else np.zeros(0, dtype=int)
+    return sample.unpacked(), np.concatenate([values, values[extra]])
+
+
+def uncensored_chance(sample: Sample) -> Steps:
+    """Estimate the chance that a unit is still under observation at each time."""
+    failures = (sample.counts * (sample.events.codes > 0))[:, None]
+    return RiskTable.of(sample.durations, failures, sample.units, sample.entry).censoring()
+
+
+def _inverse(chance: Steps, times: Array) -> Array:
+    """Return censoring weights; past the end of the follow-up, the last one that exists."""
+    return 1 / np.maximum(chance(times), chance.values[chance.values > 0].min(initial=1.0))
+
+
+def _weight_below(keys: Array, weights: Array, counts: Array, limits: Array) -> Array:
+    """For each query, sum the weights among the first ``counts`` entries whose key is below its limit.
+
+    A prefix splits into aligned blocks, one for each binary digit of its length, and each block is
+    searched after one sort, so the whole takes n log^2 n.
+    """
+    order = np.argsort(keys, kind="stable")
+    ranks, bounds = np.argsort(order), np.searchsorted(keys[order], limits)
+    total, span = np.zeros(limits.shape), keys.size + 1
+    for bit in range(keys.size.bit_length()):
+        combined = (np.arange(keys.size) >> bit) * span + ranks
+        sorter = np.argsort(combined)
+        running, block = np.append(0.0, np.cumsum(weights[sorter])), (counts >> bit) - 1
+        inside = (
+            running[np.searchsorted(combined[sorter], block * span + bounds)]
+            - running[np.maximum(block, 0) << bit]
+        )
+        total += np.where((counts >> bit) & 1, inside, 0.0)
+    return total
+
+
+def _pairs(order: Array, risk: Array, weights: Array, limits: Array, own_risk: Array, own: Array) -> Array:
+    """Return the weight of concordant pairs and of all pairs, among partners whose order is below a limit."""
+    sorter = np.argsort(order, kind="stable")
+    counts = np.searchsorted(order[sorter], limits)
+    below = _weight_below(risk[sorter], weights[sorter], counts, own_risk + np.array([[-_TIE], [_TIE]]))
+    return np.array([below.mean(axis=0) @ own, np.append(0.0, np.cumsum(weights[sorter]))[counts] @ own])
+
+
+def concordance(
+    sample: Sample,
+    risk: Array,
+    causes: list[int] | None = None,
+    chance: Steps | None = None,
+    horizon: float = np.inf,
+) -> float:
+    """Return the share of comparable pairs in which the unit that failed from the causes has the higher risk.
+
+    It is compared with units that lasted longer, and with those that another cause took first (Wolbers
+    et al. 2014). With the ``chance`` of being uncensored, pairs are weighted by its inverse (Uno); without,
+    this is Harrell's index. A failure masked between these causes and others counts as censored.
+    """
+    sample, risk = _plain(sample, risk)
+    patterns, times = sample.events.patterns, sample.durations
+    chosen = np.isin(np.arange(patterns.shape[1]), range(patterns.shape[1]) if causes is None else causes)
+    inside, outside = (
+        patterns[:, part].any(axis=1)[sample.events.codes] & (times <= horizon) for part in (chosen, ~chosen)
+    )
+    own, other = inside & ~outside, outside & ~inside
+    inverse = np.ones(times.size) if chance is None else _inverse(chance, times)
+    ranks = 2 * np.unique(times, return_inverse=True)[1]
+    weights = sample.counts[own] * inverse[own]
+    tally = _pairs(
+        -(ranks + ~(own | other)), risk, sample.counts, -ranks[own], risk[own], weights * inverse[own]
+    )
+    tally += _pairs(
+        ranks[other], risk[other], (sample.counts * inverse)[other], ranks[own] + 1, risk[own], weights
+    )
+    if not tally[1]:
+        raise ValueError(
+            "No pair of units can be compared, as these data have no such failure. Use fewer folds."
+        )
+    return float(tally[0] / tally[1])
+
+
+@quiet
+def brier(sample: Sample, predicted: Array, times: Array, causes: list[int] | None, chance: Steps) -> Array:
+    """Return the Brier score at each time, given incidences of shape (rows, 1 + causes, times).
+
+    It scores the chance of having failed from the causes. A masked failure is shared among its causes
+    in proportion to how often each is seen alone.
+    """
+    sample, predicted = _plain(sample, predicted)
+    patterns = sample.events.patterns
+    chosen = list(range(patterns.shape[1])) if causes is None else causes
+    seen = patterns * (sample.totals()[1 : patterns.shape[1] + 1] + 1e-9)
+    share = np.nan_to_num(seen[:, chosen].sum(axis=1) / seen.sum(axis=1))[sample.events.codes, None]
+    risk = predicted[:, 1:][:, chosen].sum(axis=1)
+    failed = (sample.durations[:, None] <= times) & (sample.events.codes > 0)[:, None]
+    losses = (
+        failed
+        * (share * (1 - risk) ** 2 + (1 - share) * risk**2)
+        * _inverse(chance, sample.durations)[:, None]
+    )
+    losses += (sample.durations[:, None] > times) * risk**2 * _inverse(chance, times)
+    return sample.counts @ losses / sample.counts.sum()
