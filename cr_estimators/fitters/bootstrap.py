@@ -1,0 +1,136 @@
+"""The result of bootstrapping a parametric fit."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.columns import one_of
+from ..exceptions import ConvergenceError, ConvergenceWarning, warn
+from ..inference.bootstrap import METHODS, bootstrap_bounds
+from ..inference.estimands import Estimand, Parameters
+from ..inference.resampling import GOOD, LACKS_CAUSE, Refits
+from ..numerics import Array
+
+if TYPE_CHECKING:
+    from .parametric import ParametricFitter
+
+
+def report_failures(failed: int, total: int, reasons: str, what: str = "resamples") -> None:
+    """Raise if almost nothing is left, and warn if enough failed to bend a tail."""
+    if total - failed < min(2, total):
+        raise ConvergenceError(
+            f"{failed} of {total} {what} could not be fitted ({reasons}). Try a simpler model."
+        )
+    if failed > 0.01 * total:
+        warn(
+            f"{failed} of {total} {what} could not be fitted ({reasons}). They are the extreme ones, so results "
+            "from the rest are likely to be too narrow. Prefer profile intervals, or a simpler model.",
+            ConvergenceWarning,
+        )
+
+
+class Bootstrap:
+    """Refits of resampled data. Made by a fitter's ``bootstrap``.
+
+    Attributes
+    ----------
+    params : DataFrame
+        A row for each resample that was fitted, with the columns of ``params_``.
+    n_resamples : int
+        The number drawn.
+    n_failed : int
+        The number left out: those in which a cause never occurs, and those without a maximum.
+    n_missing_cause : int
+        Of the failed, the number in which a cause never occurs.
+    n_boundary : int
+        Of the fitted, the number whose maximum is on a boundary.
+    n_inner_failed : int
+        The number of inner resamples left out.
+    """
+
+    def __init__(self, fitter: ParametricFitter, refits: Refits, n_inner: int, n_inner_failed: int) -> None:
+        self._fitter, self._refits, self._inner = fitter, refits.good()._asdict(), n_inner > 0
+        self.n_resamples, self.n_inner_failed = refits.status.size, n_inner_failed
+        self.n_failed = int((refits.status != GOOD).sum())
+        self.n_missing_cause = int((refits.status == LACKS_CAUSE).sum())
+        self.n_boundary = int(self._refits["irregular"].any(axis=1).sum())
+        reasons = (
+            f"{self.n_missing_cause} lack a cause, {self.n_failed - self.n_missing_cause} have no maximum"
+        )
+        report_failures(self.n_failed, self.n_resamples, reasons)
+        if n_inner:
+            inner = n_inner * (self.n_resamples - self.n_failed)
+            report_failures(
+                n_inner_failed, inner, "a cause is lacking, or there is no maximum", "inner resamples"
+            )
+
+    def __repr__(self) -> str:
+        return f"<Bootstrap: {self.n_resamples} resamples, {self.n_failed} failed, {self.n_boundary} on a boundary>"
+
+    @property
+    def params(self) -> pd.DataFrame:
+        """The estimates from each resample that was fitted."""
+        spec = self._fitter._fitted.specification
+        return pd.DataFrame(
+            Parameters(spec.layout, False).working(self._refits["x"]), columns=spec.index.copy()
+        )
+
+    def _bounds(self, estimand: Estimand, method: str, names: Any) -> Array:
+        fit, refits = self._fitter._fitted.fit, Refits(**self._refits)
+        method = one_of(method, "method", METHODS)
+        values, plain = bootstrap_bounds(estimand, fit, refits, method, self._fitter._level(), self._inner)
+        if plain.any():
+            warn(
+                f"The {method!r} interval needs standard errors, which a maximum on a boundary lacks. The percentile "
+                f"interval is given instead for {[names[j] for j in np.flatnonzero(plain)[:8]]}.",
+                ConvergenceWarning,
+            )
+        return values
+
+    def confidence_intervals(self, method: str = "t") -> pd.DataFrame:
+        """Return intervals for the parameters, at the fitter's level ``1 - alpha``.
+
+        Parameters
+        ----------
+        method : {"t", "percentile", "bca"}, default "t"
+            Bootstrap-t studentises on the log scale for positive parameters.
+
+        Returns
+        -------
+        DataFrame
+            ``lower`` and ``upper``, indexed as ``params_``.
+        """
+        spec = self._fitter._fitted.specification
+        _, lower, upper = self._bounds(Parameters(spec.layout), method, spec.keys)
+        return pd.DataFrame({"lower": lower, "upper": upper}, index=spec.index.copy())
+
+    def estimate(
+        self,
+        quantity: str,
+        X: Any = None,
+        at: Any = None,
+        cause: Any = None,
+        method: str = "t",
+        *,
+        under_test: bool = False,
+    ) -> pd.DataFrame:
+        """Estimate a quantity, with bootstrap bounds.
+
+        Parameters
+        ----------
+        quantity, X, at, cause, under_test
+            As in the fitter's ``estimate``.
+        method : {"t", "percentile", "bca"}, default "t"
+
+        Returns
+        -------
+        DataFrame
+            As the fitter's; ``estimate`` is the original fit's.
+        """
+        question, derived = self._fitter._ask(quantity, X, at, cause, under_test)
+        return question.answer(
+            self._bounds(derived, method, [f"row {j}" for j in range(len(question.frame()))])
+        )

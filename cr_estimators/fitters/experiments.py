@@ -1,0 +1,163 @@
+"""Turning plans and stresses into something that can be simulated or resampled."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..censoring import Plan, as_table
+from ..data import labels
+from ..data.covariates import Covariates
+from ..data.sample import Sample
+from ..exceptions import DataWarning, warn
+from ..inference.goodness import ObservedCensoring
+from ..inference.resampling import Scheme, UnitResampling, stress_levels
+from ..model.likelihood import Likelihood
+from ..model.simulation import Experiment, masking_chances
+from ..numerics import Array, Seed, generator
+from .fitted import Fitted
+from .specification import Specification, observations
+
+Groups = list[tuple[Plan, Array]]
+
+
+def _check(plan: Any) -> None:
+    plans = list(plan.values()) if isinstance(plan, Mapping) else [plan]
+    if not plans or not all(isinstance(each, Plan) for each in plans):
+        raise ValueError(f"plan: give a plan such as TypeII(n, m), or {{stress: plan}}, not {plan!r}.")
+
+
+def _levels(spec: Specification, plans: Mapping[Any, Plan]) -> Covariates:
+    """Read the keys of {stress: plan}; with several columns a key is a tuple."""
+    if not spec.used:
+        raise ValueError("plan: the model has no stress, so give one plan and not a dict.")
+    return spec.read([list(key) if isinstance(key, tuple) else [key] for key in plans], under_test=True)
+
+
+def _one_test(plan: Plan, rows: Array, cells: Array) -> Groups:
+    return [(plan, rows if np.ptp(cells[rows]) else rows[:1])]
+
+
+def simulate(fitted: Fitted, plan: Any, X: Any, random_state: Seed, censored_label: Any) -> pd.DataFrame:
+    """Simulate one experiment as a table."""
+    spec = fitted.specification
+    _check(plan)
+    if isinstance(plan, Mapping) and X is not None:
+        raise ValueError("X: the keys of plan already give the stresses, so leave out X.")
+    rows = _levels(spec, plan) if isinstance(plan, Mapping) else spec.read(X, under_test=True)
+    if isinstance(plan, Mapping):
+        groups = [(each, np.array([row])) for row, each in enumerate(plan.values())]
+    elif rows.n_rows == plan.n:
+        groups = _one_test(plan, np.arange(plan.n), rows.cells()[0])
+    elif rows.cells()[1].size == rows.n_rows:
+        groups = [(plan, np.array([row])) for row in range(rows.n_rows)]
+    else:
+        raise ValueError(
+            f"X: {rows.n_rows} rows, but the plan has {plan.n} units. Give a row for each unit, or one for each "
+            "stress level at which the plan is run."
+        )
+    patterns = np.vstack([np.zeros(len(spec.causes)), np.eye(len(spec.causes))]).astype(bool)
+    experiment = Experiment(spec.model, spec.affines(rows, True), groups, patterns, np.zeros(0))
+    drawn = experiment.run(fitted.fit.x[None], 1, generator(random_state))
+    if not np.isfinite(drawn.durations[drawn.weights > 0]).all():
+        raise ValueError(
+            "plan: some units never fail under this model, so the test does not end. Use a time limit."
+        )
+    stresses = rows.take(experiment.rows[drawn.weights[0] > 0]).frame()
+    return pd.concat([as_table(drawn, spec.causes, censored_label), stresses], axis=1)
+
+
+def _on_rows(likelihood: Likelihood, rows: Array) -> Likelihood:
+    return replace(likelihood, forms=[form.take(rows) for form in likelihood.forms])
+
+
+def _unpacked(fitted: Fitted) -> tuple[Sample, Array]:
+    """Return the sample with removals as rows, and the fitted row behind each."""
+    sample = fitted.data
+    extra = np.flatnonzero(sample.removals) if sample.removals is not None else np.zeros(0, dtype=int)
+    return sample.unpacked(), np.append(np.arange(len(sample)), extra)
+
+
+def _each_unit(counts: Array, why: str) -> Array:
+    if (counts % 1 != 0).any():
+        raise ValueError(f"weights: {why} simulates unit by unit, so the weights must be whole numbers.")
+    return np.repeat(np.arange(counts.size), counts.astype(int))
+
+
+def _planned_groups(fitted: Fitted, plan: Any) -> Groups:
+    """Match plans with the tested levels."""
+    spec, sample = fitted.specification, fitted.data
+    cells, examples = sample.covariates.cells(spec.used)
+    sizes = np.bincount(cells, sample.units)
+
+    def level(covariates: Covariates, row: int) -> tuple[Any, ...]:
+        return tuple(labels.key(covariates.columns[name][row]) for name in spec.used)
+
+    plans: Sequence[Plan]
+    if isinstance(plan, Mapping):
+        asked = _levels(spec, plan)
+        given = {level(asked, row): each for row, each in enumerate(plan.values())}
+        tested = [level(sample.covariates, row) for row in examples]
+        if set(given) != set(tested):
+            raise ValueError(
+                f"plan: its stresses are {list(plan)}, but the data's are {[t[0] if len(t) == 1 else t for t in tested[:10]]}."
+            )
+        plans = [given[each] for each in tested]
+    elif examples.size > 1 and plan.n == sizes.sum():
+        return _one_test(plan, _each_unit(sample.units, "one plan across stresses"), cells)
+    elif examples.size > 1 and not (sizes == plan.n).all():
+        raise ValueError(
+            f"plan: it has {plan.n} units, but the data have {sizes.sum():g}, in levels of {sizes[:10].tolist()}. "
+            "Give {stress: plan}, with a plan for each level."
+        )
+    else:
+        plans = [plan] * examples.size
+    if any(each.n != size for each, size in zip(plans, sizes)):
+        warn(
+            f"plan: it has {[each.n for each in plans]} units, but the data have {sizes.tolist()}. The result "
+            "describes the planned test, and not the precision of these data.",
+            DataWarning,
+        )
+    return [(each, np.array([row])) for each, row in zip(plans, examples)]
+
+
+def planned(fitted: Fitted, plan: Any) -> tuple[Likelihood, Scheme]:
+    """Return the scheme that reruns the test under its plan, masking causes as often as the data do."""
+    _check(plan)
+    sample, likelihood = fitted.data, fitted.likelihood
+    if sample.upper is not None or sample.entry is not None:
+        raise ValueError(
+            "plan: a plan describes neither inspections (upper) nor delayed entry, so simulating it would "
+            "overstate the precision. Leave out plan, and units are resampled."
+        )
+    patterns, affines = sample.events.patterns, likelihood.layout.affines(likelihood.forms)
+    chances = masking_chances(patterns, sample.totals())
+    experiment = Experiment(likelihood.model, affines, _planned_groups(fitted, plan), patterns, chances)
+    return _on_rows(likelihood, experiment.rows), experiment
+
+
+def _strata(fitted: Fitted, sample: Sample) -> Array:
+    spec = fitted.specification
+    by_level = any(clock.n_base > 1 for clock in spec.clocks) and len(spec.used) == 1
+    used = replace(sample.covariates, columns={name: sample.covariates.columns[name] for name in spec.used})
+    return used.cells()[0] if by_level else stress_levels(used, sample.units)
+
+
+def by_units(fitted: Fitted) -> tuple[Likelihood, Scheme]:
+    """Return the scheme that resamples units within stress levels."""
+    sample, rows = _unpacked(fitted)
+    return _on_rows(fitted.likelihood, rows), UnitResampling(observations(sample), _strata(fitted, sample))
+
+
+def as_observed(fitted: Fitted) -> tuple[Likelihood, Scheme]:
+    """Return the scheme that simulates new lives under the censoring that the data show."""
+    sample, rows = _unpacked(fitted)
+    units = _each_unit(sample.counts, "a test without a plan")
+    chances = masking_chances(sample.events.patterns, sample.totals())
+    sample = replace(sample.take(units), weights=None)
+    likelihood = replace(_on_rows(fitted.likelihood, rows[units]), data=observations(sample))
+    return likelihood, ObservedCensoring(likelihood, _strata(fitted, sample), chances)

@@ -1,0 +1,224 @@
+"""Reading priors, and the result of sampling a posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from ..data.columns import one_of
+from ..exceptions import ConvergenceWarning, IdentifiabilityWarning, warn
+from ..inference.estimands import Parameters
+from ..inference.posterior import PosteriorDensity
+from ..inference.sampling import EFFECTIVE, R_HAT, arviz, diagnose
+from ..numerics import Array, quiet
+from .fitted import Fitted
+from .settings import resolve, split_dependence
+
+if TYPE_CHECKING:
+    from .parametric import ParametricFitter
+
+_INTERVALS = {"equal-tail": False, "equal-tailed": False, "hdi": True, "hpd": True, "highest-density": True}
+
+
+def read_priors(fitted: Fitted, priors: Any) -> PosteriorDensity:
+    """Attach each prior to its coordinate."""
+    keys = [c.key for c in fitted.specification.layout.moving]
+    if not keys:
+        raise ValueError("Every parameter is fixed, so there is no posterior to sample.")
+    dependence: dict[str, Any] = {}
+    if isinstance(priors, Mapping):
+        named, dependence = split_dependence(dict(priors))
+        if len(dependence) > 1:
+            raise ValueError("priors: give one for tau or for theta, not both.")
+        # The more exact key wins where two reach the same parameter.
+        ordered = sorted(named.items(), key=lambda item: len(item[0]) if isinstance(item[0], tuple) else 1)
+        assigned = {i: prior for key, prior in ordered for i in resolve(key, keys, "priors")}
+        assigned |= {len(keys) - 1: dependence["theta"]} if "theta" in dependence else {}
+    else:
+        assigned = {} if priors is None else dict.fromkeys(range(len(keys)), priors)
+    for prior in (*assigned.values(), *dependence.values()):
+        if not (hasattr(prior, "logpdf") and hasattr(prior, "ppf")):
+            raise ValueError(
+                f"priors: {prior!r} is not a frozen SciPy distribution, such as scipy.stats.expon(scale=2)."
+            )
+    return PosteriorDensity(fitted.likelihood, fitted.fit.x, assigned, dependence.get("tau"))
+
+
+@quiet
+def _point(draws: Array, loss: str, q: float | None) -> Array:
+    if one_of(loss, "loss", ("squared", "entropy", "absolute")) != "entropy":
+        return draws.mean(axis=0) if loss == "squared" else np.median(draws, axis=0)
+    if not q:
+        raise ValueError("q: the general entropy loss needs a q other than 0; q=-1 gives the mean.")
+    if (draws < 0).any():
+        warn(
+            "The entropy loss is for positive quantities, so those with negative draws are NaN.",
+            IdentifiabilityWarning,
+        )
+    return np.exp(-(logsumexp(-q * np.log(draws), axis=0) - np.log(len(draws))) / q)
+
+
+@quiet
+def _interval(draws: Array, method: str, alpha: float) -> Array:
+    ordered = np.sort(draws, axis=0)
+    if not _INTERVALS[one_of(method, "method", tuple(_INTERVALS))]:
+        smooth = np.quantile(ordered, [alpha / 2, 1 - alpha / 2], axis=0)
+        return np.where(
+            np.isnan(smooth),
+            np.quantile(ordered, [alpha / 2, 1 - alpha / 2], axis=0, method="higher"),
+            smooth,
+        )
+    span = min(int(np.ceil((1 - alpha) * len(draws))), len(draws) - 1)
+    first = np.argmin(np.nan_to_num(ordered[span:] - ordered[: len(draws) - span], nan=np.inf), axis=0)
+    return np.take_along_axis(ordered, np.stack([first, first + span]), 0)
+
+
+class Posterior:
+    """Draws from a posterior. Made by a fitter's ``sample_posterior``.
+
+    Attributes
+    ----------
+    draws : DataFrame
+        A row for each draw, with the columns of ``params_``, and theta if it was given a prior.
+    tau : ndarray
+        Kendall's tau in each draw.
+    summary : DataFrame
+        Mean, standard deviation, equal-tail interval, ``r_hat``, ``ess_bulk`` and ``ess_tail`` of each
+        parameter that is not fixed.
+    """
+
+    def __init__(self, fitter: ParametricFitter, chains: Array, n_draws: int) -> None:
+        self._fitter, self._chains, self._n_draws = fitter, chains, n_draws
+        self._diagnostics = diagnose(self._by_chain()[..., self._moves])
+        r_hat, effective = self._diagnostics[0].max(), self._diagnostics[1:].min()
+        if not (r_hat < R_HAT and effective >= EFFECTIVE):
+            warn(
+                f"The chains have not mixed: the largest R-hat is {r_hat:.3f} (it should be under {R_HAT}) and the "
+                f"smallest effective sample size is {effective:.0f} (at least {EFFECTIVE}). Raise n_draws, or give "
+                "priors to the parameters that the data leave free; see summary.",
+                ConvergenceWarning,
+            )
+
+    def __repr__(self) -> str:
+        return f"<Posterior: {self._n_draws} draws in {len(self._chains)} chains>"
+
+    @property
+    def _moves(self) -> Array:
+        layout = self._fitter._fitted.specification.layout
+        return layout.matrix[layout.shown].any(axis=1)
+
+    @property
+    def _index(self) -> pd.MultiIndex:
+        return self._fitter._fitted.specification.index.copy()
+
+    @property
+    def _x(self) -> Array:
+        return self._chains.transpose(1, 0, 2).reshape(-1, self._chains.shape[2])[: self._n_draws]
+
+    def _natural(self, x: Array) -> Array:
+        return Parameters(self._fitter._fitted.specification.layout, ranged=False).working(x)
+
+    def _by_chain(self) -> Array:
+        count, length, size = self._chains.shape
+        return self._natural(self._chains.reshape(-1, size)).reshape(count, length, -1)
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """The draws, on the scale of ``params_``."""
+        return pd.DataFrame(self._natural(self._x), columns=self._index)
+
+    @property
+    @quiet
+    def tau(self) -> Array:
+        """Kendall's tau in each draw."""
+        spec = self._fitter._fitted.specification
+        if spec.layout.estimates_dependence:
+            return np.asarray(spec.model.copula._tau(self._x[:, -1]))
+        return np.full(self._n_draws, self._fitter.tau_)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """Each parameter's posterior, with the diagnostics of its chains."""
+        draws = self._natural(self._x)[:, self._moves]
+        values = [
+            draws.mean(axis=0),
+            draws.std(axis=0, ddof=1),
+            *_interval(draws, "equal-tail", self._fitter._level()),
+        ]
+        names = ["mean", "sd", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]
+        return pd.DataFrame(dict(zip(names, [*values, *self._diagnostics])), index=self._index[self._moves])
+
+    def point_estimate(self, loss: str = "squared", q: float | None = None) -> pd.Series:
+        """Return the Bayes estimates of the parameters.
+
+        Parameters
+        ----------
+        loss : {"squared", "entropy", "absolute"}, default "squared"
+            They give the mean, ``E[x ** -q] ** (-1 / q)`` and the median.
+        q : float, optional
+            The shape of the general entropy loss; above 0, overestimates cost more.
+
+        Returns
+        -------
+        Series
+        """
+        return pd.Series(_point(self._natural(self._x), loss, q), index=self._index)
+
+    def confidence_intervals(self, method: str = "equal-tail") -> pd.DataFrame:
+        """Return credible intervals, at the fitter's level ``1 - alpha``.
+
+        Parameters
+        ----------
+        method : {"equal-tail", "hdi"}, default "equal-tail"
+            ``"hdi"`` is the highest-density interval: the shortest one.
+
+        Returns
+        -------
+        DataFrame
+            ``lower`` and ``upper``, indexed as ``params_``.
+        """
+        lower, upper = _interval(self._natural(self._x), method, self._fitter._level())
+        return pd.DataFrame({"lower": lower, "upper": upper}, index=self._index)
+
+    def estimate(
+        self,
+        quantity: str,
+        X: Any = None,
+        at: Any = None,
+        cause: Any = None,
+        method: str = "equal-tail",
+        *,
+        under_test: bool = False,
+        loss: str = "squared",
+        q: float | None = None,
+    ) -> pd.DataFrame:
+        """Estimate a quantity, with credible bounds.
+
+        Parameters
+        ----------
+        quantity, X, at, cause, under_test
+            As in the fitter's ``estimate``.
+        method : {"equal-tail", "hdi"}, default "equal-tail"
+        loss, q
+            As in `point_estimate`.
+
+        Returns
+        -------
+        DataFrame
+            As the fitter's.
+        """
+        question, derived = self._fitter._ask(quantity, X, at, cause, under_test)
+        draws = derived.natural(derived.working(self._x))
+        return question.answer(
+            np.vstack([_point(draws, loss, q), _interval(draws, method, self._fitter._level())])
+        )
+
+    def to_arviz(self) -> Any:
+        """Return the chains as ArviZ ``InferenceData``, with variables named ``cause:parameter[:term]``."""
+        chains = np.moveaxis(self._by_chain(), -1, 0)[self._moves]
+        names = [":".join(str(part) for part in key if part != "") for key in self._index[self._moves]]
+        return arviz().from_dict(posterior=dict(zip(names, chains)))

@@ -1,0 +1,145 @@
+"""Saying, after a search, what the data could not answer."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..exceptions import BoundaryWarning, ConvergenceError, ConvergenceWarning, IdentifiabilityWarning
+from ..inference.fit import Fit, merged, on_bound, unbounded
+from ..model.likelihood import Likelihood
+from ..model.search import Found, ran_away
+from ..numerics import Array, quiet
+from .specification import Specification
+
+Note = tuple[str, type[Warning]]
+_ASSUME_TAU = (
+    "Fix tau at a value you can defend, and use sensitivity() to see how the answer changes with it."
+)
+
+
+def _name(key: Any) -> str:
+    return str(key if key[2] != "" else key[:2])
+
+
+def require_maximum(likelihood: Likelihood, fit: Fit, found: Found, flat: Array) -> None:
+    """Raise unless the search ended at a maximum, or in the limit of a simpler family."""
+    moving = likelihood.layout.moving
+    culprits = unbounded(likelihood, flat)
+    if found.best.converged[0] and not culprits.any() and np.isfinite(fit.log_likelihood):
+        return
+    if not np.isfinite(found.best.value[0]):
+        raise ConvergenceError(
+            "The likelihood is zero or undefined at every starting point. Check that the margins and any "
+            "fixed values allow these data."
+        )
+    if not found.best.converged[0]:
+        distance = np.abs(found.best.x[0] - found.starts[0])
+        culprits = ran_away(likelihood, found.best.x)[0]
+        culprits = culprits if culprits.any() else distance >= 0.7 * distance.max()
+    lost = [c for c, culprit in zip(moving, culprits) if culprit]
+    roles = {c.role for c in lost}
+    if "factor" in roles:
+        advice = (
+            "A step's factor needs failures on both sides of it: use a common factor or a law, or fix it."
+        )
+    elif "slope" in roles:
+        advice = (
+            "A cause needs failures at two stress levels or more: fix the coefficient, or set a penalizer."
+        )
+    else:
+        shape = next((c for c in (*lost, *moving) if c.role == "shape"), lost[0])
+        advice = (
+            f"There are too few distinct failure times for this model. Fix the shape, as in "
+            f"fixed={{{_name(shape.key)}: 1.5}}, or use a simpler family such as 'exponential'."
+        )
+    raise ConvergenceError(
+        f"The likelihood has no finite maximum, or no single one: it does not settle in "
+        f"{', '.join(_name(c.key) for c in lost)}. {advice}"
+    )
+
+
+@quiet
+def _margin_notes(specification: Specification, fit: Fit, flat: Array) -> Iterator[Note]:
+    layout = specification.layout
+    values = layout.natural(fit.x[None])[0, layout.free]
+    bound, joined = on_bound(layout, fit.x), merged(layout, fit.x[None])[0]
+    for c, value in zip(np.array(layout.moving)[bound], values[bound]):
+        if c.role != "dependence":
+            yield (
+                f"The maximum is on the boundary, at {_name(c.key)} = {value:g}. That parameter has no standard "
+                "error, and its interval is a one-sided profile interval. For predictions prefer method='profile'.",
+                BoundaryWarning,
+            )
+    for k, (cause, family) in enumerate(zip(specification.causes, specification.model.families)):
+        own = np.array([k in c.causes and c.role != "dependence" for c in layout.moving], dtype=bool)
+        if (joined & own).any():
+            yield (
+                f"The two components of cause {cause!r} merge: their rates are equal, and have no standard errors. "
+                "The simpler model with an exponential margin fits as well.",
+                BoundaryWarning,
+            )
+        elif (flat & own).any():
+            ends = [f"{c.key[1]} = {v:.3g}" for c, v, lost in zip(layout.moving, values, flat & own) if lost]
+            yield (
+                f"The {family.name} margin of cause {cause!r} runs to a limit, at 0 or infinity; the search stopped "
+                f"at {', '.join(ends)}. Those values have no standard errors, but the predictions are the limit's. "
+                f"The simpler {family._limit} margin may fit as well.",
+                BoundaryWarning,
+            )
+
+
+def _dependence_notes(specification: Specification, fit: Fit, alpha: float) -> Iterator[Note]:
+    copula = specification.settings.copula
+    if len(specification.causes) == 1 and copula.theta is None and copula.tau is None:
+        yield (
+            "There is one cause, so there is no dependence to estimate; the copula is ignored.",
+            IdentifiabilityWarning,
+        )
+    if not specification.layout.estimates_dependence:
+        return
+    taus, values = fit.profile[:, 0], fit.profile[:, 1]
+    with np.errstate(all="ignore"):
+        tau = float(copula._tau(fit.x[-1]))
+    plausible = taus[values > np.nanmax(values, initial=-np.inf) - ndtri(alpha / 2) ** 2 / 2]
+    if plausible.size and np.ptp(plausible) > 0.75 * np.ptp(taus):
+        yield (
+            f"The profile likelihood of the dependence is flat: tau = {plausible[0]:.2f} and {plausible[-1]:.2f} "
+            f"fit about as well as the estimate, {tau:.2f}. First failures say little of dependence. {_ASSUME_TAU}",
+            IdentifiabilityWarning,
+        )
+    elif fit.irregular[-1]:
+        yield (
+            f"The likelihood is highest at the edge of the range of dependence, tau = {tau:.2f}, so theta has no "
+            f"standard error and Wald bounds take it as known. {_ASSUME_TAU}",
+            IdentifiabilityWarning,
+        )
+
+
+def notes(specification: Specification, fit: Fit, found: Found, flat: Array, alpha: float) -> list[Note]:
+    """List the warnings that a successful fit needs."""
+    found_notes = list(_dependence_notes(specification, fit, alpha))
+    if fit.irregular.any():
+        found_notes += _margin_notes(specification, fit, flat)
+    if found.highest_failure > found.best.value[0] + 1e-3:
+        found_notes.append(
+            (
+                "The estimate is the best local maximum, but the likelihood rises higher in a direction in which "
+                "it does not settle. There are too few failures for this model; try a simpler one.",
+                ConvergenceWarning,
+            )
+        )
+    if not np.isfinite(
+        specification.layout.natural(fit.x[None])[0, specification.layout.free][~fit.irregular]
+    ).all():
+        found_notes.append(
+            (
+                "Some parameters overflow, as they describe life at covariates of 0, far from the data. "
+                "Predictions are not affected. Centre the covariates to report them.",
+                ConvergenceWarning,
+            )
+        )
+    return found_notes

@@ -1,0 +1,1 @@
+"""One versioned state behind both ``save`` and pickle."""

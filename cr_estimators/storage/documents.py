@@ -1,0 +1,210 @@
+"""Turning a fitter's arguments and state into plain values, and back.
+
+A value that JSON lacks becomes ``{"type": name, ...}``. Reading builds objects from a fixed table only.
+A document for pickle is the same, except that arrays and users' own objects stay as they are.
+"""
+
+from __future__ import annotations
+
+import datetime
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import copulas, families, stress
+from ..data.covariates import Covariates
+from ..data.events import Events
+from ..data.sample import Sample
+from .formulas import check_formula
+
+LIBRARY = "cr_estimators"
+FORMAT = 1
+#: For each older format, the function that turns a document into the next format.
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+
+_RECORDS: dict[str, Any] = {"sample": Sample, "events": Events, "covariates": Covariates}
+_PARTS: dict[str, Mapping[str, Any]] = {
+    "family": families.BUILT_IN,
+    "copula": copulas.BUILT_IN,
+    "law": stress.BUILT_IN,
+}
+_COLLECTIONS: dict[str, Any] = {"tuple": tuple, "set": set, "frozenset": frozenset}
+# lifelines' own fitters, with the attributes that their constructors take.
+_LIFELINES = dict.fromkeys(["Exponential", "Weibull", "LogNormal", "LogLogistic", "GeneralizedGamma"], "") | {
+    "PiecewiseExponential": "breakpoints",
+    "Spline": "knot_locations",
+    "MixtureCure": "_base_fitter",
+}
+
+
+def _encode(value: Any, portable: bool) -> Any:
+    def again(item: Any) -> Any:
+        return _encode(item, portable)
+
+    kind = type(value)
+    if isinstance(value, pd.Timedelta | datetime.timedelta | np.timedelta64):
+        return {"type": "timedelta", "nanoseconds": pd.Timedelta(value).value}
+    if isinstance(value, np.generic):
+        return again(value.item())
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"type": "float", "text": repr(value)}
+    if value is None or kind in (bool, int, float, str):
+        return value
+    if kind in (list, range):
+        return [again(item) for item in value]
+    if kind in _COLLECTIONS.values():
+        return {"type": kind.__name__, "items": [again(item) for item in value]}
+    if isinstance(value, dict):
+        return {"type": "dict", "items": [[again(key), again(item)] for key, item in value.items()]}
+    if isinstance(value, np.ndarray):
+        return _encode_array(value, portable)
+    if isinstance(value, pd.Categorical):
+        return {
+            "type": "categorical",
+            "codes": again(value.codes),
+            "categories": again(list(value.categories)),
+        }
+    for name, record in _RECORDS.items():
+        if kind is record:
+            return {"type": name, "fields": {key: again(item) for key, item in vars(value).items()}}
+    for part, table in _PARTS.items():
+        for name, built_in in table.items():
+            if kind is built_in:
+                given = {"theta": value.theta} if part == "copula" else vars(value)
+                return {"type": part, "name": name, "arguments": again(given)}
+    if hasattr(value, "_document"):
+        return (
+            {"type": "fitter", "document": value._document(portable)}
+            if portable
+            else {"type": "object", "object": value}
+        )
+    return _encode_foreign(value, again) if portable else {"type": "object", "object": value}
+
+
+def _encode_array(value: Any, portable: bool) -> Any:
+    if not portable:
+        return {"type": "object", "object": value}
+    if value.dtype.kind not in "biuf":
+        return [_encode(item, portable) for item in value]
+    items = value.ravel().tolist()
+    if value.dtype.kind == "f" and not np.isfinite(value).all():
+        items = [item if math.isfinite(item) else repr(item) for item in items]
+    return {"type": "array", "dtype": value.dtype.name, "shape": list(value.shape), "items": items}
+
+
+def _encode_foreign(value: Any, again: Callable[[Any], Any]) -> Any:
+    name = type(value).__name__
+    if isinstance(value, pd.Series):
+        return {
+            "type": "series",
+            "index": again(list(value.index)),
+            "items": again(value.tolist()),
+            "name": again(value.name),
+        }
+    if isinstance(value, pd.DataFrame):
+        return {"type": "frame", "columns": again({column: value[column].tolist() for column in value})}
+    if type(value).__module__.startswith("lifelines.") and name.removesuffix("Fitter") in _LIFELINES:
+        attribute = _LIFELINES[name.removesuffix("Fitter")]
+        return {
+            "type": "lifelines",
+            "name": name,
+            "arguments": [again(getattr(value, attribute))] if attribute else [],
+        }
+    if isinstance(value, families.Family | stress.Law | copulas.Copula) or hasattr(
+        value, "_cumulative_hazard"
+    ):
+        return {"type": "custom", "name": name}
+    raise ValueError(f"{value!r} cannot be saved as JSON. Give plain numbers, lists or dicts, or use pickle.")
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Rebuilds values. ``custom`` holds users' own objects, and ``fitter`` rebuilds a nested document."""
+
+    custom: Sequence[Any] = field(default_factory=tuple)
+    fitter: Callable[[Any], Any] | None = None
+
+    def __call__(self, value: Any) -> Any:
+        """Rebuild one value."""
+        if isinstance(value, list):
+            return [self(item) for item in value]
+        if not isinstance(value, dict):
+            return value
+        kind = value["type"]
+        if kind in _COLLECTIONS:
+            return _COLLECTIONS[kind](self(value["items"]))
+        if kind in _RECORDS:
+            return _RECORDS[kind](**{key: self(item) for key, item in value["fields"].items()})
+        if kind in _PARTS:
+            return _PARTS[kind][value["name"]](**self(value["arguments"]))
+        builders: dict[str, Callable[[], Any]] = {
+            "float": lambda: float(value["text"]),
+            "timedelta": lambda: pd.Timedelta(int(value["nanoseconds"])),
+            "dict": lambda: {self(key): self(item) for key, item in value["items"]},
+            "array": lambda: np.array(value["items"], dtype=value["dtype"]).reshape(value["shape"]),
+            "categorical": lambda: pd.Categorical.from_codes(
+                self(value["codes"]), pd.Index(self(value["categories"]), dtype=object)
+            ),
+            "series": lambda: pd.Series(
+                self(value["items"]), index=self(value["index"]), name=self(value["name"])
+            ),
+            "frame": lambda: pd.DataFrame(self(value["columns"])),
+            "object": lambda: value["object"],
+            "lifelines": lambda: self._lifelines(value["name"], self(value["arguments"])),
+            "custom": lambda: self._custom(value["name"]),
+        }
+        return self.fitter(value["document"]) if kind == "fitter" and self.fitter else builders[kind]()
+
+    def _lifelines(self, name: str, arguments: list[Any]) -> Any:
+        import lifelines
+
+        if name.removesuffix("Fitter") not in _LIFELINES:
+            raise ValueError(f"{name} is not one of lifelines' parametric fitters")
+        return getattr(lifelines, name)(*arguments)
+
+    def _custom(self, name: str) -> Any:
+        for given in self.custom:
+            if name == (given if isinstance(given, type) else type(given)).__name__:
+                return given() if isinstance(given, type) else given
+        raise ValueError(
+            f"it uses your own {name}, whose code is not in the file. Pass it: load(path, custom=[{name}()])"
+        )
+
+
+def write(
+    name: str, arguments: dict[str, Any], fitted: dict[str, Any] | None, portable: bool
+) -> dict[str, Any]:
+    """Return the document of a fitter."""
+    if portable:
+        _check_formulas(arguments, fitted)
+    parts = {"arguments": _encode(arguments, portable), "fitted": _encode(fitted, portable)}
+    return {"library": LIBRARY, "format": FORMAT, "class": name} | parts
+
+
+def read(document: Any, reader: Reader | None = None) -> tuple[dict[str, Any], dict[str, Any] | None]:
+    """Return a document's arguments and fitted state. A ``reader`` means that it came from a file."""
+    if (
+        not isinstance(document, dict)
+        or document.get("library") != LIBRARY
+        or type(document.get("format")) is not int
+    ):
+        raise ValueError(f"it was not written by {LIBRARY}")
+    if document["format"] > FORMAT:
+        raise ValueError(
+            f"it has format version {document['format']}, newer than this release's {FORMAT}. Upgrade {LIBRARY}"
+        )
+    for version in range(document["format"], FORMAT):
+        document = MIGRATIONS[version](document)
+    arguments, fitted = ((reader or Reader())(document[part]) for part in ("arguments", "fitted"))
+    if reader is not None:
+        _check_formulas(arguments, fitted)
+    return arguments, fitted
+
+
+def _check_formulas(arguments: dict[str, Any], fitted: dict[str, Any] | None) -> None:
+    for given in [arguments] + ([] if fitted is None else [fitted["arguments"]]):
+        check_formula(given.get("formula"))
