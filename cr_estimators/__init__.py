@@ -1,5 +1,46 @@
+"""Lifetimes that can end from several causes that may depend on each other."""
+
+from . import copulas, datasets, exceptions, families, metrics, plotting
+from .censoring import AdaptiveProgressive, ProgressiveHybrid, ProgressiveTypeII, TypeI, TypeII
+from .comparison import compare, likelihood_ratio_test
+from .data.forms import make_target
+from .fitters.competing_risks import CopulaCompetingRiskFitter
+from .fitters.copula_graphic import CopulaGraphicFitter
+from .fitters.kernel import ProbitKernelCopula
+from .fitters.reliability import NonparametricCopulaReliability
+from .fitters.step_stress import StepStressFitter, StepStressMixtureFitter
+from .folds import CauseStratifiedKFold
+from .loading import load
+from .stress import Arrhenius, Eyring, Law
+from .studies import monte_carlo
+
 __version__ = "0.1.0"
-from .fitters.competing_risks import *
-from .fitters.step_stress import *
-from .censoring import *
-from .stress import *
+
+__all__ = [
+    "AdaptiveProgressive",
+    "Arrhenius",
+    "CauseStratifiedKFold",
+    "CopulaCompetingRiskFitter",
+    "CopulaGraphicFitter",
+    "Eyring",
+    "Law",
+    "NonparametricCopulaReliability",
+    "ProbitKernelCopula",
+    "ProgressiveHybrid",
+    "ProgressiveTypeII",
+    "StepStressFitter",
+    "StepStressMixtureFitter",
+    "TypeI",
+    "TypeII",
+    "compare",
+    "copulas",
+    "datasets",
+    "exceptions",
+    "families",
+    "likelihood_ratio_test",
+    "load",
+    "make_target",
+    "metrics",
+    "monte_carlo",
+    "plotting",
+]

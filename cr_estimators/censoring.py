@@ -115,7 +115,7 @@ class Plan:
         head = np.arange(tests) * (pool.size // tests)
         failures, pending = np.zeros((2, tests), dtype=int)
         picks = (rng.random((n, tests)) * np.arange(n, 0, -1)[:, None]).astype(int)
-        allowed, stages = times.T <= self._withdraws_until(), np.full((n, tests), -1)
+        allowed, stages = self._withdraws_until() >= times.T, np.full((n, tests), -1)
         for unit in range(n):
             gone = picks[unit] < pending
             slot = head + picks[unit] * gone

@@ -92,9 +92,9 @@ def split_columns(X: Any, width: int | None = None) -> tuple[dict[str, Any], boo
         if table and all(isinstance(name, int | np.integer) for name in table):
             return {f"x{name}": column for name, column in table.items()}, False
         return {str(name): column for name, column in table.items()}, True
-    if isinstance(X, pd.Series) and width and len(X) == width and all(isinstance(i, str) for i in X.index):
-        if width > 1 or not isinstance(X.name, str):
-            return {name: [value] for name, value in X.items()}, True
+    is_row = isinstance(X, pd.Series) and len(X) == width and all(isinstance(i, str) for i in X.index)
+    if is_row and (len(X) > 1 or not isinstance(X.name, str)):
+        return {name: [value] for name, value in X.items()}, True
     name = getattr(X, "name", None)
     if isinstance(name, str) and name:
         return {name: X}, True

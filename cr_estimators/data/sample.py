@@ -17,7 +17,7 @@ from .events import Events
 
 _OPTIONAL = ("weights", "removals", "entry", "upper")
 _SOUNDS_CENSORED = frozenset(
-    "alive censor cens running survived survivor suspended suspension unfailed withdrawn working".split()
+    ["alive", "censor", "cens", "running", "survived", "survivor", "suspended", "suspension", "unfailed", "withdrawn", "working"]
 ) | {"right censored", "right-censored", "no failure"}
 
 
@@ -89,17 +89,20 @@ class Sample:
             kept, events=kept.events.pruned(), covariates=replace(kept.covariates, columns=columns)
         )
 
+    def unpacked_rows(self) -> Array:
+        """Return the row behind each row of `unpacked`."""
+        return np.append(np.arange(len(self)), np.flatnonzero(0 if self.removals is None else self.removals))
+
     def unpacked(self) -> Sample:
         """Turn removals into censored rows of their own."""
         if self.removals is None:
             return self
-        extra = np.flatnonzero(self.removals > 0)
-        both = self.take(np.concatenate([np.arange(len(self)), extra]))
+        both = self.take(self.unpacked_rows())
         original = np.arange(len(both)) < len(self)
         return replace(
             both,
             events=replace(both.events, codes=both.events.codes * original),
-            weights=np.concatenate([self.counts, (self.counts * self.removals)[extra]]),
+            weights=np.concatenate([self.counts, (self.counts * self.removals)[self.removals > 0]]),
             removals=None,
             upper=None if both.upper is None else np.where(original, both.upper, np.nan),
         )

@@ -1,4 +1,4 @@
-"""After the fit: does the model fit, and does the answer depend on the assumed dependence?"""
+"""Assessing a fit: its goodness, and its sensitivity to the assumed dependence."""
 
 from __future__ import annotations
 
@@ -68,37 +68,38 @@ def family_and_taus(own: Copula, copula: Any, taus: Any, n_causes: int) -> tuple
     return family, values
 
 
-def sensitivity(
-    fitted: Fitted, question: tuple[Any, ...], taus: Any, copula: Any, alpha: float
-) -> pd.DataFrame:
-    """Refit at every tau in one batch, and answer the question (quantity, X, at, cause, under_test) at each."""
-    settings, sample = fitted.specification.settings, fitted.data
-    family, taus = family_and_taus(settings.copula, copula, taus, len(sample.causes))
-    spec = Specification.for_sample(replace(settings, copula=family), sample)
-    asked, derived = ask(spec, *question, sample.time_unit)  # type: ignore[call-arg]
-    likelihood, (grid, slots) = (
-        spec.likelihood(sample, fitted.fit.density),
-        np.unique(taus, return_inverse=True),
-    )
-    solution = trace(likelihood, np.array([family._strength_from_tau(tau) for tau in grid]))
+def profile_over_tau(fitted: Fitted, family: Copula, taus: Array) -> tuple[Specification, list[Fit]]:
+    """Refit at each of some rising values of tau, in one batch; a failed fit's log-likelihood is NaN."""
+    spec = Specification.for_sample(replace(fitted.specification.settings, copula=family), fitted.data)
+    likelihood = spec.likelihood(fitted.data, fitted.fit.density)
+    solution = trace(likelihood, np.array([family._strength_from_tau(tau) for tau in taus]))
     values, _, hessians = likelihood.derivatives(solution.x, dependence=False, autograd=True)
     held = on_bound(spec.layout, solution.x) | spec.layout.having("dependence")
     covariances, flat = invert(spec.layout, solution.x, -hessians, held)
     good = solution.converged & ~unbounded(likelihood, flat).any(axis=1)
     if not good.all():
         warn(
-            f"The likelihood has no maximum at tau = {grid[~good].tolist()}, so those rows are NaN.",
+            f"The likelihood has no maximum at tau = {taus[~good].tolist()}, so those are NaN.",
             ConvergenceWarning,
         )
     values = np.where(good, values + likelihood.penalty(solution.x), np.nan)
+    parts = zip(solution.x, covariances, -hessians, held | flat, values)
+    return spec, [Fit(*part, modes=solution.x[:0], starts=solution.x[:0]) for part in parts]
+
+
+def sensitivity(
+    fitted: Fitted, question: dict[str, Any], taus: Any, copula: Any, alpha: float
+) -> pd.DataFrame:
+    """Answer the question, given as the arguments of ``estimate``, under each tau."""
+    family, taus = family_and_taus(fitted.specification.settings.copula, copula, taus, len(fitted.causes))
+    grid, slots = np.unique(taus, return_inverse=True)
+    spec, fits = profile_over_tau(fitted, family, grid)
+    asked, derived = ask(spec, **question, time_unit=fitted.data.time_unit)
     tables = []
     for i in slots:
-        fit: Fit = replace(
-            fitted.fit, x=solution.x[i], covariance=covariances[i], irregular=held[i] | flat[i]
-        )
-        table = asked.answer(
-            wald_bounds(derived, fit, alpha) * (1.0 if good[i] else np.nan), explained=not good[i]
-        )
-        heading = {"tau": grid[i], "log_likelihood": values[i], "AIC": 2 * (spec.layout.size - 1 - values[i])}
+        value = fits[i].log_likelihood
+        bounds = wald_bounds(derived, fits[i], alpha)
+        table = asked.answer(bounds * np.nan, explained=True) if np.isnan(value) else asked.answer(bounds)
+        heading = {"tau": grid[i], "log_likelihood": value, "AIC": 2 * (spec.layout.size - 1 - value)}
         tables.append(pd.concat([pd.DataFrame(heading, index=table.index), table], axis=1))
     return pd.concat(tables, ignore_index=True)

@@ -1,16 +1,13 @@
-"""What every fitter shares: the door, the shapes of predictions, plots and saving."""
+"""What every fitter shares: the door, the shapes of predictions, and plots."""
 
 from __future__ import annotations
 
 import numbers
-import os
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
-from sklearn.exceptions import NotFittedError
 
 from ..data import labels
 from ..data.columns import as_numbers, as_times, refuse
@@ -19,10 +16,10 @@ from ..data.forms import Reading, read_sample, sort_arguments
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, warn
 from ..numerics import Array, quiet
-from ..storage import documents, files
+from .stored import Stored
 
 
-class Fitter(BaseEstimator):
+class Fitter(Stored):
     """The interface of all the fitters.
 
     A subclass turns a sample into a state (`_learn`), and the state into life distributions (`_lives`).
@@ -89,22 +86,11 @@ class Fitter(BaseEstimator):
             If the likelihood has no finite maximum.
         """
         arguments = {name: value for name, value in locals().items() if name != "self"}
-        self.__dict__.pop("_state", None)
+        self._forget()
         self._level()
         state = self._learn(arguments)
         self._settle(state)
         return self
-
-    def _settle(self, state: Any) -> None:
-        """Keep a state, with the arguments under which it was made."""
-        arguments = {name: getattr(self, name) for name in self._argument_names()}
-        self._arguments = {name: dict(v) if isinstance(v, dict) else v for name, v in arguments.items()}
-        self._state = state
-
-    @classmethod
-    def _argument_names(cls) -> list[str]:
-        code = cls.__init__.__code__
-        return list(code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount])
 
     def _read(self, given: dict[str, Any], roles: dict[str, Any], wanted: set[str] | None = None) -> Sample:
         """Validate data for fitting, and drop the rows that stand for no unit."""
@@ -139,9 +125,6 @@ class Fitter(BaseEstimator):
     def _timeline(self) -> Array:
         raise NotImplementedError
 
-    def _restore(self, stored: dict[str, Any]) -> Any:
-        raise NotImplementedError
-
     def _level(self) -> float:
         if not isinstance(self.alpha, numbers.Real) or not 0 < self.alpha < 1:
             raise ValueError(
@@ -150,23 +133,8 @@ class Fitter(BaseEstimator):
         return float(self.alpha)
 
     @property
-    def _current(self) -> Any:
-        if "_state" not in self.__dict__:
-            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
-        return self._state
-
-    @property
     def _training(self) -> Sample | None:
         return self._current.sample  # type: ignore[no-any-return]
-
-    def _snapshot(self) -> Self:
-        """Return a copy that a later ``fit`` or ``set_params`` leaves alone."""
-        twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__)
-        return twin
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return "_state" in self.__dict__
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -465,37 +433,3 @@ class Fitter(BaseEstimator):
         from ..plotting.curves import plot_incidence
 
         return plot_incidence(self, X, times, **options)
-
-    def _document(self, portable: bool) -> dict[str, Any]:
-        fitted = (
-            {"arguments": self._arguments, "state": self._state.dump()} if "_state" in self.__dict__ else None
-        )
-        return documents.write(type(self).__name__, self.get_params(deep=False), fitted, portable)
-
-    def _absorb(self, arguments: dict[str, Any], fitted: dict[str, Any] | None) -> Self:
-        """Become the fitter that a document describes."""
-        if fitted is not None:
-            type(self).__init__(self, **fitted["arguments"])
-            self._settle(self._restore(fitted["state"]))
-        type(self).__init__(self, **arguments)
-        return self
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitter, with its data, as versioned JSON that `cr_estimators.load` reads.
-
-        Parameters
-        ----------
-        path : str or path-like
-            An existing file is replaced only once the new one is complete.
-        """
-        files.write(path, self._document(portable=True))
-
-    def __getstate__(self) -> dict[str, Any]:
-        known = {"_state", "_arguments", *self._argument_names()}
-        return self._document(portable=False) | {
-            "attributes": {n: v for n, v in self.__dict__.items() if n not in known}
-        }
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self._absorb(*documents.read(state))
-        self.__dict__.update(state["attributes"])

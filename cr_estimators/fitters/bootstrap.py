@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import one_of
-from ..exceptions import ConvergenceError, ConvergenceWarning, warn
+from ..exceptions import BoundaryWarning, ConvergenceError, ConvergenceWarning, warn
 from ..inference.bootstrap import METHODS, bootstrap_bounds
 from ..inference.estimands import Estimand, Parameters
 from ..inference.resampling import GOOD, LACKS_CAUSE, Refits
@@ -82,10 +82,12 @@ class Bootstrap:
         fit, refits = self._fitter._fitted.fit, Refits(**self._refits)
         method = one_of(method, "method", METHODS)
         values, plain = bootstrap_bounds(estimand, fit, refits, method, self._fitter._level(), self._inner)
+        plain &= ~estimand.lost(fit.irregular)
         if plain.any():
             warn(
-                f"The {method!r} interval needs standard errors, which a maximum on a boundary lacks. The percentile "
-                f"interval is given instead for {[names[j] for j in np.flatnonzero(plain)[:8]]}.",
+                f"The {method!r} interval needs standard errors, which too many resamples lack as their maxima "
+                f"are on a boundary. The percentile interval is given instead for "
+                f"{[names[j] for j in np.flatnonzero(plain)[:8]]}.",
                 ConvergenceWarning,
             )
         return values
@@ -96,15 +98,24 @@ class Bootstrap:
         Parameters
         ----------
         method : {"t", "percentile", "bca"}, default "t"
-            Bootstrap-t studentises on the log scale for positive parameters.
+            Bootstrap-t studentises on the log scale for positive parameters. A parameter that the fit
+            left on a boundary gets its profile interval, with a warning.
 
         Returns
         -------
         DataFrame
             ``lower`` and ``upper``, indexed as ``params_``.
         """
-        spec = self._fitter._fitted.specification
-        _, lower, upper = self._bounds(Parameters(spec.layout), method, spec.keys)
+        fitted = self._fitter._fitted
+        spec, estimand = fitted.specification, Parameters(fitted.specification.layout)
+        _, lower, upper = self._bounds(estimand, method, spec.keys)
+        if (lost := estimand.lost(fitted.fit.irregular)).any():
+            lower[lost], upper[lost] = fitted.wald_intervals(True, self._fitter._level())[:, lost]
+            warn(
+                "The bootstrap does not hold for a parameter on a boundary, so the profile interval is given "
+                f"for {[spec.keys[j] for j in np.flatnonzero(lost)]}.",
+                BoundaryWarning,
+            )
         return pd.DataFrame({"lower": lower, "upper": upper}, index=spec.index.copy())
 
     def estimate(

@@ -75,13 +75,6 @@ def _on_rows(likelihood: Likelihood, rows: Array) -> Likelihood:
     return replace(likelihood, forms=[form.take(rows) for form in likelihood.forms])
 
 
-def _unpacked(fitted: Fitted) -> tuple[Sample, Array]:
-    """Return the sample with removals as rows, and the fitted row behind each."""
-    sample = fitted.data
-    extra = np.flatnonzero(sample.removals) if sample.removals is not None else np.zeros(0, dtype=int)
-    return sample.unpacked(), np.append(np.arange(len(sample)), extra)
-
-
 def _each_unit(counts: Array, why: str) -> Array:
     if (counts % 1 != 0).any():
         raise ValueError(f"weights: {why} simulates unit by unit, so the weights must be whole numbers.")
@@ -149,13 +142,13 @@ def _strata(fitted: Fitted, sample: Sample) -> Array:
 
 def by_units(fitted: Fitted) -> tuple[Likelihood, Scheme]:
     """Return the scheme that resamples units within stress levels."""
-    sample, rows = _unpacked(fitted)
+    sample, rows = fitted.data.unpacked(), fitted.data.unpacked_rows()
     return _on_rows(fitted.likelihood, rows), UnitResampling(observations(sample), _strata(fitted, sample))
 
 
 def as_observed(fitted: Fitted) -> tuple[Likelihood, Scheme]:
     """Return the scheme that simulates new lives under the censoring that the data show."""
-    sample, rows = _unpacked(fitted)
+    sample, rows = fitted.data.unpacked(), fitted.data.unpacked_rows()
     units = _each_unit(sample.counts, "a test without a plan")
     chances = masking_chances(sample.events.patterns, sample.totals())
     sample = replace(sample.take(units), weights=None)

@@ -402,9 +402,8 @@ class ParametricFitter(Fitter):
         DataFrame
             ``tau``, ``log_likelihood`` and ``AIC``, then the columns of `estimate`, with Wald bounds.
         """
-        return assessment.sensitivity(
-            self._fitted, (quantity, X, at, cause, under_test), taus, copula, self._level()
-        )
+        question = {"quantity": quantity, "X": X, "at": at, "cause": cause, "under_test": under_test}
+        return assessment.sensitivity(self._fitted, question, taus, copula, self._level())
 
     def goodness_of_fit(
         self,

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from ..copulas.base import TAU_LIMIT
 from ..exceptions import BoundaryWarning, ConvergenceError, ConvergenceWarning, IdentifiabilityWarning
 from ..inference.fit import Fit, merged, on_bound, unbounded
 from ..model.likelihood import Likelihood
@@ -105,16 +106,17 @@ def _dependence_notes(specification: Specification, fit: Fit, alpha: float) -> I
     with np.errstate(all="ignore"):
         tau = float(copula._tau(fit.x[-1]))
     plausible = taus[values > np.nanmax(values, initial=-np.inf) - ndtri(alpha / 2) ** 2 / 2]
-    if plausible.size and np.ptp(plausible) > 0.75 * np.ptp(taus):
+    if plausible.size and np.ptp(plausible) >= min(0.5, 0.75 * np.ptp(taus)):
         yield (
             f"The profile likelihood of the dependence is flat: tau = {plausible[0]:.2f} and {plausible[-1]:.2f} "
             f"fit about as well as the estimate, {tau:.2f}. First failures say little of dependence. {_ASSUME_TAU}",
             IdentifiabilityWarning,
         )
-    elif fit.irregular[-1]:
+    elif fit.irregular[-1] or abs(tau) > 0.95 or np.abs(plausible).max(initial=0.0) >= TAU_LIMIT:
+        held = " Theta has no standard error, and Wald bounds take it as known." * bool(fit.irregular[-1])
         yield (
-            f"The likelihood is highest at the edge of the range of dependence, tau = {tau:.2f}, so theta has no "
-            f"standard error and Wald bounds take it as known. {_ASSUME_TAU}",
+            f"The likelihood is highest at or near the edge of the range of dependence, at tau = {tau:.2f}; "
+            f"the margins' form decides this more than the data do.{held} {_ASSUME_TAU}",
             IdentifiabilityWarning,
         )
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -114,7 +115,7 @@ class Observations:
             # A piece for each step, as the hazard jumps between them; an empty piece has weight 0.
             cuts = [lower, *(np.clip(change, lower, upper) for change in model.log_changes), upper]
             nodes, weights = [], []
-            for left, right in zip(cuts, cuts[1:]):
+            for left, right in pairwise(cuts):
                 # From time 0 the rule runs over time itself; elsewhere over log time.
                 origin = np.isinf(left)
                 nodes.append(np.where(origin, right + log_nodes, left + (right - left) * np.exp(log_nodes)))

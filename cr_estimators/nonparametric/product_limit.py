@@ -66,9 +66,9 @@ class RiskTable:
         return Steps(self.times, np.cumprod(1 - self._fraction(failures, self.at_risk)))
 
     @quiet
-    def greenwood(self, cause: int | None = None) -> Steps:
-        """Return the variance of the log of `product_limit`."""
-        failures = self.failures.sum(axis=0) if cause is None else self.failures[cause]
+    def greenwood(self, causes: list[int]) -> Steps:
+        """Return Greenwood's variance of the log of the causes' product-limit curve."""
+        failures = self.failures[causes].sum(axis=0)
         terms = np.where(self.at_risk > failures, failures / (self.at_risk * (self.at_risk - failures)), 0.0)
         return Steps(self.times, np.cumsum(terms), 0.0)
 
@@ -129,3 +129,30 @@ class RiskTable:
         )
         log_hazard = np.where(np.isinf(joined), joined, copula._inverse(joined, strength)[0])
         return Steps(self.times, np.minimum.accumulate(np.exp(-np.exp(log_hazard))))
+
+    @quiet
+    def copula_graphic_error(self, causes: list[int], copula: Copula) -> Steps:
+        """Return the delta-method standard error of log(-log) of `copula_graphic`.
+
+        The failures at each time are taken as multinomial, as for Greenwood's formula, to which this
+        reduces under independence.
+        """
+        strength = copula._fixed_strength(len(self.failures))
+
+        def slope(survival: Array) -> Array:
+            """Return d phi / d H, in extended precision as it can be astronomically large."""
+            log_hazard = np.log(np.clip(-np.log(survival), 1e-300, 700.0))
+            value, log_slope = copula._generator(log_hazard, strength)
+            return np.exp(np.longdouble(value + log_slope - log_hazard))
+
+        before, after = (slope(survival) for survival in self._survival)
+        own, total = self.failures[causes].sum(axis=0), self.failures.sum(axis=0)
+        carried = np.cumsum(self._fraction(own, total) * (after - before))
+        unit = np.where(self.at_risk > total, 1 / (self.at_risk * (self.at_risk - total)), 0.0)
+        variance = sum(
+            np.cumsum(w * lag**2) + 2 * carried * np.cumsum(w * lag) + carried**2 * np.cumsum(w)
+            for w, lag in ((unit * own, after - carried), (unit * (total - own), -carried))
+        )
+        net = self.copula_graphic(causes, copula).values
+        error = np.sqrt(np.maximum(variance, 0.0)) / slope(net) / -np.log(net)
+        return Steps(self.times, np.where((net > 0) & (net < 1), error, 0.0).astype(float), 0.0)

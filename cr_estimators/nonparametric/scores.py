@@ -11,15 +11,19 @@ from .product_limit import RiskTable, Steps
 _TIE = 1e-8
 
 
-def _plain(sample: Sample, values: Array) -> tuple[Sample, Array]:
-    """Give withdrawn units rows of their own, with the predictions of the row that withdrew them."""
+def require_exact(sample: Sample) -> None:
+    """Refuse data on which these scores are not defined."""
     for name in ("upper", "entry"):
         if getattr(sample, name) is not None:
             raise ValueError(
                 f"{name}: this score needs exact times from age 0. Use the log-likelihood instead."
             )
-    extra = np.flatnonzero(sample.removals) if sample.removals is not None else np.zeros(0, dtype=int)
-    return sample.unpacked(), np.concatenate([values, values[extra]])
+
+
+def _plain(sample: Sample, values: Array) -> tuple[Sample, Array]:
+    """Give withdrawn units rows of their own, with the predictions of the row that withdrew them."""
+    require_exact(sample)
+    return sample.unpacked(), values[sample.unpacked_rows()]
 
 
 def uncensored_chance(sample: Sample) -> Steps:
@@ -98,19 +102,29 @@ def concordance(
     return float(tally[0] / tally[1])
 
 
-@quiet
-def brier(sample: Sample, predicted: Array, times: Array, causes: list[int] | None, chance: Steps) -> Array:
-    """Return the Brier score at each time, given incidences of shape (rows, 1 + causes, times).
+def default_times(sample: Sample) -> Array:
+    """Return 50 times from the 5% to the 95% point of the failures."""
+    failed = sample.events.codes > 0
+    ends = np.quantile(
+        sample.durations[failed], [0.05, 0.95], method="inverted_cdf", weights=sample.counts[failed]
+    )
+    return np.unique(np.linspace(*ends, 50))
 
-    It scores the chance of having failed from the causes. A masked failure is shared among its causes
-    in proportion to how often each is seen alone.
+
+@quiet
+def brier(
+    sample: Sample, predicted: Array, times: Array, causes: list[int], chance: Steps
+) -> tuple[Array, Array]:
+    """Return each unit's Brier loss averaged over time, and how many units have it.
+
+    It scores the chance of having failed from the causes, given incidences of shape (rows, 1 + causes,
+    times). A masked failure is shared among its causes in proportion to how often each is seen alone.
     """
     sample, predicted = _plain(sample, predicted)
     patterns = sample.events.patterns
-    chosen = list(range(patterns.shape[1])) if causes is None else causes
     seen = patterns * (sample.totals()[1 : patterns.shape[1] + 1] + 1e-9)
-    share = np.nan_to_num(seen[:, chosen].sum(axis=1) / seen.sum(axis=1))[sample.events.codes, None]
-    risk = predicted[:, 1:][:, chosen].sum(axis=1)
+    share = np.nan_to_num(seen[:, causes].sum(axis=1) / seen.sum(axis=1))[sample.events.codes, None]
+    risk = predicted[:, 1:][:, causes].sum(axis=1)
     failed = (sample.durations[:, None] <= times) & (sample.events.codes > 0)[:, None]
     losses = (
         failed
@@ -118,4 +132,4 @@ def brier(sample: Sample, predicted: Array, times: Array, causes: list[int] | No
         * _inverse(chance, sample.durations)[:, None]
     )
     losses += (sample.durations[:, None] > times) * risk**2 * _inverse(chance, times)
-    return sample.counts @ losses / sample.counts.sum()
+    return losses[:, 0] if times.size == 1 else np.trapezoid(losses, times) / np.ptp(times), sample.counts

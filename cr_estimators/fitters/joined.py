@@ -1,0 +1,260 @@
+"""A nonparametric reliability estimate: margins, and the copula that joins them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..copulas import Copula, Independence
+from ..data.covariates import Covariates, match_covariates
+from ..data.design import Design
+from ..data.events import Events
+from ..data.sample import Sample
+from ..inference.resampling import resample_counts, stress_levels
+from ..nonparametric.curves import CurveLives, JoinedCurves
+from ..nonparametric.kernel_copula import GridCopula, kernel_copula
+from ..numerics import Array, quiet
+from .empirical import reweighted
+from .fitted import Fitted
+from .margins import ParametricMargins, PooledMargins
+from .settings import COPULA, Settings
+from .specification import parameter_index
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The choices of a `NonparametricCopulaReliability`."""
+
+    #: None for the kernel copula.
+    copula: Copula | None
+    #: "product-limit", "copula-graphic", or the settings of a parametric model.
+    margins: str | Settings
+    design: Design | None
+    use_stress: Any
+    quantile: float | None
+    bandwidth: float | None
+    diagonal: bool
+    per_failure: bool
+
+
+def _pairs(samples: Sequence[Sample], survival: Array, diagonal: bool) -> tuple[Array, Array, Array]:
+    """Return pseudo-observations, which coordinates are censored, and their weights."""
+    first = samples[0]
+    failed = (
+        first.events.patterns[first.events.codes]
+        if len(samples) == 1
+        else np.stack([s.events.codes > 0 for s in samples], 1)
+    )
+    # A failure lies in the middle of its margin's step.
+    middle, after = survival.mean(axis=1).T, survival[:, 1].T
+    if diagonal:
+        seen = failed.any(axis=1)
+        return middle[seen], np.zeros((seen.sum(), 2), dtype=bool), first.counts[seen]
+    withdrawn = np.flatnonzero(first.units - first.counts)
+    return (
+        np.vstack([np.where(failed, middle, after), after[withdrawn]]),
+        np.vstack([~failed, np.ones((withdrawn.size, 2), dtype=bool)]),
+        np.append(first.counts, (first.units - first.counts)[withdrawn]),
+    )
+
+
+@dataclass(frozen=True)
+class Joined:
+    """The state of a `NonparametricCopulaReliability`.
+
+    ``samples`` is one sample of first failures, or one for each mode that was followed separately.
+    """
+
+    recipe: Recipe
+    samples: Sequence[Sample]
+    margins: PooledMargins | ParametricMargins
+    copula: Copula | GridCopula
+
+    @classmethod
+    def estimate(cls, recipe: Recipe, samples: Sequence[Sample]) -> Joined:
+        """Estimate the margins, then the copula."""
+        causes = [cause for sample in samples for cause in sample.causes]
+        margins: PooledMargins | ParametricMargins
+        if isinstance(recipe.margins, Settings):
+            fits = [Fitted.estimate(_alone(recipe.margins, s, len(samples)), s, 0.05) for s in samples]
+            margins, survival = ParametricMargins.estimate(samples, fits)
+        else:
+            assert recipe.design is not None
+            graphic = recipe.copula if recipe.margins == "copula-graphic" and len(samples) == 1 else None
+            margins, survival = PooledMargins.estimate(
+                samples, causes, recipe.design, recipe.quantile, graphic, recipe.per_failure
+            )
+        copula: Any = Independence() if len(causes) == 1 else recipe.copula
+        if copula is None or copula.tau is None:
+            # First failures hold nothing to iterate towards, unless the margins assume a dependence.
+            learns = len(samples) > 1 or (
+                isinstance(margins, ParametricMargins) and not margins.fits[0].specification.model.independent
+            )
+            kernel = kernel_copula(
+                *_pairs(samples, survival, recipe.diagonal), recipe.bandwidth, 30 if learns else 1
+            )
+            copula = (
+                kernel
+                if copula is None
+                else type(copula)(tau=float(np.clip(kernel.tau, *copula._tau_range(2))))
+            )
+        return cls(recipe, samples, margins, copula)
+
+    @property
+    def sample(self) -> Sample:
+        """The first failures; where modes were followed separately, a tie between them is a mask."""
+        if len(self.samples) == 1:
+            return self.samples[0]
+        times = np.stack([sample.durations for sample in self.samples], axis=1)
+        first = (times == times.min(axis=1, keepdims=True)) & np.stack(
+            [s.events.codes > 0 for s in self.samples], axis=1
+        )
+        size = len(self.samples)
+        masks, codes = np.unique(first, axis=0, return_inverse=True)
+        tied = masks.sum(axis=1) > 1
+        patterns = np.vstack([np.zeros((1, size), dtype=bool), np.eye(size, dtype=bool), masks[tied]])
+        codes = np.where(tied, size + np.cumsum(tied), masks @ np.arange(1, size + 1))[codes.ravel()].astype(
+            np.int16
+        )
+        return replace(
+            self.samples[0], durations=times.min(axis=1), events=Events(codes, patterns, self.causes)
+        )
+
+    data = sample
+
+    @property
+    def causes(self) -> tuple[Any, ...]:
+        """The causes, sorted."""
+        return tuple(cause for sample in self.samples for cause in sample.causes)
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The columns that X had."""
+        return self.samples[0].inputs
+
+    @property
+    def named(self) -> bool:
+        """Whether those columns came with names."""
+        return self.samples[0].covariates.named
+
+    @property
+    def _accelerated(self) -> bool:
+        if isinstance(self.margins, ParametricMargins):
+            return any(fit.needs_rows for fit in self.margins.fits)
+        return len(self.margins.design.terms) > 1
+
+    @property
+    def needs_rows(self) -> bool:
+        """Whether a prediction needs X."""
+        return self._accelerated and self.recipe.use_stress is None
+
+    def read(self, X: Any) -> Covariates:
+        """Read the rows at which to predict: by default, the use stress."""
+        tested = self.samples[0].covariates
+        if X is None and self.needs_rows:
+            raise ValueError("X: say at which stress to predict, here or with use_stress=.")
+        X = self.recipe.use_stress if X is None and tested.columns else X
+        return (
+            tested.take(np.zeros(1, dtype=int))
+            if X is None
+            else match_covariates(X, self.inputs, list(tested.columns), tested.named)
+        )
+
+    def lives(self, rows: Covariates) -> CurveLives:
+        """Return the life distributions of the rows."""
+        owners, examples = rows.cells()
+        return CurveLives(
+            [JoinedCurves(m, self.copula, knots) for m, knots in self.margins.at(rows.take(examples))], owners
+        )
+
+    def knots(self) -> Array:
+        """Return the times at which the default curve changes."""
+        if isinstance(self.margins, ParametricMargins):
+            last = (
+                self.sample.durations.max()
+                if self.needs_rows
+                else np.exp(self.lives(self.read(None)).log_life(np.log([[4.6]])))[0, 0]
+            )
+            return np.linspace(0.0, last, 501)
+        return self.sample.durations if self.needs_rows else self.lives(self.read(None)).curves[0].knots
+
+    def has_variance(self, quantity: str) -> bool:
+        """Tell whether Greenwood's formula applies."""
+        plain = self.recipe.margins == "product-limit"
+        return plain and quantity in ("survival", "cumulative_hazard", "life")
+
+    @property
+    def caveat(self) -> str | None:
+        """What Greenwood's bounds leave out."""
+        if self._accelerated:
+            return "Greenwood's bounds take the acceleration as known, so they are too narrow. Use bootstrap().estimate()."
+        return None
+
+    @quiet
+    def error(self, times: Array, causes: list[int], row: Covariates) -> Array:
+        """Return the standard error of log H, from Greenwood's variance of each margin."""
+        assert isinstance(self.margins, PooledMargins)
+        curves = self.lives(row).curves[0]
+        assert isinstance(curves, JoinedCurves)
+        values, factors = [curves.margins[k](times) for k in causes], self.margins.factors(row)[:, 0]
+        log_survival = np.log(curves.join(values))
+        parts = [
+            (log_survival - np.log(curves.join([*values[:i], values[i] * np.exp(-1e-4), *values[i + 1 :]])))
+            / 1e-4
+            * np.sqrt(self.margins.variances[k](times / factors[k]))
+            for i, k in enumerate(causes)
+        ]
+        # First failures give uncorrelated margins; modes followed on the same units need not.
+        error = np.sqrt(np.sum(np.square(parts), axis=0)) if len(self.samples) == 1 else np.sum(parts, axis=0)
+        return np.nan_to_num(error / -log_survival)
+
+    def parameters(self) -> pd.Series:
+        """Return the acceleration or the parametric margins, and an estimated tau."""
+        values = self.margins.parameters(self.causes)
+        if len(self.causes) > 1 and (self.recipe.copula is None or self.recipe.copula.tau is None):
+            values[COPULA, "tau", ""] = float(self.copula.tau or 0.0)
+        return pd.Series(list(values.values()), index=parameter_index(list(values)), name="coef", dtype=float)
+
+    def facts(self) -> list[tuple[str, Any]]:
+        """Describe the method."""
+        name = "kernel" if isinstance(self.copula, GridCopula) else self.copula.name
+        margins = self.recipe.margins if isinstance(self.recipe.margins, str) else "parametric"
+        return [
+            ("margins", margins),
+            ("copula", f"{name}, tau = {self.copula.tau:.3g}"),
+            ("use stress", self.recipe.use_stress),
+        ]
+
+    def resampled(self, rng: np.random.Generator) -> Joined:
+        """Estimate everything again from units drawn within each level."""
+        samples = [sample.unpacked() for sample in self.samples]
+        first = samples[0]
+        pooled = isinstance(self.margins, PooledMargins)
+        strata = first.covariates.cells()[0] if pooled else stress_levels(first.covariates, first.units)
+        counts = resample_counts(first.counts, strata, 1, rng)[0]
+        samples = [reweighted(sample, counts) for sample in samples]
+        for sample in samples:
+            sample.check_fittable(censoring_stated=True)
+            if not sample.totals()[1 : len(sample.causes) + 1].all():
+                raise ValueError("A cause never occurs.")
+        return Joined.estimate(self.recipe, samples)
+
+    def dump(self) -> dict[str, Any]:
+        """Return the data, from which the estimate follows without any randomness."""
+        return {"samples": list(self.samples)}
+
+
+def _alone(settings: Settings, sample: Sample, n_samples: int) -> Settings:
+    """Keep, for a mode that is fitted alone, the settings that concern it."""
+    if n_samples == 1:
+        return settings
+    fixed = {
+        key: value
+        for key, value in settings.fixed.items()
+        if not isinstance(key, tuple) or key[0] in sample.causes
+    }
+    return replace(settings, copula=Independence(), fixed=fixed)

@@ -1,0 +1,225 @@
+"""The margins of a nonparametric reliability estimate: pooled step functions, or a parametric fit's."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..copulas import Copula
+from ..data.covariates import Covariates
+from ..data.design import Design, assign_laws
+from ..data.sample import Sample
+from ..exceptions import DataWarning, warn
+from ..model.layout import Key
+from ..model.lives import Lives
+from ..nonparametric.acceleration import Exits, level_curve, log_quantiles, regress
+from ..nonparametric.product_limit import Steps
+from ..numerics import Array
+from ..stress import Levels
+from .fitted import Fitted
+
+#: Each cause's curve for one row, and the times at which any of them changes.
+RowMargins = tuple[list[Callable[[Array], Array]], Array]
+
+
+def _own(samples: Sequence[Sample], k: int) -> tuple[Sample, int]:
+    """Return the sample that holds cause k, and the cause's position in it."""
+    return (samples[0], k) if len(samples) == 1 else (samples[k], 0)
+
+
+def _log_scale(design: Design, coefficients: Array, rows: Covariates, check: bool = False) -> Array:
+    matrix, offset = design.matrix(rows, check)
+    return np.broadcast_to(matrix @ coefficients + offset, rows.n_rows)
+
+
+def learn_design(acceleration: Any, covariates: Covariates) -> Design:
+    """Read the stress columns; at a single level there is no law to estimate."""
+    cells, examples = covariates.cells()
+    if examples.size == 1:
+        return Design.learn(covariates, dict.fromkeys(covariates.columns, Levels()))
+    if examples.size > cells.size / 2 and examples.size > 20:
+        raise ValueError(
+            f"X: {examples.size} distinct rows among {cells.size}. The nonparametric estimator needs a few stress "
+            "levels, each with many units; for continuous covariates use CopulaCompetingRiskFitter."
+        )
+    design = Design.learn(covariates, assign_laws(acceleration, covariates))
+    design.matrix(covariates)
+    return design
+
+
+@dataclass(frozen=True)
+class PooledMargins:
+    """Each cause's curve on the clock of the first level, and the law that moves it to any other."""
+
+    design: Design
+    coefficients: list[Array]
+    #: Each cause's log scale at the first level.
+    origins: list[float]
+    curves: list[Steps]
+    #: Greenwood's variance of each curve's log.
+    variances: list[Steps]
+
+    @classmethod
+    def estimate(
+        cls,
+        samples: Sequence[Sample],
+        causes: Sequence[Any],
+        design: Design,
+        quantile: float | None,
+        copula: Copula | None,
+        per_failure: bool,
+    ) -> tuple[PooledMargins, Array]:
+        """Estimate the margins. Also returns each row's survival just before and at its exit, by cause."""
+        covariates = samples[0].covariates
+        cells, examples = covariates.cells()
+        members = np.split(np.argsort(cells, kind="stable"), np.cumsum(np.bincount(cells))[:-1])
+        levels = covariates.take(examples)
+        matrix, offset = design.matrix(levels, check=False)
+        rows, failures, coefficients, logs = [], np.zeros((len(causes), cells.size)), [], []
+        for k, cause in enumerate(causes):
+            sample, position = _own(samples, k)
+            removals = np.zeros(len(sample)) if sample.removals is None else sample.removals
+            rows.append(Exits(sample.durations, sample.events.codes, sample.counts, removals, sample.entry))
+            curves = []
+            for level in members:
+                curve, failures[k, level] = level_curve(
+                    rows[k].take(level), position, len(sample.causes), copula
+                )
+                curves.append(curve)
+            coefficients.append(np.zeros(matrix.shape[1]))
+            if len(members) > 1:
+                coefficients[k] = _acceleration(
+                    log_quantiles(curves, quantile) - offset, matrix, cause, levels, quantile
+                )
+            logs.append(_log_scale(design, coefficients[k], levels))
+        factors = np.exp(np.array(logs)[:, :1] - logs)[:, cells]
+        curves, variances, survival = [], [], []
+        for k, exits in enumerate(rows):
+            moved = factors[k]
+            if per_failure and len(samples) == 1:
+                moved = factors[np.where(exits.codes > 0, exits.codes - 1, k), np.arange(cells.size)]
+            table = exits.table(failures[k, :, None], moved)
+            # Only the jumps are kept, and the end of the observations.
+            kept = np.append(table.failures[0, :-1] > 0, True)
+            curves.append(Steps(table.times[kept], table.product_limit().values[kept]))
+            variances.append(Steps(table.times[kept], table.greenwood([0]).values[kept], 0.0))
+            survival.append([curves[k].before(exits.durations * moved), curves[k](exits.durations * moved)])
+        return cls(design, coefficients, [log[0] for log in logs], curves, variances), np.array(survival)
+
+    def factors(self, rows: Covariates) -> Array:
+        """Return how much longer each cause's life is at these rows than at the first level."""
+        logs = np.array(
+            [
+                _log_scale(self.design, c, rows, k == 0) - origin
+                for k, (c, origin) in enumerate(zip(self.coefficients, self.origins))
+            ]
+        )
+        # Slightly short, so that rounding never moves a jump past the time at which it was seen.
+        return np.exp(logs) * (1 - 1e-13 * (logs != 0))
+
+    def at(self, rows: Covariates) -> list[RowMargins]:
+        """Return the margins at each row."""
+        moved = [
+            [Steps(c.times * f, c.values) for c, f in zip(self.curves, row)] for row in self.factors(rows).T
+        ]
+        return [([*row], np.unique(np.concatenate([curve.times for curve in row]))) for row in moved]
+
+    def parameters(self, causes: Sequence[Any]) -> dict[Key, float]:
+        """Return the slopes of the acceleration law."""
+        terms = self.design.terms[self.design.n_base :]
+        return {
+            (cause, "scale", t): b
+            for cause, c in zip(causes, self.coefficients)
+            for t, b in zip(terms, c[self.design.n_base :])
+        }
+
+
+def _acceleration(
+    values: Array, matrix: Array, cause: Any, levels: Covariates, quantile: float | None
+) -> Array:
+    """Regress one cause's log quantiles on the stress, naming the levels that have none."""
+    unusable = "; ".join(levels.describe(row) for row in np.flatnonzero(np.isnan(values)))
+    fault = f"cause {cause!r} reaches no usable quantile at {unusable}"
+    coefficients = regress(matrix, values)
+    if coefficients is None:
+        if not unusable:
+            raise ValueError("X: its columns are constant or collinear across the levels. Drop one of them.")
+        remedy = "Fit a parametric model" if quantile is None else "Lower quantile"
+        raise ValueError(
+            f"X: {fault}, which leaves too few levels for the acceleration law. {remedy}, or drop the cause."
+        )
+    if unusable:
+        warn(
+            f"X: {fault}. Its acceleration is estimated from the other levels; these units still count in its curve.",
+            DataWarning,
+        )
+    return coefficients
+
+
+@dataclass(frozen=True)
+class ParametricMargins:
+    """The margins of one parametric fit, or of one for each mode that was followed separately."""
+
+    fits: list[Fitted]
+
+    @classmethod
+    def estimate(cls, samples: Sequence[Sample], fits: list[Fitted]) -> tuple[ParametricMargins, Array]:
+        """Wrap the fits. Also returns each row's survival just before and at its exit, by cause."""
+        margins, survival = cls(fits), []
+        for k in range(margins.n_causes):
+            sample = _own(samples, k)[0]
+            lives, position = margins._lives(k, sample.covariates)
+            survival.append(
+                [np.exp(-np.exp(lives.log_cumulative_hazard(sample.durations[:, None], [position])))[:, 0]]
+                * 2
+            )
+        return margins, np.array(survival)
+
+    @property
+    def n_causes(self) -> int:
+        """The number of causes."""
+        return sum(len(fit.causes) for fit in self.fits)
+
+    def _lives(self, k: int, rows: Covariates) -> tuple[Lives, int]:
+        fitted, position = (self.fits[0], k) if len(self.fits) == 1 else (self.fits[k], 0)
+        spec = fitted.specification
+        return Lives.at(
+            spec.model, spec.affines(rows, True, check=False), fitted.fit.x[None], rows.n_rows
+        ), position
+
+    def at(self, rows: Covariates) -> list[RowMargins]:
+        """Return the margins at each row, with knots so dense that they stand for a smooth curve."""
+        levels = np.log(
+            np.concatenate(
+                [
+                    np.geomspace(1e-9, 1e-3, 50),
+                    -np.log(np.linspace(0.999, 0.001, 3000)),
+                    np.geomspace(7, 30, 200),
+                ]
+            )
+        )
+        result = []
+        for row in range(rows.n_rows):
+            parts = [self._lives(k, rows.take(np.array([row]))) for k in range(self.n_causes)]
+            knots = np.unique(
+                [np.exp(np.minimum(lives.log_life(levels[None], [j]), 700.0)) for lives, j in parts]
+            )
+            result.append(([_Smooth(*part) for part in parts], knots))
+        return result  # type: ignore[return-value]
+
+    def parameters(self, causes: Sequence[Any]) -> dict[Key, float]:
+        """Return the parametric estimates."""
+        return {key: value for fit in self.fits for key, value in zip(fit.specification.keys, fit.values)}
+
+
+@dataclass(frozen=True)
+class _Smooth:
+    lives: Lives
+    position: int
+
+    def __call__(self, times: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.exp(-np.exp(self.lives.log_cumulative_hazard(times[None], [self.position])[0]))

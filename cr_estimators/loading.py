@@ -1,0 +1,58 @@
+"""Opening a saved model."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+from .fitters.competing_risks import CopulaCompetingRiskFitter
+from .fitters.copula_graphic import CopulaGraphicFitter
+from .fitters.kernel import ProbitKernelCopula
+from .fitters.reliability import NonparametricCopulaReliability
+from .fitters.step_stress import StepStressFitter, StepStressMixtureFitter
+from .fitters.stored import Stored
+from .storage import documents, files
+
+_CLASSES = (
+    CopulaCompetingRiskFitter,
+    CopulaGraphicFitter,
+    NonparametricCopulaReliability,
+    ProbitKernelCopula,
+    StepStressFitter,
+    StepStressMixtureFitter,
+)
+
+
+def load(path: str | os.PathLike[str], custom: Sequence[Any] = ()) -> Any:
+    """Open a model that ``save`` wrote. No code in the file is run.
+
+    Parameters
+    ----------
+    path : str or path-like
+    custom : sequence, optional
+        Your own families, laws or fitter subclasses that the model uses. The file holds only their names.
+
+    Returns
+    -------
+    The fitter, as it was saved.
+
+    Raises
+    ------
+    ValueError
+        If the file is truncated, damaged, from another program or from a newer release.
+    """
+    known = {c.__name__: c for c in (*_CLASSES, *custom) if isinstance(c, type) and issubclass(c, Stored)}
+
+    def build(document: Any) -> Stored:
+        parts = documents.read(document, documents.Reader(custom, build))
+        if document["class"] not in known:
+            raise ValueError(f"it holds a {document['class']}, which must be passed in custom=[...]")
+        return object.__new__(known[document["class"]])._absorb(*parts)
+
+    try:
+        return build(files.read(path))
+    except ValueError as error:
+        raise ValueError(f"Cannot load {os.fspath(path)}: {str(error).rstrip('.')}.") from None
+    except (KeyError, IndexError, TypeError, AttributeError) as error:
+        raise ValueError(f"Cannot load {os.fspath(path)}: it is damaged ({error!r}).") from None

@@ -1,0 +1,199 @@
+"""Estimated curves, read in the same ways as a parametric model's lives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..copulas import Copula
+from ..numerics import Array, quiet
+from .kernel_copula import GridCopula
+from .product_limit import RiskTable, Steps
+
+
+class Curves(Protocol):
+    """The life of one kind of unit."""
+
+    @property
+    def knots(self) -> Array:
+        """Every time at which a curve changes; the last is the end of the observations."""
+
+    @property
+    def n_causes(self) -> int:
+        """The number of causes."""
+
+    def survival(self, times: Array, causes: Sequence[int]) -> Array:
+        """Return survival with only these causes acting."""
+
+    def incidences(self, times: Array) -> Array:
+        """Return each cause's cumulative incidence, shape (causes, times)."""
+
+
+@dataclass(frozen=True)
+class GraphicCurves:
+    """Kaplan-Meier for the system, Aalen-Johansen for incidence, and copula-graphic for net survival."""
+
+    table: RiskTable
+    copula: Copula
+
+    @property
+    def knots(self) -> Array:
+        """The exit times."""
+        return self.table.times
+
+    @property
+    def n_causes(self) -> int:
+        """The number of causes."""
+        return len(self.table.failures)
+
+    def survival(self, times: Array, causes: Sequence[int]) -> Array:
+        """Return survival with only these causes acting."""
+        whole = len(causes) == self.n_causes
+        return (
+            self.table.product_limit() if whole else self.table.copula_graphic(list(causes), self.copula)
+        )(times)
+
+    def incidences(self, times: Array) -> Array:
+        """Return each cause's cumulative incidence."""
+        return np.stack([self.table.incidence(k)(times) for k in range(self.n_causes)])
+
+
+@dataclass(frozen=True)
+class JoinedCurves:
+    """Margins joined by a copula."""
+
+    margins: Sequence[Callable[[Array], Array]]
+    copula: Copula | GridCopula
+    knots: Array
+
+    @property
+    def n_causes(self) -> int:
+        """The number of causes."""
+        return len(self.margins)
+
+    def join(self, values: Sequence[Array]) -> Array:
+        """Apply the copula to some of the margins' values."""
+        if len(values) == 1:
+            return values[0]
+        if isinstance(self.copula, GridCopula):
+            return self.copula.cdf(*values)
+        points = np.stack(values, axis=-1)
+        return np.where(points.min(axis=-1) >= 1, 1.0, self.copula.cdf(points))
+
+    def survival(self, times: Array, causes: Sequence[int]) -> Array:
+        """Return survival with only these causes acting."""
+        order = np.argsort(times)
+        # Rounding in the copula must not let the curve rise.
+        return np.minimum.accumulate(self.join([self.margins[k](times[order]) for k in causes]))[
+            np.argsort(order)
+        ]
+
+    @quiet
+    def incidences(self, times: Array) -> Array:
+        """Share each fall of the system's curve by how far each margin's own fall would take it."""
+        grid = np.union1d(self.knots, times)
+        after = [margin(grid) for margin in self.margins]
+        before = [np.append(1.0, values[:-1]) for values in after]
+        system = np.append(1.0, self.survival(grid, range(self.n_causes)))
+        falls = np.maximum(
+            [
+                system[:-1] - self.join([*before[:k], after[k], *before[k + 1 :]])
+                for k in range(self.n_causes)
+            ],
+            0.0,
+        )
+        falls = (
+            falls * (np.array(after) < before) + 1e-14 * np.maximum(np.subtract(before, after), 0.0) + 1e-300
+        )
+        return np.cumsum(-np.diff(system) * (falls / falls.sum(axis=0)), axis=1)[
+            :, np.searchsorted(grid, times)
+        ]
+
+
+def _area(steps: Steps, times: Array) -> Array:
+    edges, levels = np.append(0.0, steps.times), np.append(steps.start, steps.values)
+    piece = np.searchsorted(edges, times, side="right") - 1
+    return np.append(0.0, np.cumsum(np.diff(edges) * levels[:-1]))[piece] + levels[piece] * (
+        times - edges[piece]
+    )
+
+
+@dataclass(frozen=True)
+class CurveLives:
+    """The lives of many rows, each of which has one of a few sets of curves. Methods are as in `Lives`."""
+
+    curves: Sequence[Curves]
+    owners: Array
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return self.owners.size
+
+    @quiet
+    def _map(self, read: Callable[[Curves, Array], Array], arguments: Array) -> Array:
+        if len(arguments) == 1:
+            return np.stack([read(curves, arguments[0]) for curves in self.curves])[self.owners]
+        return np.stack([read(self.curves[owner], row) for owner, row in zip(self.owners, arguments)])
+
+    @staticmethod
+    def _steps(curves: Curves, causes: Any) -> Steps:
+        return Steps(
+            curves.knots, curves.survival(curves.knots, range(curves.n_causes) if causes is None else causes)
+        )
+
+    def log_cumulative_hazard(self, times: Array, causes: Sequence[int]) -> Array:
+        """Return log H."""
+        return self._map(lambda curves, t: np.log(-np.log(curves.survival(t, causes))), times)
+
+    def log_hazard(self, times: Array, causes: Sequence[int]) -> Array:
+        """Return the log of failures over time at risk, in a window around each time."""
+
+        def rate(curves: Curves, t: Array) -> Array:
+            steps = self._steps(curves, causes)
+            half = steps.times[-1] / 4 * min(steps.times.size, 10_000) ** -0.2
+            middle = np.minimum(t, steps.times[-1])
+            start, stop = np.maximum(middle - half, 0.0), np.minimum(middle + half, steps.times[-1])
+            exposure = _area(steps, stop) - _area(steps, start)
+            return np.log(np.where(exposure > 0, (steps.before(start) - steps(stop)) / exposure, np.inf))
+
+        return self._map(rate, times)
+
+    def log_life(self, log_hazard: Array, causes: Any = None) -> Array:
+        """Return the log of the first time at which log H reaches the given values."""
+
+        def life(curves: Curves, levels: Array) -> Array:
+            return np.where(
+                np.isneginf(levels),
+                levels,
+                np.log(self._steps(curves, causes).first_below(np.exp(-np.exp(levels)))),
+            )
+
+        return self._map(life, log_hazard)
+
+    def incidence(self, times: Array) -> Array:
+        """Return survival and then each cause's cumulative incidence."""
+        return self._map(lambda c, t: np.vstack([c.survival(t, range(c.n_causes)), c.incidences(t)]), times)
+
+    def time_spent(self, times: Array, causes: Any = None, failed: bool = False) -> Array:
+        """Return the mean time spent working, or else ``failed``, up to each time."""
+        working = self._map(lambda curves, t: _area(self._steps(curves, causes), t), times)
+        return np.maximum(times - working, 0.0) if failed else working
+
+    def mean(self, causes: Any = None) -> Array:
+        """Return the area under the curve, up to the last observation."""
+        return self._map(
+            lambda curves, _: _area(self._steps(curves, causes), curves.knots[-1:]), np.zeros((1, 1))
+        )
+
+    def remaining(self, causes: Any = None) -> float:
+        """Return the most survival that any row has left at its last observation."""
+        return max(float(self._steps(curves, causes).values[-1]) for curves in self.curves)
+
+    @quiet
+    def log_typical_life(self) -> Array:
+        """Return the log of the mean life, which exists even where the median is never reached."""
+        return np.log(self.mean())

@@ -1,0 +1,20 @@
+"""Plots. Each takes ``ax=`` and returns the axes; matplotlib is imported only when one is drawn.
+
+Survival, hazard and incidence are methods of the fitters, such as ``plot_survival_function``.
+"""
+
+from .curves import plot_overlay
+from .dependence import plot_copula_density, plot_profile, plot_sensitivity, plot_traces
+from .diagnostics import plot_life_stress, plot_pp, plot_probability, plot_qq
+
+__all__ = [
+    "plot_copula_density",
+    "plot_life_stress",
+    "plot_overlay",
+    "plot_pp",
+    "plot_probability",
+    "plot_profile",
+    "plot_qq",
+    "plot_sensitivity",
+    "plot_traces",
+]

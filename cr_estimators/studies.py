@@ -1,0 +1,212 @@
+"""Simulation studies: how an analysis behaves when the truth is known."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from .data.columns import one_of, whole_number
+from .exceptions import ConvergenceError, ConvergenceWarning, warn
+from .fitters.coefficients import DEPENDENCE
+from .fitters.parametric import ParametricFitter
+from .fitters.specification import parameter_index
+from .inference.parallel import run_in_chunks
+from .model.layout import Key
+from .numerics import Array, Seed, quiet
+
+_LIKELIHOOD, _BOOTSTRAP, _BAYES = (
+    ("wald", "log-wald", "profile"),
+    ("percentile", "t", "bca"),
+    ("equal-tail", "hdi"),
+)
+_OUTCOME = ["duration", "event", "removals", "weights"]
+
+
+def _quantity_rows(source: Any, quantities: Mapping[str, Any], **options: Any) -> Iterator[tuple[Key, Array]]:
+    for name, arguments in quantities.items():
+        table = source.estimate(**arguments, **options)
+        for position, row in enumerate(table[["estimate", "lower", "upper"]].to_numpy()):
+            yield ("quantity", name, position if len(table) > 1 else ""), row
+
+
+@dataclass(frozen=True)
+class _Study:
+    truth: ParametricFitter
+    fitter: ParametricFitter
+    plan: Any
+    X: Any
+    methods: Sequence[str]
+    quantities: Mapping[str, Any]
+    n_resamples: int
+
+    def __call__(self, count: int, seed: np.random.SeedSequence) -> list[Any]:
+        return [self._run(child) for child in seed.spawn(count)]
+
+    def _run(self, seed: np.random.SeedSequence) -> tuple[dict[Any, Array], bool] | str:
+        """Return estimates and bounds by (key, method), and whether the fit warned; or why it failed."""
+        data_seed, inner_seed = seed.spawn(2)
+        data = self.truth.simulate(self.plan, self.X, data_seed)
+        stresses = data.drop(columns=_OUTCOME)
+        results = {}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            try:
+                model = clone(self.fitter).fit(
+                    *(data[c] for c in _OUTCOME[:2]),
+                    stresses if stresses.shape[1] else None,
+                    removals=data["removals"],
+                    weights=data["weights"],
+                )
+                if model.causes_ != self.truth.causes_:
+                    return "A cause never occurs."
+                sources: dict[Any, Any] = {_LIKELIHOOD: model}
+                if set(self.methods) & set(_BOOTSTRAP):
+                    sources[_BOOTSTRAP] = model.bootstrap(
+                        self.n_resamples, self.plan, inner_seed, progress=False
+                    )
+                if set(self.methods) & set(_BAYES):
+                    sources[_BAYES] = model.sample_posterior(random_state=inner_seed)
+            except ValueError as error:
+                return str(error)
+            for method in self.methods:
+                source = next(source for group, source in sources.items() if method in group)
+                centre = source.point_estimate() if method in _BAYES else model.params_
+                values = np.column_stack([centre, source.confidence_intervals(method)])
+                rows = [*zip(centre.index, values), *_quantity_rows(source, self.quantities, method=method)]
+                results |= {(key, method): row for key, row in rows}
+        return results, bool(model._fitted.notes)
+
+
+@quiet
+def _measures(runs: Array, truth: float, alpha: float) -> dict[str, float]:
+    """Average each measure over the runs, with its Monte Carlo error."""
+    estimate, lower, upper = runs.T
+    error = estimate - truth
+    each = {
+        "mean": estimate,
+        "bias": error,
+        "mse": error**2,
+        "absolute_error": np.abs(error),
+        "relative_error": np.abs(error / truth),
+        "coverage": np.where(np.isnan(truth), np.nan, (lower <= truth) & (truth <= upper)),
+        "length": upper - lower,
+        "interval_score": upper
+        - lower
+        + 2 / alpha * (np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)),
+    }
+    measures = {"truth": truth}
+    for name, values in each.items():
+        spread = np.sqrt(((values - values.mean()) ** 2).sum() / np.float64(values.size - 1))
+        measures |= {
+            name: values.mean(),
+            f"{name}_se": np.inf if np.isinf(values).any() else spread / np.sqrt(values.size),
+        }
+    return measures
+
+
+def monte_carlo(
+    truth: ParametricFitter,
+    plan: Any,
+    fitter: ParametricFitter | None = None,
+    n_runs: int = 1000,
+    intervals: Sequence[str] = ("log-wald",),
+    random_state: Seed = None,
+    n_jobs: int | None = None,
+    *,
+    X: Any = None,
+    quantities: Mapping[str, Mapping[str, Any]] | None = None,
+    n_resamples: int = 1000,
+    progress: bool | str = "auto",
+) -> pd.DataFrame:
+    """Simulate a test many times, analyse each, and measure the errors and the coverage.
+
+    Parameters
+    ----------
+    truth : parametric fitter
+        Fitted, or made by ``from_parameters``.
+    plan : Plan or dict
+        As in ``simulate``.
+    fitter : parametric fitter, optional
+        The analysis, which may differ from the truth. By default, the truth's own model.
+    n_runs : int, default 1000
+    intervals : sequence of str, default ("log-wald",)
+        Any of ``"wald"``, ``"log-wald"``, ``"profile"``; the parametric bootstrap's ``"percentile"``, ``"t"``,
+        ``"bca"``; and the default posterior's ``"equal-tail"``, ``"hdi"``.
+    random_state : int, Generator or None
+        One seed gives the same numbers for any ``n_jobs``.
+    n_jobs : int, optional
+        Workers, as in joblib.
+    X : array-like or DataFrame, optional
+        As in ``simulate``.
+    quantities : dict, optional
+        ``{name: arguments of estimate}``, such as ``{"B10": {"quantity": "life", "at": 0.1}}``.
+    n_resamples : int, default 1000
+        In each run's bootstrap.
+    progress : bool or "auto", default "auto"
+
+    Returns
+    -------
+    DataFrame
+        Indexed as ``params_``, with a row for each interval ``method``; quantities are under the cause
+        ``"quantity"``. It has ``truth``; ``mean``, ``bias``, ``mse``, ``absolute_error``, ``relative_error``,
+        ``coverage``, ``length`` and ``interval_score``, each with its Monte Carlo error in ``*_se``; and the
+        counts ``n_runs`` (used), ``n_failed`` and ``n_warned``.
+    """
+    if not isinstance(truth, ParametricFitter) or not isinstance(fitter, ParametricFitter | None):
+        raise ValueError(
+            "truth and fitter must be parametric fitters, the truth fitted or made by from_parameters."
+        )
+    names = [intervals] if isinstance(intervals, str) else list(intervals) or ["log-wald"]
+    methods = [
+        one_of(str(name).removeprefix("bootstrap-"), "intervals", _LIKELIHOOD + _BOOTSTRAP + _BAYES)
+        for name in names
+    ]
+    analysis, quantities = clone(truth if fitter is None else fitter), quantities or {}
+    true = dict(truth.params_.items()) | {key: row[0] for key, row in _quantity_rows(truth, quantities)}
+    family = analysis._settings().copula
+    if family.tau is None and family._tau_range(2)[0] <= truth.tau_ <= family._tau_range(2)[1]:
+        true[DEPENDENCE] = family.theta_from_tau(truth.tau_)
+    study = _Study(truth, analysis, plan, X, methods, quantities, whole_number(n_resamples, "n_resamples"))
+    total = whole_number(n_runs, "n_runs", 2)
+    runs = [
+        run
+        for chunk in run_in_chunks(study, total, 10, random_state, n_jobs, progress, "run")
+        for run in chunk
+    ]
+    good, reasons = (
+        [run for run in runs if not isinstance(run, str)],
+        [run for run in runs if isinstance(run, str)],
+    )
+    if len(good) < 2:
+        raise ConvergenceError(f"{len(reasons)} of {total} runs failed. The first: {reasons[0]}")
+    if len(reasons) > 0.01 * total:
+        warn(
+            f"{len(reasons)} of {total} runs failed, and the measures describe the rest. The first: {reasons[0]}",
+            ConvergenceWarning,
+        )
+    keys = list(dict.fromkeys(key for results, _ in good for key, _ in results))
+    unknown = [key for key in keys if key not in true]
+    if unknown:
+        warn(
+            f"The truth has no {unknown[:4]}, so their errors and coverage are NaN. Compare quantities= instead.",
+            ConvergenceWarning,
+        )
+    rows = []
+    for key in keys:
+        for method in methods:
+            values = np.array([results[key, method] for results, _ in good if (key, method) in results])
+            counts = {
+                "n_runs": len(values),
+                "n_failed": total - len(values),
+                "n_warned": sum(warned for _, warned in good),
+            }
+            rows.append(
+                {"method": method} | _measures(values, true.get(key, np.nan), analysis._level()) | counts
+            )
+    return pd.DataFrame(rows, index=parameter_index([key for key in keys for _ in methods]))
