@@ -9,9 +9,10 @@ import numpy as np
 from scipy.special import digamma, logsumexp, polygamma, spence
 
 from ..numerics import Array, Number
-from ..numerics.jet import raw
+from ..numerics.jet import is_traced, raw
 from ..numerics.ranges import LINE, Range
 from ..numerics.special import Pair, complement, hazard_to_odds, log_cdf, odds_to_hazard, softplus
+from . import frank_closed_form
 from .base import Copula
 
 # Added to a theta of 0 so that its log is finite; the copula is then independence to rounding error.
@@ -269,6 +270,13 @@ class Frank(Copula):
         series = size / 9 - size**3 / 900 + size**5 / 52920 - size**7 / 2721600
         return np.sign(strength) * np.where(size < 0.2, series, 1 + 4 * (debye - 1) / size)
 
+    def _plain_theta(self, strength: Number) -> Array | None:
+        """Return theta if the closed forms can take it."""
+        if is_traced(strength):
+            return None
+        theta = np.asarray(self._theta(strength) + _FLOOR)
+        return theta if np.abs(theta).max(initial=0.0) <= frank_closed_form.LARGEST_THETA else None
+
     def _parts(self, strength: Number) -> tuple[Array, Number, Number]:
         """Return theta's sign, log |theta| and log expm1 |theta|; a change of sign swaps u and 1 - u."""
         sign = np.where(raw(strength) < 0, -1.0, 1.0)
@@ -276,6 +284,8 @@ class Frank(Copula):
         return sign, log_size, hazard_to_odds(log_size)[0]
 
     def _generator(self, log_hazard: Number, strength: Number) -> Pair:
+        if (theta := self._plain_theta(strength)) is not None:
+            return frank_closed_form.generator(log_hazard, theta)
         # With v = 1 - u, expm1(phi) = (1 - exp(-theta v)) / expm1(theta u), where nothing cancels.
         sign, log_size, whole = self._parts(strength)
         log_odds, inner = hazard_to_odds(log_hazard)
@@ -287,6 +297,8 @@ class Frank(Copula):
         return value, outer + middle + inner
 
     def _inverse(self, joined: Number, strength: Number) -> Pair:
+        if (theta := self._plain_theta(strength)) is not None:
+            return frank_closed_form.inverse(joined, theta)
         sign, log_size, whole = self._parts(strength)
         log_odds, inner = hazard_to_odds(joined)
         log_odds = log_odds * sign

@@ -17,7 +17,19 @@ from .events import Events
 
 _OPTIONAL = ("weights", "removals", "entry", "upper")
 _SOUNDS_CENSORED = frozenset(
-    ["alive", "censor", "cens", "running", "survived", "survivor", "suspended", "suspension", "unfailed", "withdrawn", "working"]
+    [
+        "alive",
+        "censor",
+        "cens",
+        "running",
+        "survived",
+        "survivor",
+        "suspended",
+        "suspension",
+        "unfailed",
+        "withdrawn",
+        "working",
+    ]
 ) | {"right censored", "right-censored", "no failure"}
 
 

@@ -13,6 +13,7 @@ from ..numerics.jet import log_sum_exp, raw
 from ..numerics.special import (
     Pair,
     complement,
+    half_logistic,
     hazard_to_odds,
     log_cdf,
     normal_log_odds,
@@ -134,10 +135,8 @@ class GHL(_ClosedForm):
     _limit = "exponential"
 
     def _curve(self, age: Number, *shapes: Number) -> Pair:
-        # log((1 + exp(s)) / 2) = log(1 + expm1(s) / 2)
-        log_odds, inner = hazard_to_odds(age)
-        log_hazard, outer = odds_to_hazard(log_odds - _LOG_2)
-        return log_hazard + shapes[0], outer + inner
+        log_hazard, log_slope = half_logistic(age)
+        return log_hazard + shapes[0], log_slope
 
     def _age(self, log_hazard: Array, *shapes: Array) -> Array:
         return odds_to_hazard(hazard_to_odds(log_hazard - shapes[0])[0] + _LOG_2)[0]

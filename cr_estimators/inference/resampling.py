@@ -132,6 +132,10 @@ def _maxima(likelihood: Likelihood, fit: Fit, samples: Array) -> Solution:
         )
         every = release(likelihood, points, np.repeat(samples, 2), _TOLERANCE)
         best = best_of(every, samples.size)
+    elif len(starts) > 1:
+        # A rough climb is enough to choose among the maxima.
+        peak, every = _from_each(likelihood, starts, samples, tolerance=1e-3, iterations=60)
+        best = climb(likelihood, peak.x, samples, tolerance=_TOLERANCE, iterations=100)
     else:
         best, every = _from_each(likelihood, starts, samples, tolerance=_TOLERANCE, iterations=100)
     best.first_gradient = every.first_gradient[:: len(every.x) // samples.size]

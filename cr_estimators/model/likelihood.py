@@ -142,6 +142,9 @@ class Likelihood:
     density: int = 8
 
     def _make_blocks(self) -> Iterator[_Block]:
+        # Once glibc has seen a large array freed it keeps its heap, instead of returning the blocks'
+        # temporaries to the system after every evaluation and faulting them in again.
+        np.empty(3 * 2**20)
         shared = [None if len(form.matrix) > 1 else self.layout.affine(form) for form in self.forms]
         for index, rows in self.data.blocks(self.model, self.typical, self.density):
             affines = [

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 
@@ -47,31 +48,45 @@ def without(information: Array, blocked: Array) -> Array:
     return np.where(cut, np.eye(blocked.shape[1]), information)
 
 
+def _eliminate(information: Array, pull: Array) -> tuple[Array, Array]:
+    """Solve a stack of systems, and mark those that are positive definite; the others' answers are void."""
+    if len(pull) < 16 or pull.shape[1] > 24:
+        with contextlib.suppress(np.linalg.LinAlgError):
+            np.linalg.cholesky(information)
+            return np.linalg.solve(information, pull[:, :, None])[:, :, 0], np.ones(len(pull), dtype=bool)
+        return pull.copy(), np.zeros(len(pull), dtype=bool)
+    # LAPACK fails a whole stack for one member, so a large stack is eliminated here, batch axis last.
+    table = np.ascontiguousarray(np.concatenate([information, pull[:, :, None]], axis=2).transpose(1, 2, 0))
+    definite = np.ones(len(pull), dtype=bool)
+    for i in range(len(table)):
+        definite &= table[i, i] > 0
+        row = table[i, i + 1 :] / table[i, i]
+        table[:, i + 1 :] -= table[:, i, None] * row
+        table[i, i + 1 :] = row
+    return table[:, -1].T.copy(), definite
+
+
 def _ascent(gradient: Array, hessian: Array, blocked: Array) -> tuple[Array, Array]:
     """Return Newton's step, and a direction of clearly upward curvature (or 0).
 
     Where the Hessian is not negative definite its eigenvalues are replaced by minus their sizes, so
     that the step still climbs.
     """
-    information = without(-hessian, blocked)
-    scale = 1 / np.sqrt(np.abs(np.einsum("bii->bi", information)) + 1e-14)
+    information, free = without(-hessian, blocked), ~blocked
+    scale = 1 / np.sqrt(np.abs(information.diagonal(axis1=1, axis2=2)) + 1e-14)
     information = information * scale[:, :, None] * scale[:, None, :] + 1e-14 * np.eye(gradient.shape[1])
-    pull = (np.where(blocked, 0.0, gradient) * scale)[:, :, None]
-    upward = np.zeros(gradient.shape)
-    try:
-        np.linalg.cholesky(information)
-        step = np.linalg.solve(information, pull)
-    except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(information)
-        step = vectors @ (vectors.transpose(0, 2, 1) @ pull / np.maximum(np.abs(values), 1e-14)[:, :, None])
-        direction = vectors[:, :, 0] * scale
+    pull, upward = gradient * scale * free, np.zeros(gradient.shape)
+    step, definite = _eliminate(information, pull)
+    if not definite.all():
+        odd = ~definite
+        values, vectors = np.linalg.eigh(information[odd])
+        along = np.einsum("bij,bi->bj", vectors, pull[odd]) / np.maximum(np.abs(values), 1e-14)
+        step[odd] = np.einsum("bij,bj->bi", vectors, along)
+        direction = vectors[:, :, 0] * scale[odd]
         length = np.linalg.norm(direction, axis=1)
-        upward = (
-            direction
-            / length[:, None]
-            * ((values[:, 0] / length**2 < -1e-4) & (values[:, 0] < -1e-7))[:, None]
-        )
-    return np.where(blocked, 0.0, step[:, :, 0] * scale), np.where(blocked, 0.0, upward)
+        clear = values[:, 0] < -np.maximum(1e-4 * length**2, 1e-7)
+        upward[odd] = direction * (clear / length)[:, None] * free[odd]
+    return step * scale * free, upward
 
 
 def _direction(x: Array, gradient: Array, hessian: Array, box: Array, held: Array) -> tuple[Array, Array]:
@@ -124,7 +139,8 @@ def maximise(
             here = x[moved]
             proposal, upward = _direction(here, gradient[moved], hessian[moved], box, held[moved])
             promise = np.einsum("bi,bi->b", proposal, gradient[moved])
-            flat = promise <= tolerance
+            # After a short step the error is about the square of what was promised.
+            flat = promise <= np.where(np.abs(proposal).max(axis=1) < 0.01, 300 * tolerance, tolerance)
             # A saddle has no gradient either; it is left along its upward direction.
             saddle = flat & upward.any(axis=1)
             proposal[saddle] = 0.5 * upward[saddle]
@@ -157,6 +173,8 @@ def maximise(
         radius[members] = np.where(
             accepted, np.clip(2 * taken, radius[members], 32.0), np.maximum(taken / 2, 0.05)
         )
+        if not refused.size:
+            continue
         # The top of the parabola through the two values, within safe limits.
         shrink = np.clip(np.nan_to_num(expected / (2 * (expected - rise)), nan=0.1), 0.1, 0.5)
         length[refused] *= shrink[~accepted]

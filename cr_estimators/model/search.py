@@ -13,7 +13,7 @@ from .starts import Starts, propose
 
 _TAUS = np.array([0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
 # A larger sample is explored on this many of its rows, and only the best points are refined on all.
-_EXPLORED = 1500
+_EXPLORED = 800
 # Values closer than this belong to the same maximum.
 _SAME = 1e-5
 
@@ -117,8 +117,9 @@ class _Explorer:
 
 
 def _explored(likelihood: Likelihood) -> Likelihood:
-    size = max(_EXPLORED, 100 * likelihood.layout.size)
-    return likelihood.thinned(size) if likelihood.data.shape[1] > 2 * size else likelihood
+    n_rows = likelihood.data.shape[1]
+    size = max(_EXPLORED, 100 * likelihood.layout.size, min(n_rows // 100, 10_000))
+    return likelihood.thinned(size) if n_rows > 3 * size else likelihood
 
 
 def _explore(likelihood: Likelihood, strengths: Array | None) -> tuple[Solution, Array, list[Solution]]:
@@ -127,8 +128,9 @@ def _explore(likelihood: Likelihood, strengths: Array | None) -> tuple[Solution,
     points = starts.diagonal()
     if not likelihood.model.independent:
         pooled = propose(likelihood, pooled=True).diagonal()
-        # One cause may follow the system's life closely while the others keep their distance.
-        mixed = [np.where(owned, pooled[0], points[0]) for owned in starts.owned[:4]]
+        # Under strong dependence one cause may follow the system's life, while the others keep their distance.
+        strong = strengths is not None or abs(likelihood.model.copula.tau or 0.0) > 0.5
+        mixed = [np.where(owned, pooled[0], points[0]) for owned in starts.owned[:4] if strong]
         points = np.vstack([points, pooled, *mixed])
     explorer = _Explorer(likelihood, strengths)
     return explorer.run(starts, points), points, explorer.log

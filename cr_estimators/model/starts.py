@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..numerics import Array, quiet
-from ..numerics.roots import solve_rising
 from .layout import Affine
 from .likelihood import Likelihood
 
@@ -97,29 +96,28 @@ def _for_cause(
         points[:, affines[j].columns] = guess[:, None]
     local = [affine(points) for affine in affines]
 
-    def curves(move: Array, members: Array) -> tuple[Array, Array]:
-        chosen = [value if len(value) == 1 else value[members] for value in local]
-        chosen[slots.clock] = chosen[slots.clock] - move[:, None]
-        return model.margin(k, chosen, log_time[None])
-
-    def equation(move: Array, members: Array) -> tuple[Array, Array]:
-        # At the maximum, the cumulative hazards of the units add up to about the number of failures.
-        curve, log_slope = curves(move, members)
-        top = curve.max(axis=1, keepdims=True)
-        hazards = np.exp(curve - top) * units
-        total = hazards.sum(axis=1)
-        return np.log(total / count) + top[:, 0], (hazards * np.exp(log_slope)).sum(axis=1) / total
+    def curves(move: Array) -> tuple[Array, Array]:
+        moved = [value - move[:, None] if j == slots.clock else value for j, value in enumerate(local)]
+        return model.margin(k, moved, log_time[None])
 
     move = np.zeros(len(points))
     if movable:
-        move = np.nan_to_num(
-            solve_rising(equation, move - centre, tolerance=0.02 / steepness), posinf=0, neginf=0
-        )
+        # At the maximum the units' cumulative hazards add up to about the number of failures.
+        move -= centre
+        for _ in range(12):
+            curve, log_slope = curves(move)
+            top = curve.max(axis=1, keepdims=True)
+            hazards = np.exp(curve - top)
+            total = hazards @ units
+            excess, slope = np.log(total / count) + top[:, 0], (hazards * np.exp(log_slope)) @ units / total
+            move -= np.where(np.isfinite(excess / slope), np.clip(excess / slope, -4.0, 4.0), 0.0)
+            if not (np.abs(excess) > 0.3).any():
+                break
         rates = layout.closed & (powers != 0)
         points += move[:, None] * (-1.0 * base - powers * ~rates)
         points[:, rates] *= np.exp(-move[:, None] * powers[rates])
     if len(points) > _MOST_CANDIDATES or not family._closed_form:
-        curve, log_slope = curves(move, np.arange(len(points)))
+        curve, log_slope = curves(move)
         merit = np.nan_to_num((curve + log_slope) @ failures - np.exp(curve) @ units, nan=-np.inf)
         points = points[np.argsort(-merit, kind="stable")[:4]]
     return points

@@ -20,7 +20,7 @@ _CAP = 100.0
 Pair = tuple[Number, Number]
 
 
-def _pair(y: Number, value: Array, slope: Array, log_slope: Array, bend: Array, twist: Array) -> Pair:
+def attach(y: Number, value: Array, slope: Array, log_slope: Array, bend: Array, twist: Array) -> Pair:
     """Attach derivatives; ``bend`` and ``twist`` are the first two of the log slope."""
     return lift(y, value, slope, slope * bend), lift(y, log_slope, bend, twist)
 
@@ -66,7 +66,7 @@ def odds_to_hazard(log_odds: Number) -> Pair:
     failed = np.exp(log_failed)
     slope, alive = failed / hazard, 1 - failed
     bend = alive - slope
-    return _pair(log_odds, value, slope, log_slope, bend, -failed * alive - slope * bend)
+    return attach(log_odds, value, slope, log_slope, bend, -failed * alive - slope * bend)
 
 
 def hazard_to_odds(log_hazard: Number) -> Pair:
@@ -81,7 +81,7 @@ def hazard_to_odds(log_hazard: Number) -> Pair:
         return value, log_slope
     slope = hazard / failed
     rest = slope - hazard
-    return _pair(log_hazard, value, slope, log_slope, 1 - rest, rest * (slope - 1))
+    return attach(log_hazard, value, slope, log_slope, 1 - rest, rest * (slope - 1))
 
 
 def complement(log_hazard: Number) -> Pair:
@@ -99,7 +99,7 @@ def complement(log_hazard: Number) -> Pair:
     gap = bounded * (ratio - 1 - inverse_odds)
     share = bounded * inverse_odds
     twist = gap * (1 + bounded * ratio) + share * (bounded + share)
-    return _pair(log_hazard, value, -steepness, log_slope, 1 + gap, twist)
+    return attach(log_hazard, value, -steepness, log_slope, 1 + gap, twist)
 
 
 def normal_log_odds(score: Number) -> Pair:
@@ -115,4 +115,20 @@ def normal_log_odds(score: Number) -> Pair:
         return value, log_slope
     slope, lead = 1 / (mills * (1 - tail)), sign * (1 - 2 * tail)
     bend = slope * lead - at
-    return _pair(score, value, slope, log_slope, bend, slope * (bend * lead + 2 * density) - 1)
+    return attach(score, value, slope, log_slope, bend, slope * (bend * lead + 2 * density) - 1)
+
+
+def half_logistic(age: Number) -> Pair:
+    """Map log t to log H of the standard half-logistic law, H = log((1 + exp(t)) / 2)."""
+    at = raw(age)
+    inside = np.minimum(np.maximum(at, -_TAIL), _CAP)
+    time = np.exp(inside)
+    decay = np.expm1(-time)
+    hazard, rate = time + np.log1p(0.5 * decay), time / (2 + decay)
+    slope = rate / hazard
+    value, log_slope = np.log(hazard) + (at - inside), np.log(slope)
+    if not is_traced(age):
+        return value, log_slope
+    rest = time - rate
+    bend = 1 + rest - slope
+    return attach(age, value, slope, log_slope, bend, rest * (1 - rate) - slope * bend)

@@ -7,7 +7,44 @@ import re
 from typing import Any
 
 _FUNCTIONS = frozenset(
-    ["C", "I", "Q", "Treatment", "Sum", "Helmert", "Diff", "Poly", "bs", "cc", "cr", "cs", "center", "scale", "standardize", "poly", "abs", "exp", "exp2", "exp10", "expm1", "log", "log2", "log10", "log1p", "sqrt", "square", "sin", "cos", "tanh", "minimum", "maximum", "clip", "power", "where", "floor"]
+    [
+        "C",
+        "I",
+        "Q",
+        "Treatment",
+        "Sum",
+        "Helmert",
+        "Diff",
+        "Poly",
+        "bs",
+        "cc",
+        "cr",
+        "cs",
+        "center",
+        "scale",
+        "standardize",
+        "poly",
+        "abs",
+        "exp",
+        "exp2",
+        "exp10",
+        "expm1",
+        "log",
+        "log2",
+        "log10",
+        "log1p",
+        "sqrt",
+        "square",
+        "sin",
+        "cos",
+        "tanh",
+        "minimum",
+        "maximum",
+        "clip",
+        "power",
+        "where",
+        "floor",
+    ]
 )
 _CONTRASTS = frozenset({"treatment", "sum", "helmert", "diff", "poly", "SAS"})
 _PLAIN = (ast.Expression, ast.Constant, ast.Load, ast.List, ast.Tuple, ast.keyword, ast.BinOp, ast.UnaryOp)
