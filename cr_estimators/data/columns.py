@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import numbers
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -48,11 +49,20 @@ def is_missing(value: Any) -> bool:
     return bool(np.ndim(value) == 0 and pd.isna(value))
 
 
+def _holds_labels(values: Sequence[Any]) -> bool:
+    """Tell whether a list has text or sets of causes, which NumPy would turn into text or refuse."""
+    kinds = set(map(type, values))
+    return any(issubclass(kind, str | set | frozenset) for kind in kinds) or (
+        bool(kinds & {list, tuple})
+        and len({len(v) if isinstance(v, list | tuple) else 0 for v in values}) > 1
+    )
+
+
 def as_vector(values: Any, name: str) -> Array:
     """Return the values as a one-dimensional NumPy array, which may be the caller's own."""
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(values), None, values.data.astype(object))
-    elif isinstance(values, list | tuple) and any(isinstance(v, str | set | frozenset) for v in values):
+    elif isinstance(values, list | tuple) and _holds_labels(values):
         values = pd.Series(values, dtype=object)
     if isinstance(values, set | frozenset | dict):
         raise ValueError(

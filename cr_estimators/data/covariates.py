@@ -139,7 +139,7 @@ def match_covariates(X: Any, inputs: Sequence[str], used: Collection[str], named
         order = inputs if len(columns) == len(inputs) else [name for name in inputs if name in used]
         if len(columns) != len(order):
             raise ValueError(
-                f"X has {len(columns)} features, but the model is expecting {len(inputs)} features as input: "
+                f"X has {len(columns)} features, but prediction is expecting {len(inputs)} features as input: "
                 f"{list(inputs)}."
             )
         columns = dict(zip(order, columns.values()))

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import copy
+import itertools
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import autograd.numpy as anp
@@ -12,6 +14,7 @@ import numpy as np
 from autograd import elementwise_grad
 
 from ..numerics import Number, quiet
+from ..numerics.jet import raw
 from ..numerics.special import Pair
 from .base import Family, Parameter
 
@@ -32,18 +35,18 @@ class LifelinesFamily(Family):
         )
         self._starts_at_zero = type(fitter).__name__ in ("ExponentialFitter", "PiecewiseExponentialFitter")
         self._traceable = self._takes_parameters_by_row()
+        self.parameters = tuple(
+            replace(p, time_power=power) for p, power in zip(self.parameters, self._time_powers())
+        )
 
     @property
     def name(self) -> str:
         """The label in summaries."""
         return type(self.fitter).__name__
 
-    def cumulative_hazard(self, t: Any, *args: Any, **kwargs: Any) -> Any:
-        """Return the cumulative hazard at times ``t``, given the parameters in order."""
-        return self._hazards(t, list(args))[0]
-
     def _direct(self, t: Number, values: Any) -> Pair:
-        return self.fitter._cumulative_hazard(values, t), anp.exp(self.fitter._log_hazard(values, t))
+        hazard = anp.exp(self.fitter._log_hazard(values, t)) + np.zeros(np.shape(raw(t)))
+        return self.fitter._cumulative_hazard(values, t), hazard
 
     def _hazards(self, t: Number, values: list[Number]) -> Pair:
         return self._direct(t, values) if self._traceable else self._one_by_one(t, values)
@@ -70,15 +73,30 @@ class LifelinesFamily(Family):
             return bool(np.allclose(self._direct(t, values), self._one_by_one(t, values), equal_nan=True))
         return False
 
-    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
-        from lifelines.utils import CensoringType
-
-        starts = super()._starts(steepness, typical)
-        # The fitter's own guess, for lives of the right size and spread.
-        times = np.exp(typical + np.linspace(-1.5, 1.5, 9) / steepness)
+    @quiet
+    def _time_powers(self) -> tuple[float, ...]:
+        """Find, by trial, how each parameter changes with the time unit; all 0 if no powers do it."""
+        t, count = np.geomspace(1e-12, 1e15, 28), len(self.parameters)
+        values = np.array([p._link.from_line(0.1 + i / 7) for i, p in enumerate(self.parameters)])
+        options = [
+            (0.0, 1.0, -1.0, -2.0) if (p.lower, p.upper) == (0, np.inf) else (0.0,) for p in self.parameters
+        ]
         with contextlib.suppress(Exception):
-            fitter = copy.copy(self.fitter)
-            CensoringType.set_censoring_type(fitter, CensoringType.RIGHT)
-            own = fitter._create_initial_point((times, None), np.ones(9, bool), np.zeros(9), np.ones(9))
-            starts.append(tuple(float(p._link.to_line(value)) for p, value in zip(self.parameters, own)))
-        return starts
+            expected = self.fitter._cumulative_hazard(values, t)
+            for powers in itertools.islice(itertools.product(*options), 256):
+                moved = self.fitter._cumulative_hazard(values * 7.0 ** np.array(powers), 7 * t)
+                if np.allclose(moved, expected, rtol=1e-9, atol=1e-12):
+                    return powers
+        return (0.0,) * count
+
+    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+        if self._unit_bound:
+            # The fitter's own estimate, from lives of the right size and spread.
+            times = np.exp(
+                typical + (np.log(-np.log((np.arange(60) + 0.5) / 60)) + np.euler_gamma) / steepness
+            )
+            with warnings.catch_warnings(), contextlib.suppress(Exception):
+                warnings.simplefilter("ignore")
+                own = copy.deepcopy(self.fitter).fit(times)._fitted_parameters_
+                return [tuple(float(p._link.to_line(value)) for p, value in zip(self.parameters, own))]
+        return super()._starts(steepness, typical)

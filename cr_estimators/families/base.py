@@ -145,6 +145,11 @@ class Family:
         return any(parameter.name == "scale" for parameter in self.parameters)
 
     @property
+    def _unit_bound(self) -> bool:
+        """Whether it is unknown how the parameters change with the time unit."""
+        return not self._has_scale and not any(parameter.time_power for parameter in self.parameters)
+
+    @property
     def _shapes(self) -> tuple[Parameter, ...]:
         return tuple(parameter for parameter in self.parameters if parameter.name != "scale")
 
@@ -197,14 +202,13 @@ class Family:
 
         ``steepness`` is roughly the Weibull shape of the data, and ``typical`` the log of a usual time.
         """
-        # Nothing is known of the parameters, so any of them may be a time or a rate.
-        dimensioned = not self._has_scale and not any(p.time_power for p in self.parameters)
-        guesses = (0.0, typical, -typical) if dimensioned else (0.0, -2.0, 2.0)
-        choices = [
-            [
-                p.lower + min(np.exp(guess), (p.upper - p.lower) / 2) if p.closed else guess
-                for guess in guesses
-            ]
-            for p in self._shapes
-        ]
+        choices = []
+        for p in self._shapes:
+            # Where the parameters' dimensions are not known, any of them may be a time or a rate.
+            guesses = (
+                [0.0] if p.time_power else [0.0, typical, -typical] if self._unit_bound else [0.0, -1.5, 1.5]
+            )
+            choices.append(
+                [p.lower + min(np.exp(g), (p.upper - p.lower) / 2) if p.closed else g for g in guesses]
+            )
         return list(itertools.islice(itertools.product(*choices), 243))

@@ -104,10 +104,12 @@ class Fitter(Stored):
         )
         return sample
 
-    def _read_scored(self, X: Any, y: Any) -> tuple[Sample, Any]:
+    def _read_scored(self, X: Any, y: Any, weights: Any = None) -> tuple[Sample, Any]:
         """Validate data that the fitted model is judged on; return the outcomes, and X as it came."""
         roles = {} if y is not None or self._training is None else self._training.roles
-        given, _ = sort_arguments({"durations": X, "events": y} | roles)
+        given, _ = sort_arguments(
+            {"durations": X, "y" if self._current.needs_rows else "events": y, "weights": weights} | roles
+        )
         rows = given.pop("X", None)
         arguments = self._arguments
         reading = Reading(

@@ -259,7 +259,9 @@ class ParametricFitter(Fitter):
         return question.answer(values)
 
     @quiet
-    def score(self, X: Any, y: Any = None, scoring_method: str = "log_likelihood") -> float:
+    def score(
+        self, X: Any, y: Any = None, scoring_method: str = "log_likelihood", sample_weight: Any = None
+    ) -> float:
         """Judge the model on data; higher is better.
 
         Parameters
@@ -268,12 +270,14 @@ class ParametricFitter(Fitter):
             As in `fit`. After a fit to a DataFrame with ``duration_col``, a like DataFrame alone.
         scoring_method : {"log_likelihood", "concordance_index"}, default "log_likelihood"
             The mean log-likelihood a unit, or Harrell's index for failure from any cause.
+        sample_weight : array-like of shape (n,), optional
+            Frequency weights, if y has none.
 
         Returns
         -------
         float
         """
-        fitted, (sample, rows) = self._fitted, self._read_scored(X, y)
+        fitted, (sample, rows) = self._fitted, self._read_scored(X, y, sample_weight)
         spec = fitted.specification
         covariates = spec.read(rows, under_test=True)
         if rows is not None and covariates.n_rows != len(sample):

@@ -43,7 +43,18 @@ def require_maximum(likelihood: Likelihood, fit: Fit, found: Found, flat: Array)
         culprits = culprits if culprits.any() else distance >= 0.7 * distance.max()
     lost = [c for c, culprit in zip(moving, culprits) if culprit]
     roles = {c.role for c in lost}
-    if "factor" in roles:
+    cause, data = lost[0].causes[0], likelihood.data
+    times = data.durations[data.codes == cause + 1]
+    if times.size > 1 and times.min() == data.durations.max() and len(likelihood.model.families) > 1:
+        advice = (
+            f"Every failure of cause {lost[0].key[0]!r} is at the end of the test. If that label marks the "
+            f"survivors, give censored_label={lost[0].key[0]!r}."
+        )
+    elif likelihood.fails_at_zero and likelihood.model.families[cause]._limit:
+        advice = (
+            "Failures at time 0 reward a spike there. Give the time of the first inspection as their upper."
+        )
+    elif "factor" in roles:
         advice = (
             "A step's factor needs failures on both sides of it: use a common factor or a law, or fix it."
         )

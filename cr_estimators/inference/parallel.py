@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 from ..numerics import Seed, independent_seeds
@@ -32,9 +33,8 @@ def run_in_chunks(
         raise ValueError(f"progress: give True, False or 'auto', not {progress!r}.")
     pieces = -(-total // max(chunk, 1))
     counts = [total // pieces + (piece < total % pieces) for piece in range(pieces)]
-    calls = (
-        delayed(task)(count, seed) for count, seed in zip(counts, independent_seeds(random_state, pieces))
-    )
+    call = delayed(partial(task))  # Dask's back end hangs on a callable that cannot be hashed
+    calls = (call(count, seed) for count, seed in zip(counts, independent_seeds(random_state, pieces)))
     shown = progress is True or (progress == "auto" and _someone_is_watching())
     results = Parallel(n_jobs=n_jobs, return_as="generator")(calls)
     if not shown:

@@ -77,8 +77,9 @@ class PosteriorDensity:
     def _foreign(self) -> Array:
         """Mark shapes of families that do not say how they depend on the time unit."""
         families = self.likelihood.model.families
-        unknown = [not f._has_scale and not any(p.time_power for p in f.parameters) for f in families]
-        return np.array([c.role == "shape" and unknown[c.causes[0]] for c in self.likelihood.layout.moving])
+        return np.array(
+            [c.role == "shape" and families[c.causes[0]]._unit_bound for c in self.likelihood.layout.moving]
+        )
 
     @cached_property
     def _centres(self) -> Array:

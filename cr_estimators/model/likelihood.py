@@ -156,6 +156,15 @@ class Likelihood:
     def _kept(self) -> list[_Block] | None:
         return list(self._make_blocks()) if self.data.shape[1] * self.layout.size <= _KEPT else None
 
+    @cached_property
+    def fails_at_zero(self) -> bool:
+        """Whether any failure is at exactly time 0."""
+        data = self.data
+        if data.durations.all():
+            return False
+        exact = True if data.upper is None else np.isnan(data.upper)
+        return bool(((data.durations == 0) & (data.codes > 0) & exact).any())
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "_kept"}
 

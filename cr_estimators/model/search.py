@@ -44,7 +44,9 @@ def climb(
 def ran_away(likelihood: Likelihood, x: Array) -> Array:
     """Mark the coordinates that sit against an artificial bound."""
     box = likelihood.layout.box
-    return ~likelihood.layout.closed & ((x <= box[0]) | (x >= box[1]))
+    # A failure at time 0 rewards a spike of density there without limit; no such climb ends at a maximum.
+    spike = likelihood.fails_at_zero & (np.abs(x) > 60)
+    return ~likelihood.layout.closed & ((x <= box[0]) | (x >= box[1]) | spike)
 
 
 def best_of(solution: Solution, groups: int) -> Solution:
@@ -189,5 +191,6 @@ def search(likelihood: Likelihood) -> Found:
             points = np.vstack([points, starts[:1]])
         log = [climb(likelihood, points)]
         best = best_of(log[0], 1)
-    failures = np.concatenate([s.value[~s.converged] for s in log])
+    spikes = [likelihood.fails_at_zero & ran_away(likelihood, s.x).any(axis=1) for s in log]
+    failures = np.concatenate([s.value[~s.converged & ~spike] for s, spike in zip(log, spikes)])
     return Found(best, _distinct(log, 6)[1:], starts, failures.max(initial=-np.inf), taus, profile)

@@ -10,8 +10,6 @@ from ..numerics import Array, quiet
 from .layout import Affine
 from .likelihood import Likelihood
 
-_MOST_CANDIDATES = 10
-
 
 @dataclass(frozen=True)
 class Starts:
@@ -44,12 +42,21 @@ def propose(likelihood: Likelihood, pooled: bool = False) -> Starts:
     log_time = np.log(np.maximum(times, times[times > 0].min(initial=np.exp(likelihood.typical)) / 2))
     shares = data.patterns / np.maximum(data.patterns.sum(axis=1, keepdims=True), 1)
     failed = counts * (codes > 0)
+    masked = len(data.patterns) > data.patterns.shape[1] + 1
     candidates, owned = [], []
     for k in likelihood.model.causes:
-        own = failed if pooled else counts * shares[:, k][codes]
-        candidates.append(
+        # Masked failures can make several maxima: a cause may take its share of them, none or all.
+        options = [shares[:, k], shares[:, k] == 1, shares[:, k] > 0] if masked else [shares[:, k]]
+        failures = [failed] if pooled else [counts * option[codes] for option in options]
+        found = [
             _for_cause(likelihood, affines, k, log_time, own, own + 0.1 * failed + 0.01 * counts)
-        )
+            for own in failures
+        ]
+        found[1:] = [points[:2] for points in found[1:]]
+        if masked and (slopes := layout.having("slope", k)).any():
+            # It may also take them at one end of the stresses only, and keep away from the other.
+            found.append(found[0][0] + layout.having("base", k) + np.outer([-1.0, 1.0], slopes))
+        candidates.append(np.vstack(found))
         owned.append(np.array([k in c.causes and c.role != "dependence" for c in layout.moving], dtype=bool))
     return Starts(candidates, owned)
 
@@ -116,8 +123,8 @@ def _for_cause(
         rates = layout.closed & (powers != 0)
         points += move[:, None] * (-1.0 * base - powers * ~rates)
         points[:, rates] *= np.exp(-move[:, None] * powers[rates])
-    if len(points) > _MOST_CANDIDATES or not family._closed_form:
+    if not family._closed_form:
         curve, log_slope = curves(move)
         merit = np.nan_to_num((curve + log_slope) @ failures - np.exp(curve) @ units, nan=-np.inf)
-        points = points[np.argsort(-merit, kind="stable")[:4]]
+        points = points[np.argsort(-merit, kind="stable")[:3]]
     return points
