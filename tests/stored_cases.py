@@ -1,0 +1,94 @@
+"""The fitters whose files are kept in tests/stored, and what is read from each.
+
+The files of a released format are never written again. For a new format, add its files beside them with
+``python tests/stored_cases.py``.
+"""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+from helpers import fit_with, our_warnings_allowed
+
+import cr_estimators as cr
+from cr_estimators.storage.documents import FORMAT
+
+FOLDER = Path(__file__).parent / "stored"
+
+
+def build():
+    mice, electrodes, solar = (
+        cr.datasets.load_mice_progressive(),
+        cr.datasets.load_electrodes(),
+        cr.datasets.load_solar_lighting(),
+    )
+    main = cr.CopulaCompetingRiskFitter
+    messy = mice.assign(
+        batch=np.resize(["old", "new"], len(mice)),
+        entry=mice.time / 5,
+        upper=(1.1 * mice.time).where(mice.cause == 2),
+    )
+    messy["cause"] = messy["cause"].where(messy.index % 9 > 0, "*")
+    with our_warnings_allowed():
+        return {
+            "competing_risks": fit_with(
+                main("gie", "pareto", theta=2, acceleration="power", estimation="two-stage"), mice
+            ),
+            "formula": fit_with(
+                main(
+                    {1: "weibull", 2: cr.families.LogNormal()},
+                    cr.copulas.Frank(2),
+                    formula="np.log(stress) + batch",
+                    fixed={(1, "shape"): 4},
+                ),
+                messy,
+            ),
+            "boundary": fit_with(main("glfr", "clayton"), electrodes),
+            "known": main("weibull", "joe", tau=0.2).from_parameters(
+                {(k, p): k + 1.0 for k in (1, 2) for p in ("scale", "shape")}
+            ),
+            "step_stress": fit_with(
+                cr.StepStressFitter("weibull", [5], [20, 80], cr.Arrhenius("celsius"), use_stress=10), solar
+            ),
+            "step_stress_mixture": fit_with(cr.StepStressMixtureFitter(5), solar),
+            "copula_graphic": fit_with(cr.CopulaGraphicFitter("gumbel", 0.4), electrodes),
+            "reliability": fit_with(cr.NonparametricCopulaReliability(use_stress=1), mice),
+            "semiparametric": fit_with(
+                cr.NonparametricCopulaReliability(margins=main("lognormal")), electrodes
+            ),
+            "kernel_copula": cr.ProbitKernelCopula().fit(cr.copulas.Clayton(2).sample(200, random_state=0)),
+        }
+
+
+def readings(model):
+    if isinstance(model, cr.ProbitKernelCopula):
+        return [model.tau_, float(model.cdf([0.3, 0.6]))]
+    names = getattr(model, "feature_names_in_", [])
+    X = {name: {"stress": 1.5, "batch": "old"}[name] for name in names} or None
+    values = [model.tau_, *model.params_, *model.predict_percentile(X, 0.8, model.causes_[0])]
+    values += model.predict_cumulative_incidence(X, model.predict_median(X)).ravel().tolist()
+    if hasattr(model, "AIC_"):
+        values += [model.AIC_, *model.estimate("life", X, 0.1).iloc[0, -2:], *model.label_counts_]
+    return [float(value) for value in values]
+
+
+if __name__ == "__main__":
+    folder = FOLDER / f"format_{FORMAT}"
+    folder.mkdir(parents=True)
+    models = build()
+    for name, model in models.items():
+        model.save(folder / f"{name}.json")
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(model, protocol=5))
+    results = [
+        models["step_stress"].bootstrap(20, cr.TypeI(35, 6), 3),
+        models["competing_risks"].sample_posterior(n_draws=40, random_state=0),
+        models["copula_graphic"].bootstrap(20, random_state=0),
+    ]
+    (folder / "results.pickle").write_bytes(pickle.dumps(results, protocol=5))
+    expected = {name: readings(model) for name, model in models.items()}
+    expected["results"] = [
+        r.estimate("survival", x, t).iloc[0, -3:].tolist()
+        for r, x, t in zip(results, [None, [1], None], [3, 1, 300])
+    ]
+    (folder / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")

@@ -1,0 +1,21 @@
+"""A quick slice of the searches in benchmarks/."""
+
+import pytest
+from mixture_search import shortfall
+from stress import FAULTS, run_case
+
+
+@pytest.mark.parametrize("block", range(3))
+def test_small_awkward_fits_reach_the_maximum_or_say_why_not(block):
+    rows = [run_case(seed) for seed in range(21 * block, 21 * block + 21)]
+    assert [row for row in rows if row["outcome"] in FAULTS] == []
+    assert sum(row["outcome"] == "clean" for row in rows) > 10
+
+
+def test_the_mixture_fit_is_the_global_maximum():
+    assert max(abs(shortfall(seed, starts=20)[0]) for seed in range(6)) < 1e-3
+
+
+@pytest.mark.parametrize("seed", [889, 1708, 1847, 1852])
+def test_second_maxima_of_glfr_and_of_masked_data_are_found(seed):
+    assert run_case(seed)["gap"] < 1e-3
