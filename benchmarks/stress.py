@@ -133,16 +133,16 @@ def rival(fitter, truth, arguments, seed):
 
 def run_case(seed):
     fitter, truth, arguments = make_case(seed)
-    row, started = {"seed": seed, "family": fitter.marginals, "gap": 0.0}, time.perf_counter()
+    row, started = {"seed": seed, "family": fitter.marginals, "gap": 0.0}, time.process_time()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
             fitter.fit(**arguments)
-            row["seconds"] = time.perf_counter() - started
+            row["seconds"] = time.process_time() - started
             life = fitter.estimate("life", [0.0] if "X" in arguments else None, 0.1)
             numbers = np.concatenate([fitter.params_, fitter.standard_errors_, life.iloc[0, -3:]])
         except exceptions.ConvergenceError:
-            row["seconds"] = time.perf_counter() - started
+            row["seconds"] = time.process_time() - started
             return row | {
                 "outcome": "wrongly refused"
                 if rival(fitter, truth, arguments, seed)[1]
