@@ -137,7 +137,8 @@ def measure(name, fitter, values, plan, curve):
     for count, (peer, reached) in zip(counts, peers):
         missed = (~(best - reached < 1e-3)).sum()
         print(
-            f"  loop from {count} start(s): {peer / 30 * 1e3:.1f} ms, ratio {peer / 30 / own * 2000:.0f}; it misses the maximum in {missed} of 30"
+            f"  loop from {count} start(s): {peer / 30 * 1e3:.1f} ms, ratio {peer / 30 / own * 2000:.0f}; "
+            f"it misses the maximum in {missed} of 30"
         )
 
 

@@ -23,9 +23,12 @@ from cr_estimators.copulas import Clayton, Frank, Gumbel, Independence
 SIZES = (150, 10_000, 1_000_000)
 SURVREG = """
 library(survival)
-d <- as.data.frame(matrix(readBin(commandArgs(TRUE)[1], "double", 3e6), ncol = 3)); names(d) <- c("t", "e", "x")
+d <- as.data.frame(matrix(readBin(commandArgs(TRUE)[1], "double", 3e6), ncol = 3))
+names(d) <- c("t", "e", "x")
 fit <- function() sum(sapply(1:2, function(k) { m <- survreg(Surv(t, e == k) ~ x, d); vcov(m); m$loglik[2] }))
-times <- replicate(if (nrow(d) > 1e5) 2 else 30, { a <- Sys.time(); value <<- fit(); as.numeric(Sys.time() - a, units = "secs") })
+times <- replicate(if (nrow(d) > 1e5) 2 else 30, {
+  a <- Sys.time(); value <<- fit(); as.numeric(Sys.time() - a, units = "secs")
+})
 cat(sprintf("%.9f %.9f", min(times), value))
 """
 
@@ -93,7 +96,8 @@ def peers():
         print(f"n = {n}: ours {own:.4f} s")
         for name, (seconds, reached) in results.items():
             print(
-                f"  {name:10} {seconds:.4f} s, {seconds / own:.2f} times ours; logL lower by {value - reached:.0e}"
+                f"  {name:10} {seconds:.4f} s, {seconds / own:.2f} times ours; logL lower by "
+                f"{value - reached:.0e}"
             )
 
 
@@ -120,7 +124,8 @@ def theta():
         )
         gain = model.log_likelihood_ + other.neg_ll()
         print(
-            f"estimated theta: ours {own:.4f} s, SurPyval {peer:.4f} s, {peer / own:.2f} times; logL lower by {gain:.0e}"
+            f"estimated theta: ours {own:.4f} s, SurPyval {peer:.4f} s, {peer / own:.2f} times; logL lower "
+            f"by {gain:.0e}"
         )
 
 
@@ -132,7 +137,8 @@ def scale():
     peak = tracemalloc.get_traced_memory()[1] / sum(array.nbytes for array in large)
     tracemalloc.stop()
     print(
-        f"ten million rows: {ten:.2f} s, {ten / million:.1f} times a million; peak memory {peak:.2f} times the input"
+        f"ten million rows: {ten:.2f} s, {ten / million:.1f} times a million; peak memory {peak:.2f} times "
+        "the input"
     )
     for name, options in {"50 covariates": {"covariates": 50}, "10 causes": {"causes": 10}}.items():
         data = make_data(100_000, **options)

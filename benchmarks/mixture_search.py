@@ -53,5 +53,6 @@ if __name__ == "__main__":
     gaps, warned = np.array(Parallel(n_jobs=workers)(delayed(shortfall)(seed) for seed in range(count))).T
     print(f"within 1e-3 of the best in {(gaps < 1e-3).sum()} of {count}; largest shortfall {gaps.max():.1e}")
     print(
-        f"the two agree to 1e-3 in {(np.abs(gaps) < 1e-3).sum()}; the fit warned of a boundary in {warned.sum():.0f}"
+        f"the two agree to 1e-3 in {(np.abs(gaps) < 1e-3).sum()}; the fit warned of a boundary in "
+        f"{warned.sum():.0f}"
     )

@@ -57,7 +57,8 @@ def report(name, models, times):
     errors = np.array([model.predict_survival_function(times=times)[0] for model in models]) - RELIABILITY
     cells = " ".join(f"{value:+.3f}" for value in errors.mean(axis=0))
     print(
-        f"{name:28} {cells}  (error at most {errors.std(axis=0).max() / len(models) ** 0.5:.4f}), tau {np.mean([m.tau_ for m in models]):.2f}"
+        f"{name:28} {cells}  (error at most {errors.std(axis=0).max() / len(models) ** 0.5:.4f}), tau "
+        f"{np.mean([m.tau_ for m in models]):.2f}"
     )
 
 
@@ -83,7 +84,8 @@ def size():
             peak = tracemalloc.get_traced_memory()[1] / 1e6
             tracemalloc.stop()
             print(
-                f"{len(data)} rows, {name}: {seconds:.2f} s, {seconds / peer:.1f} times lifelines' Kaplan-Meier, peak {peak:.0f} MB"
+                f"{len(data)} rows, {name}: {seconds:.2f} s, {seconds / peer:.1f} times lifelines' "
+                f"Kaplan-Meier, peak {peak:.0f} MB"
             )
 
 

@@ -49,7 +49,8 @@ def electrodes():
         summary = model.sample_posterior(stats.expon(scale=mean), random_state=0).summary
         effective = summary[["ess_bulk", "ess_tail"]].min(axis=None)
         print(
-            f"GLFR, prior mean {mean}: R-hat {summary.r_hat.max():.4f}, {effective:.0f} effective draws, {time.perf_counter() - started:.1f} s"
+            f"GLFR, prior mean {mean}: R-hat {summary.r_hat.max():.4f}, {effective:.0f} effective draws, "
+            f"{time.perf_counter() - started:.1f} s"
         )
 
 

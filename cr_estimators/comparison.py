@@ -157,7 +157,8 @@ def compare(
     Returns
     -------
     DataFrame
-        A row for each candidate, best first: ``rank``, ``tau``, ``n_parameters``, ``log_likelihood``, ``AIC``,
+        A row for each candidate, best first, with these columns:
+        ``rank``, ``tau``, ``n_parameters``, ``log_likelihood``, ``AIC``,
         ``BIC``, ``brier``; ``delta``, the distance from the best; ``tied``, whether the data cannot tell it
         from the best (within 2 of AIC or BIC, or two standard errors of the Brier score); ``error`` and
         ``warnings``; and the fitted ``fitter``. A candidate that fails keeps its row, with the reason.
@@ -198,8 +199,8 @@ def compare(
         )
     if (tied := table.index[table["tied"]]).size > 1:
         warn(
-            f"The data cannot tell the {tied.size} leaders apart by {criterion}: {list(tied[:5])}. Check that your "
-            "decision holds under each of them.",
+            f"The data cannot tell the {tied.size} leaders apart by {criterion}: {list(tied[:5])}. Check "
+            "that your decision holds under each of them.",
             IdentifiabilityWarning,
         )
     return table
@@ -241,7 +242,8 @@ def likelihood_ratio_test(restricted: ParametricFitter, full: ParametricFitter) 
     df = large.fit.x.size - small.fit.x.size
     if df <= 0:
         raise ValueError(
-            f"full: it has {large.fit.x.size} free parameters, and restricted {small.fit.x.size}. The larger model comes second."
+            f"full: it has {large.fit.x.size} free parameters, and restricted {small.fit.x.size}. The "
+            "larger model comes second."
         )
     statistic = 2 * (full.log_likelihood_ - restricted.log_likelihood_)
     if statistic < -1e-4:

@@ -65,11 +65,13 @@ class CauseStratifiedKFold(BaseCrossValidator):
         for cause, count in zip(events.causes, counts[1:]):
             if count == 1:
                 raise ValueError(
-                    f"y: cause {cause!r} has one row, so one training fold would lack it. Merge it with another."
+                    f"y: cause {cause!r} has one row, so one training fold would lack it. Merge it with "
+                    "another."
                 )
             if count < self.n_splits:
                 warn(
-                    f"y: cause {cause!r} has {count} rows, so some of the {self.n_splits} test folds lack it.",
+                    f"y: cause {cause!r} has {count} rows, so some of the {self.n_splits} test folds lack "
+                    "it.",
                     DataWarning,
                 )
         size = events.codes.size

@@ -40,7 +40,8 @@ def _unwrap(estimator: Any, X: Any) -> tuple[Fitter, Any]:
             estimator = estimator[-1]
         else:
             raise ValueError(
-                f"These scorers need a fitter from cr_estimators, or a pipeline that ends in one, not {estimator!r}."
+                "These scorers need a fitter from cr_estimators, or a pipeline that ends in one, not "
+                f"{estimator!r}."
             )
     return estimator, X
 

@@ -53,7 +53,7 @@ class _Study:
         data_seed, inner_seed = seed.spawn(2)
         data = self.truth.simulate(self.plan, self.X, data_seed)
         stresses = data.drop(columns=_OUTCOME)
-        results = {}
+        results: dict[Any, Array] = {}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             try:
@@ -136,8 +136,8 @@ def monte_carlo(
         The analysis, which may differ from the truth. By default, the truth's own model.
     n_runs : int, default 1000
     intervals : sequence of str, default ("log-wald",)
-        Any of ``"wald"``, ``"log-wald"``, ``"profile"``; the parametric bootstrap's ``"percentile"``, ``"t"``,
-        ``"bca"``; and the default posterior's ``"equal-tail"``, ``"hdi"``.
+        Any of ``"wald"``, ``"log-wald"``, ``"profile"``; the parametric bootstrap's ``"percentile"``,
+        ``"t"``, ``"bca"``; and the default posterior's ``"equal-tail"``, ``"hdi"``.
     random_state : int, Generator or None
         One seed gives the same numbers for any ``n_jobs``.
     n_jobs : int, optional
@@ -187,14 +187,16 @@ def monte_carlo(
         raise ConvergenceError(f"{len(reasons)} of {total} runs failed. The first: {reasons[0]}")
     if len(reasons) > 0.01 * total:
         warn(
-            f"{len(reasons)} of {total} runs failed, and the measures describe the rest. The first: {reasons[0]}",
+            f"{len(reasons)} of {total} runs failed, and the measures describe the rest. The first: "
+            f"{reasons[0]}",
             ConvergenceWarning,
         )
     keys = list(dict.fromkeys(key for results, _ in good for key, _ in results))
     unknown = [key for key in keys if key not in true]
     if unknown:
         warn(
-            f"The truth has no {unknown[:4]}, so their errors and coverage are NaN. Compare quantities= instead.",
+            f"The truth has no {unknown[:4]}, so their errors and coverage are NaN. Compare quantities= "
+            "instead.",
             ConvergenceWarning,
         )
     rows = []

@@ -110,7 +110,7 @@ def test_masks_in_every_spelling():
 
 
 def test_a_cause_that_may_mean_censored_is_evident(capsys):
-    with pytest.raises(ValueError, match="at the end of the test.*censored_label=1"):
+    with pytest.raises(ValueError, match=r"at the end of the test.*censored_label=1"):
         Fitter().fit(T, 1 + (E > 0))
     with pytest.warns(DataWarning, match="censored_label='alive'"):
         Fitter().fit(T, E.map({0: "dead", 1: "alive", 2: "dead"})).print_summary()

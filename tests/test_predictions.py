@@ -159,6 +159,7 @@ def test_time_zero_is_certain(model, quantity, value, method):
     ("call", "message"),
     [
         (lambda m: m.predict_median(), "X: the model depends on"),
+        (lambda m: known("weibull", (1, 1)).predict_survival_function([1, 2]), "no covariates.*times="),
         (lambda m: m.predict_survival_function([0], [-1]), "times: 1 value is negative"),
         (lambda m: m.predict_median([0], cause="c"), r"'c' is not one of the causes \['a', 'b'\]"),
         (lambda m: m.predict_percentile([0], p=90), "p: 1 value is not between"),

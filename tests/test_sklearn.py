@@ -36,7 +36,10 @@ FITTERS = [
 
 
 def cannot_apply(estimator):
-    """The checks pass a plain y, which is read as the times to failure. These cannot hold for survival data."""
+    """The checks pass a plain y, which is read as the times to failure.
+
+    These cannot hold for survival data.
+    """
     reasons = {
         "check_fit_score_takes_y": "fit's second argument is events or y, by position; y is also a keyword",
         "check_fit1d": "a flat first argument is the durations",

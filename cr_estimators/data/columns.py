@@ -61,7 +61,7 @@ def _holds_labels(values: Sequence[Any]) -> bool:
 def as_vector(values: Any, name: str) -> Array:
     """Return the values as a one-dimensional NumPy array, which may be the caller's own."""
     if isinstance(values, np.ma.MaskedArray):
-        values = np.where(np.ma.getmaskarray(values), None, values.data.astype(object))
+        values = np.where(np.ma.getmaskarray(values), np.nan, values.data.astype(object))
     elif isinstance(values, list | tuple) and _holds_labels(values):
         values = pd.Series(values, dtype=object)
     if isinstance(values, set | frozenset | dict):

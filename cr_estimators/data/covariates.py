@@ -133,14 +133,18 @@ def match_covariates(X: Any, inputs: Sequence[str], used: Collection[str], named
             raise ValueError(f"X: the model depends on {list(used)}, so say at which values to predict.")
         return Covariates()
     columns, has_names = split_columns(X, len(inputs))
+    if not inputs and not has_names and np.ndim(X) < 2:
+        raise ValueError(
+            "X: the model has no covariates. To predict at some times, name them: times=... or at=..."
+        )
     if not used:
         return Covariates({}, len(X) if not columns else len(as_vector(next(iter(columns.values())), "X")))
     if not (has_names and (named or set(used) <= set(columns))):
         order = inputs if len(columns) == len(inputs) else [name for name in inputs if name in used]
         if len(columns) != len(order):
             raise ValueError(
-                f"X has {len(columns)} features, but prediction is expecting {len(inputs)} features as input: "
-                f"{list(inputs)}."
+                f"X has {len(columns)} features, but prediction is expecting {len(inputs)} features as "
+                f"input: {list(inputs)}."
             )
         columns = dict(zip(order, columns.values()))
     missing = [name for name in used if name not in columns]

@@ -32,7 +32,7 @@ class Events:
     def pruned(self) -> Events:
         """Drop the causes and masks that no row has."""
         used = np.bincount(self.codes, minlength=len(self.patterns)) > 0
-        present = self.patterns[used].any(axis=0)
+        present = np.asarray(self.patterns[used].any(axis=0))
         used[: len(self.causes) + 1] = [True, *present]
         causes = tuple(cause for cause, kept in zip(self.causes, present) if kept)
         return Events(

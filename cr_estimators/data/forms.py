@@ -250,7 +250,7 @@ def _read_upper(upper: Array, durations: Array, codes: Array, patterns: Array) -
     )
     refuse(
         "upper",
-        endless & (codes > 0) & ~patterns.all(axis=1)[codes],
+        endless & (codes > 0) & ~np.take(patterns.all(axis=1), codes),
         "infinite on a row with a cause",
         "An infinite upper end means that no failure was seen: mark those rows censored.",
     )

@@ -119,6 +119,10 @@ class Sample:
             upper=None if both.upper is None else np.where(original, both.upper, np.nan),
         )
 
+    def reweighted(self, counts: Array) -> Sample:
+        """Return the rows that a resample drew, with their counts."""
+        return replace(self, weights=counts).take(np.flatnonzero(counts))
+
     def merged(self) -> Sample:
         """Merge equal rows into one weighted row each."""
         columns = {name: column for name, column in self.optional().items() if name != "weights"}
@@ -167,6 +171,7 @@ class Sample:
                     f"masked with cause {cause!r}, which is seen only inside masks",
                     "Nothing tells it apart from the others. Merge it with one of them, or drop it.",
                 )
+                raise ValueError(f"events: cause {cause!r} never occurs.")
         doubtful = [cause for cause in self.causes if labels.key(cause) in _SOUNDS_CENSORED]
         if doubtful and not censoring_stated:
             warn(

@@ -131,7 +131,10 @@ class Family:
 
     @quiet
     def quantile(self, q: ArrayLike, *args: Any, **kwargs: Any) -> Array:
-        """Return the time by which the fraction ``q`` has failed. Parameters are as in `cumulative_hazard`."""
+        """Return the time by which the fraction ``q`` has failed.
+
+        Parameters are as in `cumulative_hazard`.
+        """
         q = np.asarray(q, dtype=float)
         if not np.all((q >= 0) & (q <= 1)):
             raise ValueError("q: fractions failed lie between 0 and 1.")

@@ -188,7 +188,8 @@ class GLFR(_ClosedForm):
 
     def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
         power = float(np.log(steepness))
-        # There is often a maximum at each end: beta near 0 with a large theta, and alpha near 0 with a small one.
+        # There is often a maximum at each end: beta near 0 with a large theta, and alpha near 0
+        # with a small one.
         linear = [(1.0, 0.0, power), (1.0, 0.0, 2 * max(power, 0.0) + 1), (1.0, 0.1, power + 0.7)]
         return [*linear, (0.0, 1.0, power - _LOG_2), (1.0, 1.0, power)]
 

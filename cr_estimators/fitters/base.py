@@ -136,7 +136,7 @@ class Fitter(Stored):
 
     @property
     def _training(self) -> Sample | None:
-        return self._current.sample  # type: ignore[no-any-return]
+        return self._current.sample
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -372,7 +372,10 @@ class Fitter(Stored):
         return self.predict_percentile(X, 0.5, cause, conditional_after, under_test=under_test)
 
     def predict_expectation(self, X: Any = None, cause: Any = None, *, under_test: bool = False) -> pd.Series:
-        """Predict the mean life, which a heavy tail makes infinite. Arguments are as in `predict_percentile`."""
+        """Predict the mean life, which a heavy tail makes infinite.
+
+        Arguments are as in `predict_percentile`.
+        """
         lives = self._lives(X, under_test)
         return pd.Series(
             lives.mean(labels.positions(cause, self.causes_))[:, 0], index=row_labels(X, lives.size)
@@ -431,7 +434,10 @@ class Fitter(Stored):
         return plot_curve(self, "cumulative_hazard", X, times, cause, **options)
 
     def plot_cumulative_incidence(self, X: Any = None, times: Any = None, **options: Any) -> Any:
-        """Plot the causes' incidences, stacked, for one row of X. Arguments are as in `plot_survival_function`."""
+        """Plot the causes' incidences, stacked, for one row of X.
+
+        Arguments are as in `plot_survival_function`.
+        """
         from ..plotting.curves import plot_incidence
 
         return plot_incidence(self, X, times, **options)

@@ -26,8 +26,9 @@ def report_failures(failed: int, total: int, reasons: str, what: str = "resample
         )
     if failed > 0.01 * total:
         warn(
-            f"{failed} of {total} {what} could not be fitted ({reasons}). They are the extreme ones, so results "
-            "from the rest are likely to be too narrow. Prefer profile intervals, or a simpler model.",
+            f"{failed} of {total} {what} could not be fitted ({reasons}). They are the extreme ones, so "
+            "results from the rest are likely to be too narrow. Prefer profile intervals, or a simpler "
+            "model.",
             ConvergenceWarning,
         )
 
@@ -68,7 +69,8 @@ class Bootstrap:
             )
 
     def __repr__(self) -> str:
-        return f"<Bootstrap: {self.n_resamples} resamples, {self.n_failed} failed, {self.n_boundary} on a boundary>"
+        counts = f"{self.n_failed} failed, {self.n_boundary} on a boundary"
+        return f"<Bootstrap: {self.n_resamples} resamples, {counts}>"
 
     @property
     def params(self) -> pd.DataFrame:
@@ -85,8 +87,8 @@ class Bootstrap:
         plain &= ~estimand.lost(fit.irregular)
         if plain.any():
             warn(
-                f"The {method!r} interval needs standard errors, which too many resamples lack as their maxima "
-                f"are on a boundary. The percentile interval is given instead for "
+                f"The {method!r} interval needs standard errors, which too many resamples lack as their "
+                "maxima are on a boundary. The percentile interval is given instead for "
                 f"{[names[j] for j in np.flatnonzero(plain)[:8]]}.",
                 ConvergenceWarning,
             )

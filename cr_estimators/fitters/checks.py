@@ -44,8 +44,9 @@ def check_designs(specification: Specification, sample: Sample) -> None:
             estimated[0] |= not specification.model.families[k]._has_scale
             for level in np.flatnonzero((failures == 0) & estimated[: clock.n_base]):
                 raise ConvergenceError(
-                    f"X: cause {cause!r} has no failures at the level {clock.level_name(level)}, so its scale "
-                    "there has no estimate. Use an acceleration law with estimation='joint', or drop the level."
+                    f"X: cause {cause!r} has no failures at the level {clock.level_name(int(level))}, so its "
+                    "scale there has no estimate. Use an acceleration law with estimation='joint', or drop "
+                    "the level."
                 )
 
 
@@ -62,17 +63,16 @@ def check_steps(specification: Specification, sample: Sample) -> None:
         factors = [free[key] for key in dict.fromkeys(keys) if key in free]
         if ends.max() <= start and (factors or not keys):
             raise ValueError(
-                f"change_times: the test ended at {ends.max():g}, before the step at {start:g}, so that step's "
-                "factor has no estimate. Drop the step, or check that both are in the same unit."
+                f"change_times: the test ended at {ends.max():g}, before the step at {start:g}, so that "
+                "step's factor has no estimate. Drop the step, or check that both are in the same unit."
             )
-        seen = sample.events.patterns[sample.events.codes[(ends > start) & (sample.durations <= stop)]].any(
-            axis=0
-        )
+        seen = sample.events.patterns[sample.events.codes[(ends > start) & (sample.durations <= stop)]]
         for c in factors:
-            if not seen[list(c.causes)].any():
+            if not seen[:, list(c.causes)].any():
                 alone = len(c.causes) < len(specification.causes)
                 raise ConvergenceError(
-                    f"change_times: there are no failures{f' of cause {c.key[0]!r}' * alone} in the step that starts "
-                    f"at {start:g}, so its factor has no estimate. {'Use a common factor, tie' if alone else 'Tie'} "
-                    "the steps to a law with stresses=, or fix the factor."
+                    f"change_times: there are no failures{f' of cause {c.key[0]!r}' * alone} in the step "
+                    f"that starts at {start:g}, so its factor has no estimate. "
+                    f"{'Use a common factor, tie' if alone else 'Tie'} the steps to a law with stresses=, "
+                    "or fix the factor."
                 )

@@ -88,14 +88,14 @@ def list_coefficients(
     copula = model.copula
     if not model.independent and copula.theta is None:
         low, high = (copula._strength_from_tau(tau) for tau in copula._tau_range(len(causes)))
-        links = copula._theta, copula._strength
         coefficients.append(
             Coefficient(
                 DEPENDENCE,
                 "dependence",
                 tuple(model.causes),
                 copula._theta_range,
-                *links,
+                copula._theta,
+                copula._strength,
                 (low or _WEAKEST, high),
                 True,
             )

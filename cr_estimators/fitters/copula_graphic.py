@@ -19,7 +19,8 @@ from ..nonparametric.curves import CurveLives, GraphicCurves
 from ..nonparametric.product_limit import RiskTable
 from ..numerics import Array
 from .assessment import family_and_taus
-from .empirical import EmpiricalFitter, pointwise, require_exact_causes, reweighted
+from .curve_estimates import pointwise
+from .empirical import EmpiricalFitter, require_exact_causes
 from .specification import parameter_index
 
 
@@ -79,7 +80,7 @@ class _Graphic:
         rows = self.sample.unpacked()
         return replace(
             self,
-            sample=reweighted(rows, resample_counts(rows.counts, np.zeros(len(rows), dtype=int), 1, rng)[0]),
+            sample=rows.reweighted(resample_counts(rows.counts, np.zeros(len(rows), dtype=int), 1, rng)[0]),
         )
 
     def dump(self) -> dict[str, Any]:
@@ -134,14 +135,15 @@ class CopulaGraphicFitter(EmpiricalFitter):
         require_exact_causes(sample)
         if sample.inputs:
             warn(
-                f"X: the columns {list(sample.inputs)} are ignored, and all rows are taken as one population. To "
-                "allow for stress, use NonparametricCopulaReliability(margins='copula-graphic').",
+                f"X: the columns {list(sample.inputs)} are ignored, and all rows are taken as one "
+                "population. To allow for stress, use "
+                "NonparametricCopulaReliability(margins='copula-graphic').",
                 DataWarning,
             )
         if copula.tau is None and len(sample.causes) > 1:
             warn(
-                "Without a life distribution the dependence cannot be estimated, so tau = 0 is assumed. Give tau, "
-                "and use sensitivity() to see how net survival changes with it.",
+                "Without a life distribution the dependence cannot be estimated, so tau = 0 is assumed. "
+                "Give tau, and use sensitivity() to see how net survival changes with it.",
                 IdentifiabilityWarning,
             )
         return self._restore({"sample": sample})
@@ -160,7 +162,7 @@ class CopulaGraphicFitter(EmpiricalFitter):
     @property
     def theta_(self) -> float | None:
         """The assumed parameter of the copula."""
-        return self._current.copula.theta  # type: ignore[no-any-return]
+        return self._current.copula.theta
 
     def predict_incidence_variance(self, times: Any = None) -> pd.DataFrame:
         """Return Aalen's variance of each cause's cumulative incidence, as R's cmprsk gives it.

@@ -57,8 +57,8 @@ def simulate(fitted: Fitted, plan: Any, X: Any, random_state: Seed, censored_lab
         groups = [(plan, np.array([row])) for row in range(rows.n_rows)]
     else:
         raise ValueError(
-            f"X: {rows.n_rows} rows, but the plan has {plan.n} units. Give a row for each unit, or one for each "
-            "stress level at which the plan is run."
+            f"X: {rows.n_rows} rows, but the plan has {plan.n} units. Give a row for each unit, or one for "
+            "each stress level at which the plan is run."
         )
     patterns = np.vstack([np.zeros(len(spec.causes)), np.eye(len(spec.causes))]).astype(bool)
     experiment = Experiment(spec.model, spec.affines(rows, True), groups, patterns, np.zeros(0))
@@ -97,22 +97,23 @@ def _planned_groups(fitted: Fitted, plan: Any) -> Groups:
         tested = [level(sample.covariates, row) for row in examples]
         if set(given) != set(tested):
             raise ValueError(
-                f"plan: its stresses are {list(plan)}, but the data's are {[t[0] if len(t) == 1 else t for t in tested[:10]]}."
+                f"plan: its stresses are {list(plan)}, but the data's are "
+                f"{[t[0] if len(t) == 1 else t for t in tested[:10]]}."
             )
         plans = [given[each] for each in tested]
     elif examples.size > 1 and plan.n == sizes.sum():
         return _one_test(plan, _each_unit(sample.units, "one plan across stresses"), cells)
     elif examples.size > 1 and not (sizes == plan.n).all():
         raise ValueError(
-            f"plan: it has {plan.n} units, but the data have {sizes.sum():g}, in levels of {sizes[:10].tolist()}. "
-            "Give {stress: plan}, with a plan for each level."
+            f"plan: it has {plan.n} units, but the data have {sizes.sum():g}, in levels of "
+            f"{sizes[:10].tolist()}. Give {{stress: plan}}, with a plan for each level."
         )
     else:
         plans = [plan] * examples.size
     if any(each.n != size for each, size in zip(plans, sizes)):
         warn(
-            f"plan: it has {[each.n for each in plans]} units, but the data have {sizes.tolist()}. The result "
-            "describes the planned test, and not the precision of these data.",
+            f"plan: it has {[each.n for each in plans]} units, but the data have {sizes.tolist()}. The "
+            "result describes the planned test, and not the precision of these data.",
             DataWarning,
         )
     return [(each, np.array([row])) for each, row in zip(plans, examples)]

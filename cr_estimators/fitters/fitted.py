@@ -122,7 +122,7 @@ class Fitted:
         """Return the profile bounds of the chosen reported parameters, shape (2, chosen)."""
         layout = self.specification.layout
         bounds = np.tile(self.values[chosen], (2, 1))
-        moves = layout.matrix[layout.shown[chosen]].any(axis=1)
+        moves = layout.estimated[chosen]
         if moves.any():
             target = ProfiledParameters(layout, layout.shown[chosen][moves], self.fit.x)
             profile = profile_bounds(self.likelihood, self.fit, target, int(moves.sum()), alpha)
@@ -166,7 +166,7 @@ class Fitted:
         categories = {name: getattr(exceptions, name) for name in exceptions.__all__}
         notes = tuple((message, categories[name]) for message, name in state["notes"])
         fitted = cls(specification, Fit(**state["fit"]), state["sample"], notes)
-        if not np.allclose(fitted.values, state["values"], rtol=1e-6, atol=0, equal_nan=True):
+        if not np.allclose(fitted.values, state["values"], rtol=1e-6, atol=1e-9, equal_nan=True):
             raise ValueError("its parameters do not match its data and settings")
         return fitted
 

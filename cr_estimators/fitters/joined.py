@@ -18,7 +18,6 @@ from ..inference.resampling import resample_counts, stress_levels
 from ..nonparametric.curves import CurveLives, JoinedCurves
 from ..nonparametric.kernel_copula import GridCopula, kernel_copula
 from ..numerics import Array, quiet
-from .empirical import reweighted
 from .fitted import Fitted
 from .margins import ParametricMargins, PooledMargins
 from .settings import COPULA, Settings
@@ -191,7 +190,7 @@ class Joined:
     def caveat(self) -> str | None:
         """What Greenwood's bounds leave out."""
         if self._accelerated:
-            return "Greenwood's bounds take the acceleration as known, so they are too narrow. Use bootstrap().estimate()."
+            return "These bounds take the acceleration as known, so they are too narrow. Use bootstrap()."
         return None
 
     @quiet
@@ -236,11 +235,9 @@ class Joined:
         pooled = isinstance(self.margins, PooledMargins)
         strata = first.covariates.cells()[0] if pooled else stress_levels(first.covariates, first.units)
         counts = resample_counts(first.counts, strata, 1, rng)[0]
-        samples = [reweighted(sample, counts) for sample in samples]
+        samples = [sample.reweighted(counts) for sample in samples]
         for sample in samples:
             sample.check_fittable(censoring_stated=True)
-            if not sample.totals()[1 : len(sample.causes) + 1].all():
-                raise ValueError("A cause never occurs.")
         return Joined.estimate(self.recipe, samples)
 
     def dump(self) -> dict[str, Any]:

@@ -79,7 +79,8 @@ def from_values(settings: Settings, values: dict[Any, Any], earlier: Fitted | No
         covariates, by_level = _template(settings, keys)
         settings = replace(settings, two_stage=settings.two_stage and by_level)
         template = causes, covariates, tuple(covariates.columns)
-    specification = Specification(settings, *template, np.ones(template[1].n_rows), None)
+    causes, covariates, inputs = template
+    specification = Specification(settings, causes, covariates, inputs, np.ones(covariates.n_rows), None)
     layout = specification.layout
     if layout.estimates_dependence:
         raise ValueError(

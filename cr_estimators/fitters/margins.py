@@ -42,8 +42,8 @@ def learn_design(acceleration: Any, covariates: Covariates) -> Design:
         return Design.learn(covariates, dict.fromkeys(covariates.columns, Levels()))
     if examples.size > cells.size / 2 and examples.size > 20:
         raise ValueError(
-            f"X: {examples.size} distinct rows among {cells.size}. The nonparametric estimator needs a few stress "
-            "levels, each with many units; for continuous covariates use CopulaCompetingRiskFitter."
+            f"X: {examples.size} distinct rows among {cells.size}. The nonparametric estimator needs a few "
+            "stress levels, each with many units; for continuous covariates use CopulaCompetingRiskFitter."
         )
     design = Design.learn(covariates, assign_laws(acceleration, covariates))
     design.matrix(covariates)
@@ -141,7 +141,7 @@ def _acceleration(
     values: Array, matrix: Array, cause: Any, levels: Covariates, quantile: float | None
 ) -> Array:
     """Regress one cause's log quantiles on the stress, naming the levels that have none."""
-    unusable = "; ".join(levels.describe(row) for row in np.flatnonzero(np.isnan(values)))
+    unusable = "; ".join(levels.describe(row) for row in np.flatnonzero(np.isnan(values)).tolist())
     fault = f"cause {cause!r} reaches no usable quantile at {unusable}"
     coefficients = regress(matrix, values)
     if coefficients is None:
@@ -153,7 +153,8 @@ def _acceleration(
         )
     if unusable:
         warn(
-            f"X: {fault}. Its acceleration is estimated from the other levels; these units still count in its curve.",
+            f"X: {fault}. Its acceleration is estimated from the other levels; these units still count in "
+            "its curve.",
             DataWarning,
         )
     return coefficients

@@ -16,6 +16,7 @@ from ..data.columns import one_of, whole_number
 from ..data.forms import sort_arguments
 from ..exceptions import warn
 from ..inference.estimands import Derived
+from ..inference.fit import resolved
 from ..inference.parallel import run_in_chunks
 from ..inference.profile import profile_bounds
 from ..inference.resampling import BootstrapTask, Refits
@@ -75,7 +76,7 @@ class ParametricFitter(Fitter):
 
     @property
     def _fitted(self) -> Fitted:
-        return self._current  # type: ignore[no-any-return]
+        return self._current
 
     def _lives(self, X: Any, under_test: bool = False) -> Lives:
         return self._fitted.lives(X, under_test)
@@ -288,10 +289,9 @@ class ParametricFitter(Fitter):
         ):
             return concordance(sample, np.broadcast_to(self.predict(rows), len(sample)))
         checks.check_zero_times(spec, sample)
-        likelihood = spec.likelihood_of(
-            observations(sample), spec.forms(covariates, True, check=False), fitted.fit.density
-        )
-        return float(likelihood.value(fitted.fit.x[None])[0] / sample.units.sum())
+        likelihood = spec.likelihood_of(observations(sample), spec.forms(covariates, True, check=False))
+        x = fitted.fit.x[None]
+        return float(resolved(likelihood, x).value(x)[0] / sample.units.sum())
 
     def bootstrap(
         self,
@@ -467,7 +467,7 @@ class ParametricFitter(Fitter):
                 **{"copula": name, "tau": None, "theta": None, "fixed": settings.fixed or None} | dependence
             )
         twin._settle(from_values(twin._settings(), values, earlier))
-        return twin  # type: ignore[no-any-return]
+        return twin
 
     def simulate(self, plan: Any, X: Any = None, random_state: Seed = None) -> pd.DataFrame:
         """Simulate a life test: each unit's latent lives are drawn jointly, and the plan is run on the first.

@@ -97,9 +97,9 @@ class Posterior:
         r_hat, effective = self._diagnostics[0].max(), self._diagnostics[1:].min()
         if not (r_hat < R_HAT and effective >= EFFECTIVE):
             warn(
-                f"The chains have not mixed: the largest R-hat is {r_hat:.3f} (it should be under {R_HAT}) and the "
-                f"smallest effective sample size is {effective:.0f} (at least {EFFECTIVE}). Raise n_draws, or give "
-                "priors to the parameters that the data leave free; see summary.",
+                f"The chains have not mixed: the largest R-hat is {r_hat:.3f} (it should be under {R_HAT}) "
+                f"and the smallest effective sample size is {effective:.0f} (at least {EFFECTIVE}). Raise "
+                "n_draws, or give priors to the parameters that the data leave free; see summary.",
                 ConvergenceWarning,
             )
 
@@ -109,7 +109,7 @@ class Posterior:
     @property
     def _moves(self) -> Array:
         layout = self._fitter._fitted.specification.layout
-        return layout.matrix[layout.shown].any(axis=1)
+        return layout.estimated
 
     @property
     def _index(self) -> pd.MultiIndex:

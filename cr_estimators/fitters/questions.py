@@ -73,8 +73,8 @@ class Question:
             np.isnan(values).any() or (self.quantity in ("mean", "life") and np.isinf(values[0]).any())
         ):
             warn(
-                f"The {self.quantity} is infinite or undefined for some rows: the fitted tail is too heavy, or "
-                "never falls that far. Ask for 'restricted_mean', or for 'life' at a smaller fraction.",
+                f"The {self.quantity} is infinite or undefined for some rows: the fitted tail is too heavy, "
+                "or never falls that far. Ask for 'restricted_mean', or for 'life' at a smaller fraction.",
                 IdentifiabilityWarning,
             )
         return self.frame().assign(estimate=values[0], lower=values[1], upper=values[2])

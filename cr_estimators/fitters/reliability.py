@@ -186,8 +186,8 @@ class NonparametricCopulaReliability(EmpiricalFitter):
             raise ValueError(f"copula: tau, theta and copula-graphic margins need {assume}.")
         if kernel and n_causes > 2:
             raise ValueError(
-                f"copula: the kernel copula is for two causes, and there are {n_causes}. Use margins='copula-graphic' "
-                f"with {assume}, or CopulaGraphicFitter."
+                f"copula: the kernel copula is for two causes, and there are {n_causes}. Use "
+                f"margins='copula-graphic' with {assume}, or CopulaGraphicFitter."
             )
         if copula is not None and n_causes > 1:
             if copula.tau is None and (first_failures or n_causes > 2):
@@ -201,8 +201,8 @@ class NonparametricCopulaReliability(EmpiricalFitter):
                 and margins == "product-limit"
             ):
                 warn(
-                    "Product-limit margins from first failures assume independence, so joining them by a dependent "
-                    "copula misstates reliability. Use margins='copula-graphic'.",
+                    "Product-limit margins from first failures assume independence, so joining them by a "
+                    "dependent copula misstates reliability. Use margins='copula-graphic'.",
                     IdentifiabilityWarning,
                 )
         if self.quantile is not None and not 0 < as_numbers(self.quantile, "quantile")[0] < 1:

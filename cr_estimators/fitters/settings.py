@@ -92,7 +92,7 @@ def resolve(key: Any, keys: Sequence[Key], name: str) -> list[int]:
 
 def assign(values: dict[Any, Any], keys: Sequence[Key], name: str) -> dict[int, float]:
     """Resolve a dict of parameter values."""
-    assigned = {}
+    assigned: dict[int, float] = {}
     for key, value in values.items():
         found = resolve(key, keys, name)
         if len({keys[j][2] for j in found}) > 1 and keys[found[0]][1] == "scale":

@@ -188,8 +188,10 @@ class Specification:
     def likelihood(self, sample: Sample, density: int = 8) -> Likelihood:
         """Return the likelihood of the sample that the model was bound to."""
         ridge = self.settings.penalizer and self.settings.penalizer * float(sample.units.sum())
-        return replace(self.likelihood_of(observations(sample), self.fitted_forms(), density), ridge=ridge)
+        return replace(
+            self.likelihood_of(observations(sample), self.fitted_forms()), ridge=ridge, density=density
+        )
 
-    def likelihood_of(self, data: Observations, forms: Sequence[Form], density: int) -> Likelihood:
+    def likelihood_of(self, data: Observations, forms: Sequence[Form]) -> Likelihood:
         """Return the likelihood of any data, without a penalty."""
-        return Likelihood(self.model, self.layout, forms, data, self.typical, 0.0, density)
+        return Likelihood(self.model, self.layout, forms, data, self.typical)

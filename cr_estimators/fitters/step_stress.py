@@ -136,7 +136,8 @@ class StepStressFitter(ParametricFitter):
             stresses = read_covariates(self.stresses, len(times) + 1)
             if stresses.n_rows != len(times) + 1:
                 raise ValueError(
-                    f"stresses: {len(times)} change times make {len(times) + 1} steps, but it has {stresses.n_rows}."
+                    f"stresses: {len(times)} change times make {len(times) + 1} steps, but it has "
+                    f"{stresses.n_rows}."
                 )
             if not stresses.named:
                 names = (
@@ -176,7 +177,9 @@ class StepStressMixtureFitter(ParametricFitter):
     weight : float, optional
         The known share of ``rate_1`` in every cause. With none, one weight for all causes is estimated,
         and the components are labelled so that the first cause's ``rate_1`` is its faster.
-    copula, tau, theta, acceleration, formula, fixed, penalizer, censored_label, masked_label, alpha, time_unit
+    copula, tau, theta, acceleration, formula, fixed, penalizer
+        As in `CopulaCompetingRiskFitter`.
+    censored_label, masked_label, alpha, time_unit
         As in `CopulaCompetingRiskFitter`.
 
     Attributes
@@ -226,7 +229,8 @@ class StepStressMixtureFitter(ParametricFitter):
             )
         if self.weight is not None and not 0 < as_numbers(self.weight, "weight")[0] < 1:
             raise ValueError(
-                f"weight: must lie between 0 and 1, not {self.weight}. With one component use StepStressFitter."
+                f"weight: must lie between 0 and 1, not {self.weight}. With one component use "
+                "StepStressFitter."
             )
         shared = {"weight": None if self.weight is None else float(self.weight)}
         return replace(

@@ -11,6 +11,13 @@ from sklearn.exceptions import NotFittedError
 from ..storage import documents, files
 
 
+def _kept(argument: Any) -> Any:
+    """Copy an argument that its owner could change after the fit."""
+    if isinstance(argument, Stored):
+        return argument._snapshot()
+    return argument.copy() if hasattr(argument, "copy") else argument
+
+
 class Stored(BaseEstimator):
     """Holds the state. Every fitted attribute is read from it, so none can outlive a failed fit."""
 
@@ -21,7 +28,7 @@ class Stored(BaseEstimator):
     def _settle(self, state: Any) -> None:
         """Keep a state, with the arguments under which it was made."""
         arguments = {name: getattr(self, name) for name in self._argument_names()}
-        self._arguments = {name: dict(v) if isinstance(v, dict) else v for name, v in arguments.items()}
+        self._arguments = {name: _kept(value) for name, value in arguments.items()}
         self._state = state
 
     @classmethod
@@ -45,7 +52,7 @@ class Stored(BaseEstimator):
         return "_state" in self.__dict__
 
     def _dump(self) -> dict[str, Any]:
-        return self._current.dump()  # type: ignore[no-any-return]
+        return self._current.dump()
 
     def _restore(self, stored: dict[str, Any]) -> Any:
         raise NotImplementedError

@@ -82,24 +82,25 @@ def _margin_notes(specification: Specification, fit: Fit, flat: Array) -> Iterat
     for c, value in zip(np.array(layout.moving)[bound], values[bound]):
         if c.role != "dependence":
             yield (
-                f"The maximum is on the boundary, at {_name(c.key)} = {value:g}. That parameter has no standard "
-                "error, and its interval is a one-sided profile interval. For predictions prefer method='profile'.",
+                f"The maximum is on the boundary, at {_name(c.key)} = {value:g}. That parameter has no "
+                "standard error, and its interval is a one-sided profile interval. For predictions prefer "
+                "method='profile'.",
                 BoundaryWarning,
             )
     for k, (cause, family) in enumerate(zip(specification.causes, specification.model.families)):
         own = np.array([k in c.causes and c.role != "dependence" for c in layout.moving], dtype=bool)
         if (joined & own).any():
             yield (
-                f"The two components of cause {cause!r} merge: their rates are equal, and have no standard errors. "
-                "The simpler model with an exponential margin fits as well.",
+                f"The two components of cause {cause!r} merge: their rates are equal, and have no standard "
+                "errors. The simpler model with an exponential margin fits as well.",
                 BoundaryWarning,
             )
         elif (flat & own).any():
             ends = [f"{c.key[1]} = {v:.3g}" for c, v, lost in zip(layout.moving, values, flat & own) if lost]
             yield (
-                f"The {family.name} margin of cause {cause!r} runs to a limit, at 0 or infinity; the search stopped "
-                f"at {', '.join(ends)}. Those values have no standard errors, but the predictions are the limit's. "
-                f"The simpler {family._limit} margin may fit as well.",
+                f"The {family.name} margin of cause {cause!r} runs to a limit, at 0 or infinity; the search "
+                f"stopped at {', '.join(ends)}. Those values have no standard errors, but the predictions "
+                f"are the limit's. The simpler {family._limit} margin may fit as well.",
                 BoundaryWarning,
             )
 
@@ -119,8 +120,9 @@ def _dependence_notes(specification: Specification, fit: Fit, alpha: float) -> I
     plausible = taus[values > np.nanmax(values, initial=-np.inf) - ndtri(alpha / 2) ** 2 / 2]
     if plausible.size and np.ptp(plausible) >= min(0.5, 0.75 * np.ptp(taus)):
         yield (
-            f"The profile likelihood of the dependence is flat: tau = {plausible[0]:.2f} and {plausible[-1]:.2f} "
-            f"fit about as well as the estimate, {tau:.2f}. First failures say little of dependence. {_ASSUME_TAU}",
+            f"The profile likelihood of the dependence is flat: tau = {plausible[0]:.2f} and "
+            f"{plausible[-1]:.2f} fit about as well as the estimate, {tau:.2f}. First failures say little "
+            f"of dependence. {_ASSUME_TAU}",
             IdentifiabilityWarning,
         )
     elif fit.irregular[-1] or abs(tau) > 0.95 or np.abs(plausible).max(initial=0.0) >= TAU_LIMIT:
@@ -140,8 +142,8 @@ def notes(specification: Specification, fit: Fit, found: Found, flat: Array, alp
     if found.highest_failure > found.best.value[0] + 1e-3:
         found_notes.append(
             (
-                "The estimate is the best local maximum, but the likelihood rises higher in a direction in which "
-                "it does not settle. There are too few failures for this model; try a simpler one.",
+                "The estimate is the best local maximum, but the likelihood rises higher in a direction in "
+                "which it does not settle. There are too few failures for this model; try a simpler one.",
                 ConvergenceWarning,
             )
         )

@@ -105,26 +105,25 @@ def _retreat(likelihood: Likelihood, x: Array, start: Array, flat: Array) -> Arr
     return maximise(objective, x, likelihood.layout.box, likelihood.layout.having("dependence"), 1e-6).x
 
 
-def _search_resolved(likelihood: Likelihood) -> tuple[Likelihood, Found]:
-    """Search, refining the quadrature inside intervals until it no longer moves the maximum's value."""
-    while True:
-        found = search(likelihood)
-        if (
-            likelihood.data.upper is None
-            or len(likelihood.model.families) == 1
-            or not found.best.converged[0]
-        ):
-            return likelihood, found
+def resolved(likelihood: Likelihood, x: Array) -> Likelihood:
+    """Refine the quadrature inside intervals until it no longer moves the value at a point."""
+    if likelihood.data.upper is None or len(likelihood.model.families) == 1:
+        return likelihood
+    value = likelihood.value(x)[0]
+    while likelihood.density < _MOST_DENSITY:
         finer = replace(likelihood, density=2 * likelihood.density)
-        error = abs(finer.value(found.best.x)[0] - found.best.value[0])
-        if error < 2e-6 + 1e-9 * abs(found.best.value[0]) or likelihood.density >= _MOST_DENSITY:
-            return likelihood, found
+        previous, value = value, finer.value(x)[0]
+        if not np.isfinite(previous) or abs(value - previous) < 1e-7 + 1e-9 * abs(previous):
+            break
         likelihood = finer
+    return likelihood
 
 
 def maximum_likelihood(likelihood: Likelihood) -> tuple[Fit, Found, Array]:
     """Fit one sample. Also returns the search's record and the flat coordinates, for the caller to judge."""
-    likelihood, found = _search_resolved(likelihood)
+    found = search(likelihood)
+    while (finer := resolved(likelihood, found.best.x)) is not likelihood:
+        likelihood, found = finer, search(finer)
     layout, x = likelihood.layout, found.best.x.copy()
     held, profile = on_bound(layout, x), np.zeros((0, 0))
     if found.profile is not None and found.taus is not None:

@@ -1,4 +1,4 @@
-"""The posterior density, on a scale without bounds."""
+"""The posterior density, on a scale that suits a sampler."""
 
 from __future__ import annotations
 
@@ -17,6 +17,19 @@ from ..numerics.ranges import LINE, Range
 _SPREAD = {"base": 5.0, "slope": 5.0, "factor": 5.0, "shape": 2.5}
 
 
+class _Root(Range):
+    """The square root, for a rate that may be 0. On the log scale its posterior would be a long funnel."""
+
+    def to_line(self, value: Array) -> Array:
+        return np.sqrt(value - self.lower)
+
+    def from_line(self, y: Array) -> Array:
+        return np.where(y > 0, self.lower + y**2, np.nan)
+
+    def slope(self, value: Array) -> Array:
+        return 0.5 / np.sqrt(value - self.lower)
+
+
 @dataclass(frozen=True)
 class PosteriorDensity:
     """Likelihood times priors, as a function of u: the point x with its bounded coordinates stretched out.
@@ -32,7 +45,8 @@ class PosteriorDensity:
 
     @cached_property
     def _ranges(self) -> list[Range]:
-        return [Range(*c.box) if c.closed else LINE for c in self.likelihood.layout.moving]
+        moving = self.likelihood.layout.moving
+        return [(_Root if np.isinf(c.box[1]) else Range)(*c.box) if c.closed else LINE for c in moving]
 
     def to_x(self, u: Array) -> Array:
         """Map points from the sampler's scale to the solver's."""

@@ -126,7 +126,9 @@ def profile_bounds(likelihood: Likelihood, fit: Fit, target: Profiled, size: int
     bounds = np.stack([ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)])
     certain = np.isinf(target.expand(np.tile(fit.x, (size, 1)), np.arange(size))[0])
     is_open = np.isinf(bounds) & ~certain
-    return Profile(np.sort(target.natural(bounds), axis=0), is_open, doubtful.reshape(ends.shape).any(axis=0))
+    return Profile(
+        np.sort(target.natural(bounds), axis=0), is_open, doubtful.reshape(ends.shape).sum(axis=0) > 0
+    )
 
 
 @dataclass

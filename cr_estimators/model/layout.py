@@ -119,6 +119,11 @@ class Layout:
         return np.flatnonzero([not c.hidden for c in self.coefficients])
 
     @cached_property
+    def estimated(self) -> Array:
+        """Which of the reported coefficients depend on x."""
+        return np.asarray(self.matrix[self.shown].any(axis=1))
+
+    @cached_property
     def moving(self) -> tuple[Coefficient, ...]:
         """The free coefficients, in the order of x."""
         return tuple(self.coefficients[j] for j in self.free)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..numerics import Array, quiet
-from ..numerics.quadrature import tanh_sinh
+from ..numerics.quadrature import gauss, tanh_sinh
 from .rows import IntervalRows, PointRows
 from .structure import Model
 
@@ -80,8 +80,15 @@ class Observations:
                 credit = Observations(self.patterns, entered.entry, 0 * entered.codes[:1], -entered.units)
                 yield first + late, credit._points(typical, None)
             if inside is not None:
-                any_cause = self.patterns.all(axis=1)[part.codes[0]]
-                for kind, size in ((any_cause, BLOCK), (~any_cause, BLOCK // (7 * density))):
+                any_cause = np.take(self.patterns.all(axis=1), part.codes[0])
+                from_zero = part.durations[0] == 0
+                kinds = (
+                    (any_cause, 1),
+                    (~any_cause & ~from_zero, density),
+                    (~any_cause & from_zero, 7 * density),
+                )
+                for kind, nodes in kinds:
+                    size = BLOCK // nodes
                     chosen = np.flatnonzero(inside & kind)
                     for start in range(0, chosen.size, size):
                         rows = chosen[start : start + size]
@@ -110,8 +117,10 @@ class Observations:
         assert self.upper is not None
         lower, upper, started = np.log(self.durations), np.log(self.upper), self.durations > 0
         rule = None
-        if not self.patterns.all(axis=1)[self.codes].all():
-            log_nodes, log_weights = (part[:, None, None] for part in tanh_sinh(density))
+        if not self.patterns[self.codes].all():
+            log_nodes, log_weights = (
+                part[:, None, None] for part in (gauss if started.all() else tanh_sinh)(density)
+            )
             # A piece for each step, as the hazard jumps between them; an empty piece has weight 0.
             cuts = [lower, *(np.clip(change, lower, upper) for change in model.log_changes), upper]
             nodes, weights = [], []

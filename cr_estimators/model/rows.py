@@ -67,7 +67,7 @@ class PointRows:
         differentiated in one variable, and the causes' cross terms form a single outer product.
         """
         if isinstance(local[-1], Jet) or self.log_mask is not None:
-            return self.terms(model, local)  # type: ignore[no-any-return]
+            return self.terms(model, local)
         margins = [[_as_jet(part) for part in model.margin(k, local, self.log_time)] for k in model.causes]
         result = Jet(-self.failures * self.log_time, {}, {})
         if model.independent:
@@ -85,7 +85,7 @@ class PointRows:
         outer_1 = surplus * system[1] + self.failures * (log_slope[1] - 1)
         outer_2 = surplus * system[2] - lost * system[1] ** 2 + self.failures * log_slope[2]
         result.value = result.value + self.failures * (system[0] + log_slope[0]) - lost
-        pulls = {}
+        pulls: dict[int, Any] = {}
         for (curve, slope), (value, bend), weight in zip(margins, generated, self.allowed):
             log_share = value[0] - joined
             share = np.exp(log_share)
@@ -171,4 +171,4 @@ class IntervalRows:
 
     def derivatives(self, model: Model, local: Sequence[Number]) -> Jet:
         """Differentiate `terms`, given jets for locals."""
-        return self.terms(model, local)  # type: ignore[no-any-return]
+        return self.terms(model, local)

@@ -112,8 +112,10 @@ class _Explorer:
         for _ in range(self.groups):
             if not changed.size:
                 break
-            groups = np.intersect1d([changed - 1, changed + 1], np.arange(self.groups))
-            neighbours = np.clip(groups[:, None] + [-1, 1], 0, self.groups - 1)
+            groups = np.flatnonzero(np.isin(np.arange(self.groups), [changed - 1, changed + 1]))
+            neighbours = np.stack(
+                [np.maximum(groups - 1, 0), np.minimum(groups + 1, self.groups - 1)], axis=1
+            )
             changed = self.improve(best, best.x[neighbours], groups)
         return best
 
@@ -130,7 +132,8 @@ def _explore(likelihood: Likelihood, strengths: Array | None) -> tuple[Solution,
     points = starts.diagonal()
     if not likelihood.model.independent:
         pooled = propose(likelihood, pooled=True).diagonal()
-        # Under strong dependence one cause may follow the system's life, while the others keep their distance.
+        # Under strong dependence one cause may follow the system's life, while the others keep
+        # their distance.
         strong = strengths is not None or abs(likelihood.model.copula.tau or 0.0) > 0.5
         mixed = [np.where(owned, pooled[0], points[0]) for owned in starts.owned[:4] if strong]
         points = np.vstack([points, pooled, *mixed])

@@ -66,7 +66,7 @@ def log_quantiles(curves: Sequence[Steps], quantile: float | None) -> Array:
 
 
 def regress(matrix: Array, values: Array) -> Array | None:
-    """Return least-squares coefficients from the rows that have a value; None if they do not determine them."""
+    """Return least-squares coefficients from the rows that have a value; None if those are too few."""
     usable = ~np.isnan(values)
     if usable.sum() < matrix.shape[1]:
         return None

@@ -83,7 +83,8 @@ def concordance(
     patterns, times = sample.events.patterns, sample.durations
     chosen = np.isin(np.arange(patterns.shape[1]), range(patterns.shape[1]) if causes is None else causes)
     inside, outside = (
-        patterns[:, part].any(axis=1)[sample.events.codes] & (times <= horizon) for part in (chosen, ~chosen)
+        np.take(patterns[:, part].any(axis=1), sample.events.codes) & (times <= horizon)
+        for part in (chosen, ~chosen)
     )
     own, other = inside & ~outside, outside & ~inside
     inverse = np.ones(times.size) if chance is None else _inverse(chance, times)
@@ -108,7 +109,7 @@ def default_times(sample: Sample) -> Array:
     ends = np.quantile(
         sample.durations[failed], [0.05, 0.95], method="inverted_cdf", weights=sample.counts[failed]
     )
-    return np.unique(np.linspace(*ends, 50))
+    return np.unique(np.linspace(ends[0], ends[1], 50))
 
 
 @quiet

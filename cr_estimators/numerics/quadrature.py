@@ -46,6 +46,12 @@ def integrate(integrand: Callable[[Array, Array], Array], left: Array, right: Ar
     return result
 
 
+def gauss(count: int) -> tuple[Array, Array]:
+    """Return the logs of the nodes and weights of the Gauss-Legendre rule on (0, 1)."""
+    nodes, weights = np.polynomial.legendre.leggauss(count)
+    return np.log((nodes + 1) / 2), np.log(weights / 2)
+
+
 def tanh_sinh(density: int) -> tuple[Array, Array]:
     """Return the logs of the nodes and weights of a rule on (0, 1) that allows a singularity at 0."""
     grid = np.arange(-4 * density, int(2.75 * density) + 1) / density

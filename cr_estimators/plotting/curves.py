@@ -9,7 +9,8 @@ import numpy as np
 
 from ..data import labels
 from ..data.columns import as_times
-from ..fitters.empirical import EmpiricalFitter, pointwise
+from ..fitters.curve_estimates import pointwise
+from ..fitters.empirical import EmpiricalFitter
 from ..numerics import Array
 from . import style
 
@@ -42,7 +43,9 @@ def _band(
     if bounds is None and empirical:
         if not fitter._current.has_variance(quantity) or fitter._current.caveat:
             return None
-        edges = pointwise(fitter._current, *fitter._ask(quantity, X, times, cause), fitter._level())[1:]
+        edges = pointwise(fitter._current, fitter._ask(quantity, X, times, cause)[0], None, fitter._level())[
+            1:
+        ]
     else:
         edges = (
             (bounds or fitter).estimate(quantity, X, times, cause, **options)[["lower", "upper"]].to_numpy().T

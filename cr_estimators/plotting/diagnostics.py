@@ -166,7 +166,11 @@ def plot_life_stress(
             ax.fill_between(grid, life["lower"], life["upper"], color=look["color"], alpha=0.15, linewidth=0)
     for k in labels.positions(cause, spec.causes) if stepped is None else ():
         seen = (sample.events.codes == k + 1) & (sample.durations > 0)
-        look = {"color": "0.25", "markerfacecolor": "none", "label": f"failures of cause {spec.causes[k]}"}
+        look = {
+            "color": style.pick(style.COLOURS, k + 2),
+            "markerfacecolor": "none",
+            "label": f"failures of cause {spec.causes[k]}",
+        }
         ax.plot(tested[seen], sample.durations[seen], style.pick(style.MARKERS, k), markersize=4, **look)
     if use_stress is not None:
         ax.axvline(use_stress, label="use stress", **style.GUIDE)

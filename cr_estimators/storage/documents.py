@@ -195,7 +195,8 @@ def read(document: Any, reader: Reader | None = None) -> tuple[dict[str, Any], d
         raise ValueError(f"it was not written by {LIBRARY}")
     if document["format"] > FORMAT:
         raise ValueError(
-            f"it has format version {document['format']}, newer than this release's {FORMAT}. Upgrade {LIBRARY}"
+            f"it has format version {document['format']}, newer than this release's {FORMAT}. Upgrade "
+            f"{LIBRARY}"
         )
     for version in range(document["format"], FORMAT):
         document = MIGRATIONS[version](document)

@@ -79,7 +79,7 @@ def check_formula(formula: Any) -> None:
 
         try:
             # A quoted column name may hold anything but quotes and backslashes, which could hide code.
-            pieces = [token.token for token in tokenize(text) if token.kind.value == "python"]  # type: ignore[union-attr]
+            pieces = [token.token for token in tokenize(text) if token.kind.value == "python"]
             trees = [
                 ast.parse(re.sub(r"`[^`'\"\\]*`", "column", piece).strip(), mode="eval") for piece in pieces
             ]
@@ -87,6 +87,6 @@ def check_formula(formula: Any) -> None:
             trees = [ast.parse("unreadable()", mode="eval")]
         if not all(_is_safe(node) for tree in trees for node in ast.walk(tree)):
             raise ValueError(
-                f"formula: {text!r} uses more than arithmetic and the usual transforms, and loading JSON runs no "
-                "code. Compute such columns beforehand, or use pickle."
+                f"formula: {text!r} uses more than arithmetic and the usual transforms, and loading JSON "
+                "runs no code. Compute such columns beforehand, or use pickle."
             )

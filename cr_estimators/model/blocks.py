@@ -1,0 +1,72 @@
+"""Turning derivatives by row, in the few locals, into derivatives in the coefficients."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..numerics import Array
+from ..numerics.jet import Jet
+from .layout import Affine
+from .rows import IntervalRows, PointRows
+
+
+@dataclass
+class Block:
+    """Some rows, with the maps from x to their locals; ``size`` is the length of x."""
+
+    rows: PointRows | IntervalRows
+    affines: list[Affine]
+    size: int
+    _products: dict[tuple[int, int], Array] = field(default_factory=dict)
+
+    @cached_property
+    def _basis(self) -> tuple[list[Array], list[slice], Array]:
+        """Columns that each local's derivative is summed against, their places, and their map to x."""
+        ones = np.ones((self.n_rows, 1))
+        columns, places, maps, first = [], [], [], 0
+        for affine in self.affines:
+            varies = len(affine.matrix) > 1
+            columns.append(affine.matrix if varies else ones)
+            maps.append(np.eye(self.size)[affine.columns] if varies else affine.dense(self.size))
+            places.append(slice(first, first + len(maps[-1])))
+            first += len(maps[-1])
+        return columns, places, np.concatenate(maps)
+
+    @property
+    def n_rows(self) -> int:
+        """The number of rows."""
+        return self.rows.log_time.shape[1] if isinstance(self.rows, PointRows) else self.rows.started.shape[1]
+
+    def reduce(self, jet: Jet, batch: int) -> tuple[Array, Array]:
+        """Sum derivatives in the locals over the rows, into derivatives in x."""
+        columns, places, to_x = self._basis
+        full = (batch, self.n_rows)
+        gradient, hessian = np.zeros((batch, len(to_x))), np.zeros((batch, len(to_x), len(to_x)))
+        for i, entry in jet.gradient.items():
+            gradient[:, places[i]] = _spread(entry, full) @ columns[i]
+        for (i, j), entry in jet.hessian.items():
+            entry, left, right = _spread(entry, full), columns[i], columns[j]
+            if self._plain[i] or self._plain[j]:
+                part = (entry @ right)[:, None, :] if self._plain[i] else (entry @ left)[:, :, None]
+            elif batch > 1 and left.size * right.shape[1] < 2**20:
+                if (i, j) not in self._products:
+                    self._products[i, j] = (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+                part = (entry @ self._products[i, j]).reshape(batch, left.shape[1], -1)
+            else:
+                part = (left.T * entry[:, None, :]) @ right
+            hessian[:, places[i], places[j]] = part
+            if i != j:
+                hessian[:, places[j], places[i]] = part.transpose(0, 2, 1)
+        return gradient @ to_x, to_x.T @ hessian @ to_x
+
+    @cached_property
+    def _plain(self) -> list[bool]:
+        return [len(affine.matrix) == 1 for affine in self.affines]
+
+
+def _spread(entry: Any, shape: tuple[int, int]) -> Array:
+    return entry if getattr(entry, "shape", None) == shape else entry + np.zeros(shape)
