@@ -3,6 +3,7 @@
 Usage: python benchmarks/interval_coverage.py [workers] [design ...]
 
 1,000 runs for the Wald and profile intervals, and 300 runs of 499 parametric resamples for the bootstrap.
+The mixture, whose fits are the slowest, has half as many runs.
 """
 
 import sys
@@ -25,7 +26,10 @@ def study(name, workers):
         "n_resamples": 499,
     }
     tables = [
-        monte_carlo(truth, plan, n_runs=runs, intervals=methods, **options) for runs, methods in STUDIES
+        monte_carlo(
+            truth, plan, n_runs=runs // (2 if name == "alharthi" else 1), intervals=methods, **options
+        )
+        for runs, methods in STUDIES
     ]
     print(
         f"\n{name}: failed and warned runs", [(int(t.n_failed.max()), int(t.n_warned.max())) for t in tables]

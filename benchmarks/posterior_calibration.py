@@ -54,7 +54,7 @@ def electrodes():
         )
 
 
-def main(runs=300, workers=-1):
+def main(runs=200, workers=-1):
     electrodes()
     if runs:
         table = np.array(

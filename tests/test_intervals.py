@@ -7,6 +7,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from designs import DESIGNS
 from helpers import fit, our_warnings_allowed, renamed, weibull_test
 from scipy import optimize, stats
 
@@ -14,6 +15,7 @@ from cr_estimators import CopulaCompetingRiskFitter, ProgressiveTypeII, TypeI, T
 from cr_estimators.exceptions import BoundaryWarning, ConvergenceWarning, IdentifiabilityWarning
 from cr_estimators.fitters import experiments
 from cr_estimators.inference.resampling import refit
+from cr_estimators.model.search import search
 
 DROP = stats.chi2.ppf(0.95, 1) / 2
 EXPONENTIAL = CopulaCompetingRiskFitter("exponential").from_parameters({(1, "scale"): 10.0})
@@ -250,3 +252,22 @@ def test_a_study_shows_what_assuming_independence_costs():
         for f in (None, CopulaCompetingRiskFitter())
     )
     assert (right.coverage > 0.8).all() and (wrong.coverage < 0.3).all() and (wrong.bias > 0.1).all()
+
+
+def test_an_end_that_only_the_searchs_own_limits_stop_is_open():
+    truth, plan, _ = DESIGNS["al-essa"]
+    model = fit(renamed(truth.simulate(plan, random_state=1)), **truth.get_params())
+    with pytest.warns(IdentifiabilityWarning, match="is open"):
+        ends = model.confidence_intervals("profile")
+    assert ends.loc[(1, "scale", "Intercept")].tolist() == [-np.inf, np.inf]
+
+
+@pytest.mark.parametrize("name", ["al-essa", "ahmad"])
+def test_resamples_find_rival_maxima(name):
+    truth, plan, _ = DESIGNS[name]
+    with our_warnings_allowed():
+        fitted = fit(renamed(truth.simulate(plan, random_state=0)), **truth.get_params())._fitted
+    likelihood, scheme = experiments.planned(fitted, plan)
+    drawn = scheme.draw(fitted.fit.x[None], 20, np.random.default_rng(0))
+    searched = [search(replace(likelihood, data=drawn.samples([i]))).best.value[0] for i in range(20)]
+    np.testing.assert_allclose(refit(replace(likelihood, data=drawn), fitted.fit).value, searched, atol=0.02)

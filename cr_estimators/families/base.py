@@ -89,8 +89,9 @@ class Family:
     _limit: str | None = None
     #: How far from 0 a shape may go, on the solver's scale, before it counts as running away.
     _reach = 200.0
-    #: Whether samples commonly have several maxima, so that each resample needs a search of its own.
-    _multimodal = False
+    #: How many of the leading `_starts` lead to maxima that commonly compete, and so are tried in every
+    #: resample and at every end of a profile.
+    _rivals = 0
 
     @property
     def name(self) -> str:

@@ -133,6 +133,7 @@ class GHL(_ClosedForm):
     parameters = (_SCALE, _SHAPE)
     _starts_at_zero = True
     _limit = "exponential"
+    _rivals = 3
 
     def _curve(self, age: Number, *shapes: Number) -> Pair:
         log_hazard, log_slope = half_logistic(age)
@@ -143,7 +144,7 @@ class GHL(_ClosedForm):
 
     def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
         # The family is exponential at both ends of the shape, with room for a maximum near each.
-        return [(0.0,), (-2.0,), (2.0,), (-4.0,), (-6.5,)]
+        return [(0.5,), (-2.0,), (-4.0,), (2.0,), (-6.5,)]
 
 
 class GIE(_ClosedForm):
@@ -170,6 +171,7 @@ class GLFR(_ClosedForm):
         Parameter("beta", closed=True, time_power=-2),
         Parameter("theta"),
     )
+    _rivals = 3
 
     def _curve(self, age: Number, *shapes: Number) -> Pair:
         alpha, beta, log_theta = shapes
@@ -190,8 +192,8 @@ class GLFR(_ClosedForm):
         power = float(np.log(steepness))
         # There is often a maximum at each end: beta near 0 with a large theta, and alpha near 0
         # with a small one.
-        linear = [(1.0, 0.0, power), (1.0, 0.0, 2 * max(power, 0.0) + 1), (1.0, 0.1, power + 0.7)]
-        return [*linear, (0.0, 1.0, power - _LOG_2), (1.0, 1.0, power)]
+        ends = [(1.0, 0.0, 2 * max(power, 0.0) + 1), (0.0, 1.0, power - _LOG_2)]
+        return [*ends, (1.0, 0.1, power + 0.7), (1.0, 0.0, power), (1.0, 1.0, power)]
 
 
 class ExponentialMixture(_ClosedForm):
@@ -204,7 +206,7 @@ class ExponentialMixture(_ClosedForm):
     )
     _starts_at_zero = True
     _limit = "exponential"
-    _multimodal = True
+    _rivals = 6
 
     @property
     def name(self) -> str:

@@ -35,6 +35,18 @@ class Fit:
     density: int = 8
 
 
+def rival_starts(likelihood: Likelihood, fit: Fit, x: Array, k: int) -> Array:
+    """Return the points with cause k moved to each place where its family tends to have another maximum.
+
+    The result has shape (points, rivals, P). There are none if the fit has pinned that cause's shape down.
+    """
+    layout = likelihood.layout
+    shapes = layout.having("shape", k)
+    vague = (fit.irregular | (np.diag(fit.covariance) > 0.3**2))[shapes].any()
+    rivals = fit.starts[: likelihood.model.families[k]._rivals * int(vague)]
+    return np.where(shapes | layout.having("base", k), rivals, x[:, None, :])
+
+
 def on_bound(layout: Layout, x: Array) -> Array:
     """Mark the coordinates that rest on a bound that they may reach."""
     return layout.closed & ((x <= layout.box[0]) | (x >= layout.box[1]))

@@ -17,11 +17,14 @@ from scipy.special import ndtri
 from ..model.layout import Layout
 from ..model.likelihood import Likelihood
 from ..model.newton import Solution, maximise
-from ..model.search import ran_away
+from ..model.search import off_independence, ran_away
 from ..numerics import Array, quiet
 from ..numerics.jet import Jet
-from .fit import Fit
+from .fit import Fit, rival_starts
 from .wald import spread
+
+# An end is found when the root of the deviance is this close to its target; one more step follows.
+_CLOSE = 3e-3
 
 
 class Profiled(Protocol):
@@ -115,13 +118,14 @@ def profile_bounds(likelihood: Likelihood, fit: Fit, target: Profiled, size: int
     roots = np.sqrt(2 * np.maximum(values[0] - values, 0.0))
     origins, roots = origins[roots < z][:4], roots[roots < z][:4]
     if likelihood.layout.estimates_dependence:
-        origins[np.abs(origins[:, -1]) < 1e-4, -1] = 1e-4
+        origins = off_independence(origins)
     origin, side, output = (axis.ravel() for axis in np.indices((len(origins), 2, size)))
     ends, doubtful = np.empty(origin.size), np.zeros(origin.size, dtype=bool)
     for first in range(0, origin.size, 256):
         part = slice(first, first + 256)
-        walk = _Walk(likelihood, target, output[part], 2.0 * side[part] - 1, values[0], z)
-        ends[part], doubtful[part] = walk.run(origins[origin[part]], roots[origin[part]], fit.covariance)
+        slices = _Slices(likelihood, target, output[part], 2.0 * side[part] - 1, values[0])
+        walk = _Walk(slices, fit, origins[origin[part]], roots[origin[part]], z)
+        ends[part], doubtful[part] = walk.run()
     ends = ends.reshape(len(origins), 2, size)
     bounds = np.stack([ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)])
     certain = np.isinf(target.expand(np.tile(fit.x, (size, 1)), np.arange(size))[0])
@@ -131,18 +135,27 @@ def profile_bounds(likelihood: Likelihood, fit: Fit, target: Profiled, size: int
     )
 
 
-@dataclass
-class _Walk:
-    """Walks outwards for a batch of ends. Positions are side * psi, so that outwards is always up."""
+class _Points(NamedTuple):
+    """Points of the profile: where each is, the root of its deviance, and the profile's slope there."""
+
+    solution: Solution
+    position: Array
+    drop: Array
+    root: Array
+    force: Array
+
+
+@dataclass(frozen=True)
+class _Slices:
+    """The penalised fits for a batch of ends. A position is side * psi, so that outwards is always up."""
 
     likelihood: Likelihood
     target: Profiled
     outputs: Array
     sides: Array
     top: float
-    z: float
 
-    def _solve(self, members: Array, start: Array, centre: Array, stiffness: Array) -> Solution:
+    def _climb(self, members: Array, starts: Array, centre: Array, stiffness: Array) -> Solution:
         def objective(x: Array, chosen: Array) -> tuple[Array, Array, Array]:
             value, gradient, hessian = self.likelihood.derivatives(x)
             psi, slope, bend = self.target.expand(x, self.outputs[members[chosen]])
@@ -154,68 +167,104 @@ class _Walk:
                 hessian - rho[:, None, None] * curvature,
             )
 
-        return maximise(objective, start, self.likelihood.layout.box, tolerance=1e-7, iterations=80)
+        return maximise(objective, starts, self.likelihood.layout.box, tolerance=1e-7, iterations=80)
 
-    def run(self, x: Array, root: Array, covariance: Array) -> tuple[Array, Array]:
-        z, count = self.z, len(x)
-        psi, gradient, _ = self.target.expand(x, self.outputs)
-        origin = psi * self.sides
-        limit = np.where(self.sides > 0, *self.target.limits(self.outputs)[::-1]) * self.sides
-        error = spread(gradient, covariance)
-        usual = np.linalg.norm(gradient, axis=1) + 1e-12
-        stride = np.where(error > 1e-6 * usual, np.minimum(error, 2 * usual), 0.3 * usual) * np.maximum(
-            z - root, 0.5
+    def solve(self, members: Array, starts: Array, centre: Array, stiffness: Array) -> _Points:
+        """Return each member's best fit from its starts, which have shape (members, starts, P)."""
+        each, centres, stiffnesses = (
+            np.repeat(part, starts.shape[1]) for part in (members, centre, stiffness)
         )
-        inside, outside, goal = origin.copy(), np.full(count, np.inf), np.minimum(origin + stride, limit)
-        pull, steepness, stalls = z**2 / stride, np.zeros(count), np.zeros(count, dtype=int)
-        ends, doubtful = np.minimum(origin, limit), np.zeros(count, dtype=bool)
-        active = np.isfinite(origin) & (origin < limit) & gradient.any(axis=1)
-        x = x.copy()
+        found = self._climb(each, starts.reshape(each.size, -1), centres, stiffnesses)
+        best = np.argmax(found.value.reshape(members.size, -1), axis=1)
+        found = found.take(np.arange(members.size) * starts.shape[1] + best)
+        position = self.target.expand(found.x, self.outputs[members])[0] * self.sides[members]
+        drop = self.top - self.likelihood.value(found.x)
+        force = np.maximum(stiffness * (centre - position), 1e-12)
+        return _Points(found, position, drop, np.sqrt(2 * np.maximum(drop, 1e-12)), force)
+
+
+class _Walk:
+    """Walks outwards until the root of the deviance reaches z, keeping a bracket around that place."""
+
+    def __init__(self, slices: _Slices, fit: Fit, x: Array, root: Array, z: float) -> None:
+        self.slices, self.fit, self.x, self.z = slices, fit, x.copy(), z
+        psi, gradient, _ = slices.target.expand(x, slices.outputs)
+        lowest, highest = slices.target.limits(slices.outputs)
+        self.origin, self.limit = psi * slices.sides, np.where(slices.sides > 0, highest, -lowest)
+        error, usual = spread(gradient, fit.covariance), np.linalg.norm(gradient, axis=1) + 1e-12
+        stride = np.where(error > 1e-6 * usual, np.minimum(error, 2 * usual), 0.3 * usual)
+        self.stride = stride * np.maximum(z - root, 0.5)
+        #: A profile that is still above the level this far out is open.
+        self.horizon = self.origin + np.maximum(30 * usual, 10 * error)
+        self.inside, self.outside = self.origin.copy(), np.full(len(x), np.inf)
+        self.goal = np.minimum(self.origin + self.stride, self.limit)
+        #: The slopes expected at the goal: of the profile, and of the root of the deviance.
+        self.pull, self.steepness = z**2 / self.stride, np.zeros(len(x))
+        self.stalls = np.zeros(len(x), dtype=int)
+        self.active = np.isfinite(self.origin) & (self.origin < self.limit) & gradient.any(axis=1)
+
+    def _look(self, m: Array) -> _Points:
+        """Fit at the goals; where an end seems reached, make sure that no other maximum is higher there."""
+        span = np.maximum(self.goal[m] - self.origin[m], self.stride[m])
+        stiffness = 40 * np.maximum(self.z / span, self.steepness[m]) ** 2
+        centre = self.goal[m] + self.pull[m] / stiffness
+        points = self.slices.solve(m, self.x[m, None], centre, stiffness)
+        met = np.flatnonzero(np.abs(points.root - self.z) < _CLOSE)
+        if met.size:
+            here = points.solution.x[met]
+            rivals = [
+                rival_starts(self.slices.likelihood, self.fit, here, k)
+                for k in self.slices.likelihood.model.causes
+            ]
+            starts = np.concatenate([here[:, None], *rivals], axis=1)
+            if starts.shape[1] > 1:
+                better = self.slices.solve(m[met], starts, centre[met], stiffness[met])
+                self.outside[m[met][better.root < self.z - _CLOSE]] = np.inf
+                points.solution.put(met, better.solution)
+                for old, new in zip(points[1:], better[1:]):
+                    old[met] = new
+        return points
+
+    def _bracket(self, m: Array, points: _Points) -> None:
+        within, gained = points.root < self.z, points.position - self.inside[m]
+        # A fit that stops short and has still lost little has met a bound.
+        stalled = within & (gained < 1e-3 * (self.goal[m] - self.inside[m]))
+        self.stalls[m] = np.where(stalled, self.stalls[m] + 1, 0)
+        advanced = within & (gained > 0)
+        self.x[m[advanced]], self.inside[m[advanced]] = points.solution.x[advanced], points.position[advanced]
+        beyond = np.where(within, np.inf, np.where(gained > 0, points.position, self.goal[m]))
+        outside = np.minimum(self.outside[m], beyond)
+        self.outside[m] = np.where(outside > self.inside[m], outside, np.inf)
+
+    def _aim(self, m: Array, points: _Points) -> Array:
+        """Choose the next goals, by Newton's step where it is safe; return the best guess of each end."""
+        inside, outside = self.inside[m], self.outside[m]
+        newton = points.position + (self.z - points.root) * points.root / points.force
+        farthest = np.minimum(outside, inside + 2 * np.maximum(inside - self.origin[m], self.stride[m]))
+        trusted = (newton > inside) & (newton < farthest)
+        fallback = np.where(farthest < outside, farthest, (inside + outside) / 2)
+        self.goal[m] = np.minimum(np.where(trusted, newton, fallback), self.limit[m])
+        self.steepness[m] = np.where(points.root > self.z / 2, points.force / points.root, 0.0)
+        modest = np.minimum(points.force, self.z**2 / (self.goal[m] - self.origin[m]))
+        self.pull[m] = np.where(trusted, points.force * np.minimum(self.z / points.root, 3.0), modest)
+        return np.where(trusted, self.goal[m], points.position)
+
+    def run(self) -> tuple[Array, Array]:
+        """Return the ends, and which of them are doubtful."""
+        ends, doubtful = np.minimum(self.origin, self.limit), np.zeros(len(self.x), dtype=bool)
         for _ in range(50):
-            m = np.flatnonzero(active)
+            m = np.flatnonzero(self.active)
             if not m.size:
                 break
-            rho = 40 * np.maximum(z / np.maximum(goal[m] - origin[m], stride[m]), steepness[m]) ** 2
-            centre = goal[m] + pull[m] / rho
-            found = self._solve(m, x[m], centre, rho)
-            here = self.target.expand(found.x, self.outputs[m])[0] * self.sides[m]
-            drop = self.top - self.likelihood.value(found.x)
-            reached = np.sqrt(2 * np.maximum(drop, 1e-12))
-            force = np.maximum(rho * (centre - here), 1e-12)
-            within = reached < z
-            # A fit that stops short and has still lost little has met a bound, or has failed.
-            stalls[m] = np.where(within & (here - inside[m] < 1e-3 * (goal[m] - inside[m])), stalls[m] + 1, 0)
-            advanced = m[within & (here > inside[m])]
-            x[advanced], inside[advanced] = (
-                found.x[within & (here > inside[m])],
-                here[within & (here > inside[m])],
-            )
-            outside[m] = np.where(
-                within, outside[m], np.minimum(outside[m], np.where(here > inside[m], here, goal[m]))
-            )
-            outside[m] = np.where(outside[m] <= inside[m], np.inf, outside[m])
-
-            newton = here + (z - reached) * reached / force
-            farthest = np.minimum(outside[m], inside[m] + 2 * np.maximum(inside[m] - origin[m], stride[m]))
-            trusted = (newton > inside[m]) & (newton < farthest)
-            halved = np.where(farthest < outside[m], farthest, (inside[m] + outside[m]) / 2)
-            goal[m] = np.minimum(np.where(trusted, newton, halved), limit[m])
-            steepness[m] = np.where(reached > 0.5 * z, force / reached, 0.0)
-            pull[m] = np.where(
-                trusted, force * np.minimum(z / reached, 3.0), np.minimum(force, z**2 / (goal[m] - origin[m]))
-            )
-
-            met = np.abs(reached - z) < 3e-3
-            pinched = outside[m] - inside[m] < 1e-5 * stride[m]
-            at_limit = inside[m] >= limit[m] - 1e-6
-            stalled = stalls[m] >= 3
-            endless = (inside[m] - origin[m] > 30 * np.maximum(usual[m], error[m] / 3)) & np.isinf(outside[m])
-            endless |= stalled & ran_away(self.likelihood, x[m]).any(axis=1)
-            ends[m] = np.select(
-                [at_limit, met & trusted, met, endless],
-                [limit[m], np.minimum(newton, limit[m]), here, np.inf],
-                inside[m],
-            )
-            active[m] = ~(met | pinched | at_limit | stalled | endless)
-            doubtful[m] |= (drop < -1e-3) | (~active[m] & ~found.converged & ~endless & ~at_limit)
-        return ends * self.sides, doubtful | active
+            points = self._look(m)
+            self._bracket(m, points)
+            guess, inside = self._aim(m, points), self.inside[m]
+            met, at_limit = np.abs(points.root - self.z) < _CLOSE, inside >= self.limit[m] - 1e-6
+            # An artificial bound, and not the data, is what stops a walk that reaches it.
+            endless = ran_away(self.slices.likelihood, points.solution.x).any(axis=1)
+            endless |= (inside > self.horizon[m]) & np.isinf(self.outside[m])
+            stuck = (self.outside[m] - inside < 1e-5 * self.stride[m]) | (self.stalls[m] >= 3)
+            ends[m] = np.select([at_limit, endless, met], [self.limit[m], self.limit[m], guess], inside)
+            self.active[m] = ~(met | at_limit | endless | stuck)
+            doubtful[m] |= (points.drop < -1e-3) | ((met | stuck) & ~endless & ~points.solution.converged)
+        return ends * self.slices.sides, doubtful | self.active

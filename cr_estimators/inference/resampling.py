@@ -11,9 +11,9 @@ from ..data.covariates import Covariates
 from ..model.likelihood import Likelihood
 from ..model.newton import Solution
 from ..model.observations import Observations
-from ..model.search import best_of, climb, release
+from ..model.search import best_of, climb, off_independence
 from ..numerics import Array
-from .fit import Fit, invert, merged, on_bound, unbounded
+from .fit import Fit, invert, merged, on_bound, rival_starts, unbounded
 
 # Resamples need far less than the main fit's accuracy: this is an error of about 1e-6 standard errors.
 _TOLERANCE = 1e-6
@@ -120,25 +120,28 @@ def _from_each(
 
 def _maxima(likelihood: Likelihood, fit: Fit, samples: Array) -> Solution:
     """Find each sample's maximum, starting from what the original fit learnt of the likelihood."""
-    starts = np.vstack([fit.x, fit.modes[:3]])
-    if any(family._multimodal for family in likelihood.model.families):
-        starts = np.vstack([starts, fit.starts])
-    if likelihood.layout.estimates_dependence:
+    layout, model = likelihood.layout, likelihood.model
+    contested = [k for k in model.causes if rival_starts(likelihood, fit, fit.x[None], k).shape[1]]
+    # Rivals cover the maxima of their own causes; a maximum at infinity needs its nearest point too.
+    modes = fit.modes[: 1 if len(contested) == len(model.families) else 3]
+    rough: dict[str, Any] = {"tolerance": 1e-3, "iterations": 60}  # enough to choose among maxima
+    alone = not (len(modes) or contested or layout.estimates_dependence)
+    options = {"tolerance": _TOLERANCE, "iterations": 100} if alone else rough
+    starts = np.vstack([fit.x, modes])
+    if layout.estimates_dependence:
         # Theta is sought afresh over its whole range: first on the grid, then from its best point.
-        grid = np.vstack([fit.profile[:, 2:], fit.modes[:3]])
-        peak = _from_each(likelihood, grid, samples, hold_dependence=True, tolerance=1e-3, iterations=40)[0]
-        points = np.stack([np.broadcast_to(fit.x, peak.x.shape), peak.x], axis=1).reshape(
-            2 * samples.size, -1
-        )
-        every = release(likelihood, points, np.repeat(samples, 2), _TOLERANCE)
-        best = best_of(every, samples.size)
-    elif len(starts) > 1:
-        # A rough climb is enough to choose among the maxima.
-        peak, every = _from_each(likelihood, starts, samples, tolerance=1e-3, iterations=60)
-        best = climb(likelihood, peak.x, samples, tolerance=_TOLERANCE, iterations=100)
-    else:
-        best, every = _from_each(likelihood, starts, samples, tolerance=_TOLERANCE, iterations=100)
-    best.first_gradient = every.first_gradient[:: len(every.x) // samples.size]
+        grid = np.vstack([fit.profile[:, 2:], modes])
+        peak = _from_each(likelihood, grid, samples, hold_dependence=True, **rough)[0]
+        starts = off_independence(np.stack([np.broadcast_to(fit.x, peak.x.shape), peak.x], axis=1))
+    best, every = _from_each(likelihood, starts, samples, **options)
+    scores = every.first_gradient[:: starts.shape[-2]]
+    for k in contested:
+        trial = _from_each(likelihood, rival_starts(likelihood, fit, best.x, k), samples, **rough)[0]
+        gained = np.flatnonzero(trial.score > best.score)
+        best.put(gained, trial.take(gained))
+    if not alone:
+        best = climb(likelihood, best.x, samples, tolerance=_TOLERANCE, iterations=100)
+    best.first_gradient = scores
     again = np.flatnonzero(~best.converged)
     if again.size:
         retry = _from_each(likelihood, fit.starts[:6], samples[again], tolerance=_TOLERANCE, iterations=150)[

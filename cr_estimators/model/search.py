@@ -157,14 +157,11 @@ def tau_grid(likelihood: Likelihood) -> tuple[Array, Array]:
     return taus, np.array([copula._strength_from_tau(tau) for tau in taus])
 
 
-def release(
-    likelihood: Likelihood, points: Array, samples: Array | None = None, tolerance: float = 1e-10
-) -> Solution:
-    """Climb in the dependence too, from maxima at which it was held."""
+def off_independence(points: Array) -> Array:
+    """Move points just off independence, where derivatives in the strength lose their digits."""
     points = points.copy()
-    # Derivatives in the strength lose their digits at independence itself.
-    points[np.abs(points[:, -1]) < 1e-4, -1] = 1e-4
-    return climb(likelihood, points, samples, tolerance=tolerance)
+    points[np.abs(points[..., -1]) < 1e-4, -1] = 1e-4
+    return points
 
 
 def _distinct(solutions: list[Solution], most: int) -> Array:
@@ -185,7 +182,7 @@ def search(likelihood: Likelihood) -> Found:
         profile = best if small is likelihood else climb(likelihood, best.x, hold_dependence=True)
         scores = np.pad(profile.score, 1, constant_values=-np.inf)
         peaks = np.flatnonzero((scores[1:-1] >= scores[:-2]) & (scores[1:-1] >= scores[2:]))
-        log = [release(likelihood, profile.x[peaks[np.argsort(-profile.score[peaks])[:4]]])]
+        log = [climb(likelihood, off_independence(profile.x[peaks[np.argsort(-profile.score[peaks])[:4]]]))]
         best = best_of(log[0], 1)
     elif small is not likelihood:
         # A maximum at infinity among the few rows need not be one among all, so begin afresh too.
