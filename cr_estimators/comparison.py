@@ -191,7 +191,7 @@ def compare(
     table["warnings"] = [row["warnings"] for row in rows]
     table["fitter"] = pd.Series([row["fitter"] for row in rows], table.index, dtype=object)
     table.insert(0, "rank", table[criterion].rank(method="first").astype("Int64"))
-    table = table.sort_values(criterion, kind="stable")
+    table = table.sort_values(list(dict.fromkeys([criterion, "AIC"])), kind="stable")
     if (failed := table.index[table["error"] != ""]).size:
         warn(
             f"{failed.size} of {len(table)} candidates failed: {list(failed[:5])}. See the error column.",

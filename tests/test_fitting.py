@@ -142,6 +142,8 @@ def test_two_stage_is_least_squares_on_the_levels():
     np.testing.assert_allclose(model.params_[line], np.linalg.pinv(design) @ np.log(scales))
     np.testing.assert_allclose(model.variance_matrix_.loc[line, line], covariance)
     assert pytest.approx(levels.AIC_) == model.AIC_
+    rebuilt = CopulaCompetingRiskFitter(**model.get_params()).from_parameters(model.params_)
+    assert rebuilt.predict_median([250]).iloc[0] == pytest.approx(model.predict_median([250]).iloc[0])
     use = np.array([1, np.log(250)])
     expected = np.exp(
         use @ model.params_[line] + np.array([0, -1, 1]) * 1.959964 * np.sqrt(use @ covariance @ use)

@@ -159,7 +159,7 @@ def test_columns_are_matched_by_name_at_prediction():
     for rows in (
         pd.DataFrame({"other": [1], "z": [7], "x": [0.5]}),
         {"z": 7, "x": 0.5},
-        pd.Series({"z": 7, "x": 0.5}),
+        pd.Series({"z": 7, "other": "text", "x": 0.5}),
         pl.DataFrame({"z": [7], "x": [0.5]}),
     ):
         assert model.predict_median(rows).iloc[0] == expected

@@ -285,6 +285,8 @@ def test_refusals(call, message):
 
 
 def test_assumptions_are_announced():
+    with pytest.warns(IdentifiabilityWarning, match="had failed by 3, before others entered"):
+        Reliability().fit([1, 3, 4], [1, 2, 2], entry=[0, 0, 3.5])
     with pytest.warns(IdentifiabilityWarning, match="tau = 0 is assumed"):
         CopulaGraphicFitter().fit([1, 2], [1, 2])
     with pytest.warns(DataWarning, match="ignored"):

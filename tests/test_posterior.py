@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 from helpers import fit, fit_with, our_warnings_allowed
-from scipy import optimize, special, stats
+from scipy import optimize, signal, special, stats
 
 from cr_estimators import CopulaCompetingRiskFitter, StepStressFitter
 from cr_estimators.exceptions import BoundaryWarning, ConvergenceError, ConvergenceWarning
+from cr_estimators.inference.mixing import diagnose
 
 TIMES, EVENTS = np.array([1.2, 0.4, 3.1, 2.2, 0.9, 4.0, 4.0, 1.7]), np.array([1, 2, 1, 1, 2, 0, 0, 1])
 
@@ -109,3 +110,15 @@ def test_too_short_a_run_and_impossible_priors_are_reported():
     ]:
         with pytest.raises(ValueError, match=message):
             model.sample_posterior(priors)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+@pytest.mark.parametrize(("memory", "offset"), [(0.0, 0.0), (0.8, 0.0), (0.5, 1.0)])
+def test_diagnostics_match_arviz(memory, offset):
+    import arviz
+
+    chains = signal.lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=(20, 301)))
+    chains = np.exp(chains + offset * (np.arange(20) == 0)[:, None]).round(2)
+    r_hat, bulk, tail = diagnose(chains[:, :, None])[:, 0]
+    assert r_hat == pytest.approx(arviz.rhat(chains))
+    assert [bulk, tail] == pytest.approx([arviz.ess(chains, method=m) for m in ("bulk", "tail")], rel=0.03)

@@ -80,10 +80,10 @@ def _read_column(values: Any, name: str) -> Any:
     return column
 
 
-def split_columns(X: Any, width: int | None = None) -> tuple[dict[str, Any], bool]:
+def split_columns(X: Any, expected: Sequence[str] = ()) -> tuple[dict[str, Any], bool]:
     """Split any form of X into raw columns, and tell whether they came with names.
 
-    A flat sequence is one column, unless ``width`` columns are expected and it has that length.
+    A flat sequence is one column, unless it has a value for each of several ``expected`` columns.
     """
     if sparse.issparse(X):
         X = X.toarray()
@@ -92,9 +92,8 @@ def split_columns(X: Any, width: int | None = None) -> tuple[dict[str, Any], boo
         if table and all(isinstance(name, int | np.integer) for name in table):
             return {f"x{name}": column for name, column in table.items()}, False
         return {str(name): column for name, column in table.items()}, True
-    is_row = isinstance(X, pd.Series) and len(X) == width and all(isinstance(i, str) for i in X.index)
-    if is_row and (len(X) > 1 or not isinstance(X.name, str)):
-        return {name: [value] for name, value in X.items()}, True
+    if isinstance(X, pd.Series) and expected and X.name not in expected and set(expected) & set(X.index):
+        return {str(name): [value] for name, value in X.items()}, True  # one row of a table
     name = getattr(X, "name", None)
     if isinstance(name, str) and name:
         return {name: X}, True
@@ -104,7 +103,7 @@ def split_columns(X: Any, width: int | None = None) -> tuple[dict[str, Any], boo
     if array.ndim > 2:
         raise ValueError(f"X: expected rows and columns, but its shape is {array.shape}.")
     if array.ndim < 2:
-        array = array.reshape((1, -1) if width and width > 1 and array.size == width else (-1, 1))
+        array = array.reshape((1, -1) if array.size == len(expected) > 1 else (-1, 1))
     return {f"x{j}": array[:, j] for j in range(array.shape[1])}, False
 
 
@@ -132,7 +131,7 @@ def match_covariates(X: Any, inputs: Sequence[str], used: Collection[str], named
         if used:
             raise ValueError(f"X: the model depends on {list(used)}, so say at which values to predict.")
         return Covariates()
-    columns, has_names = split_columns(X, len(inputs))
+    columns, has_names = split_columns(X, inputs)
     if not inputs and not has_names and np.ndim(X) < 2:
         raise ValueError(
             "X: the model has no covariates. To predict at some times, name them: times=... or at=..."

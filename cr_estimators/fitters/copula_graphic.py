@@ -20,7 +20,7 @@ from ..nonparametric.product_limit import RiskTable
 from ..numerics import Array
 from .assessment import family_and_taus
 from .curve_estimates import pointwise
-from .empirical import EmpiricalFitter, require_exact_causes
+from .empirical import EmpiricalFitter
 from .specification import parameter_index
 
 
@@ -132,7 +132,6 @@ class CopulaGraphicFitter(EmpiricalFitter):
     def _learn(self, arguments: dict[str, Any]) -> _Graphic:
         copula = as_copula(self.copula, self.tau, self.theta)
         sample = self._read(*sort_arguments(arguments), wanted=set())
-        require_exact_causes(sample)
         if sample.inputs:
             warn(
                 f"X: the columns {list(sample.inputs)} are ignored, and all rows are taken as one "

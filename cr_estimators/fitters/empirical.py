@@ -13,6 +13,7 @@ from ..data.columns import one_of, refuse, whole_number
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, warn
 from ..nonparametric.curves import CurveLives
+from ..nonparametric.product_limit import RiskTable
 from ..numerics import Array, Seed, generator
 from . import summary
 from .base import Fitter
@@ -21,7 +22,7 @@ from .curve_estimates import pointwise
 from .questions import Question
 
 
-def require_exact_causes(sample: Sample) -> None:
+def _require_exact_causes(sample: Sample) -> None:
     """Refuse what a product-limit estimator cannot use."""
     if sample.upper is not None:
         remedy = "The nonparametric fitters need exact times; CopulaCompetingRiskFitter takes intervals."
@@ -32,12 +33,33 @@ def require_exact_causes(sample: Sample) -> None:
     refuse("events", sample.events.codes > len(sample.causes), "masked", remedy)
 
 
+def _check_risk_sets(sample: Sample) -> None:
+    """Warn if late entry lets the risk set die out, which pins the curve at 0 from then on."""
+    if sample.entry is None:
+        return
+    failures = (sample.counts * (sample.events.codes > 0))[:, None]
+    curve = RiskTable.of(sample.durations, failures, sample.units, sample.entry).product_limit()
+    if not curve.values[:-1].all():
+        warn(
+            f"entry: every unit at risk had failed by {curve.times[np.argmin(curve.values)]:g}, before "
+            "others entered, so survival is estimated as 0 from then on. Start the analysis later, by "
+            "raising the earliest entries, or fit a parametric model.",
+            IdentifiabilityWarning,
+        )
+
+
 class EmpiricalFitter(Fitter):
     """The interface of the nonparametric fitters.
 
     Their curves are 1 before the first failure and never rise. Past the last observation they stay at
     their last value, which is an upper bound and not an estimate.
     """
+
+    def _read(self, given: dict[str, Any], roles: dict[str, Any], wanted: set[str] | None = None) -> Sample:
+        sample = super()._read(given, roles, wanted)
+        _require_exact_causes(sample)
+        _check_risk_sets(sample)
+        return sample
 
     def _lives(self, X: Any, under_test: bool = False) -> CurveLives:
         return self._current.lives(self._current.read(X))

@@ -33,7 +33,9 @@ def _template(settings: Settings, keys: list[tuple[Any, ...]]) -> tuple[Covariat
     free = [name for name, law in stated.items() if isinstance(as_law(law), Levels)]
     levels = [t for t in terms if not isinstance(labels.tidy(t), str) or (free and t not in stated)]
     if levels and (free or settings.two_stage):
-        name = str((free or list(stated))[0])
+        # The line of a two-stage fit names its column.
+        lines = [term for term in terms if term not in levels and term != INTERCEPT]
+        name = str((free or lines or list(stated))[0])
         others = [term for term in terms if term in stated and term != name]
         columns = {name: levels} | {other: np.linspace(300, 400, len(levels)) for other in others}
         return replace(

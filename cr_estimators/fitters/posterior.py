@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +13,8 @@ from scipy.special import logsumexp
 from ..data.columns import one_of
 from ..exceptions import ConvergenceWarning, IdentifiabilityWarning, warn
 from ..inference.estimands import Parameters
+from ..inference.mixing import EFFECTIVE, R_HAT, diagnose
 from ..inference.posterior import PosteriorDensity
-from ..inference.sampling import EFFECTIVE, R_HAT, arviz, diagnose
 from ..numerics import Array, quiet
 from .fitted import Fitted
 from .settings import resolve, split_dependence
@@ -219,6 +220,10 @@ class Posterior:
 
     def to_arviz(self) -> Any:
         """Return the chains as ArviZ ``InferenceData``, with variables named ``cause:parameter[:term]``."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)  # its notice of coming changes
+            import arviz
+
         chains = np.moveaxis(self._by_chain(), -1, 0)[self._moves]
         names = [":".join(str(part) for part in key if part != "") for key in self._index[self._moves]]
-        return arviz().from_dict(posterior=dict(zip(names, chains)))
+        return arviz.from_dict(posterior=dict(zip(names, chains)))

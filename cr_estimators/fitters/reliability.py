@@ -16,7 +16,7 @@ from ..data.forms import sort_arguments
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, warn
 from .competing_risks import CopulaCompetingRiskFitter
-from .empirical import EmpiricalFitter, require_exact_causes
+from .empirical import EmpiricalFitter
 from .joined import Joined, Recipe
 from .kernel import ProbitKernelCopula, check_bandwidth
 from .margins import ParametricMargins, learn_design
@@ -137,7 +137,6 @@ class NonparametricCopulaReliability(EmpiricalFitter):
         modes = _all_modes(arguments)
         if modes is None:
             samples = [self._read(*sort_arguments(arguments), wanted)]
-            require_exact_causes(samples[0])
         else:
             samples = [
                 self._read_mode(mode, *modes[mode], arguments, wanted) for mode in labels.in_order(modes)

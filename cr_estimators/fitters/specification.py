@@ -116,7 +116,7 @@ class Specification:
         profile = self.settings.profile
         if profile.stresses is not None and X is not None:
             stress = list(profile.stresses.columns)
-            columns, named = split_columns(X, len(stress) + len(self.inputs))
+            columns, named = split_columns(X, [*stress, *self.inputs])
             if set(stress) <= set(columns) if named else len(columns) > len(self.inputs):
                 if under_test:
                     raise ValueError(

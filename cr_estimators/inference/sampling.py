@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,27 +9,10 @@ import numpy as np
 from ..exceptions import ConvergenceError
 from ..numerics import Array, quiet
 from .fit import Fit
+from .mixing import EFFECTIVE, R_HAT, diagnose
 from .posterior import PosteriorDensity
 
-#: Chains count as mixed below this R-hat and above this effective sample size.
-R_HAT, EFFECTIVE = 1.01, 400
 _MOST_THINNING = 256
-
-
-def arviz() -> Any:
-    """Import ArviZ, without its notice of coming changes."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)
-        import arviz
-    return arviz
-
-
-@quiet
-def diagnose(chains: Array) -> Array:
-    """Return R-hat and the bulk and tail effective sample sizes of (chains, draws, parameters)."""
-    az = arviz()
-    columns = np.moveaxis(chains, -1, 0)
-    return np.array([[az.rhat(c), az.ess(c, method="bulk"), az.ess(c, method="tail")] for c in columns]).T
 
 
 @quiet
