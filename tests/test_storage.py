@@ -131,3 +131,16 @@ def test_a_failed_save_leaves_the_old_file_whole(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         fit(weibull_test(), "lognormal").save(path)
     assert path.read_bytes() == before and os.listdir(tmp_path) == ["m.json"]
+
+
+def test_lifelines_fitters_with_arguments_are_saved(tmp_path):
+    margins = {
+        "a": lifelines.PiecewiseExponentialFitter([45]),
+        "b": lifelines.MixtureCureFitter(lifelines.WeibullFitter()),
+        "c": lifelines.SplineFitter([2, 40, 90]),
+    }
+    cr.CopulaCompetingRiskFitter(margins).save(tmp_path / "m.json")
+    loaded = cr.load(tmp_path / "m.json").marginals
+    for cause, margin in margins.items():
+        values, times = np.full(len(margin._bounds), 0.5), np.array([0.3, 60.0])
+        np.testing.assert_array_equal(*(m._cumulative_hazard(values, times) for m in (loaded[cause], margin)))

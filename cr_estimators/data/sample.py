@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,21 +17,10 @@ from .covariates import Covariates
 from .events import Events
 
 _OPTIONAL = ("weights", "removals", "entry", "upper")
-_SOUNDS_CENSORED = frozenset(
-    [
-        "alive",
-        "censor",
-        "cens",
-        "running",
-        "survived",
-        "survivor",
-        "suspended",
-        "suspension",
-        "unfailed",
-        "withdrawn",
-        "working",
-    ]
-) | {"right censored", "right-censored", "no failure"}
+_SOUNDS_CENSORED = re.compile(
+    r"(alive|cens|censor|(right.)?censored|no failure|running|survived|survivor|suspended|suspension"
+    r"|unfailed|withdrawn|working)\W*"
+)
 
 
 @dataclass(frozen=True)
@@ -172,7 +162,7 @@ class Sample:
                     "Nothing tells it apart from the others. Merge it with one of them, or drop it.",
                 )
                 raise ValueError(f"events: cause {cause!r} never occurs.")
-        doubtful = [cause for cause in self.causes if labels.key(cause) in _SOUNDS_CENSORED]
+        doubtful = [cause for cause in self.causes if _SOUNDS_CENSORED.fullmatch(str(labels.key(cause)))]
         if doubtful and not censoring_stated:
             warn(
                 f"events: {doubtful[0]!r} is being treated as a cause of failure. If those units had not "

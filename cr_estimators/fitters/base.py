@@ -85,7 +85,8 @@ class Fitter(Stored):
         ConvergenceError
             If the likelihood has no finite maximum.
         """
-        arguments = {name: value for name, value in locals().items() if name != "self"}
+        arguments = dict(locals())
+        del arguments["self"]
         self._forget()
         self._level()
         state = self._learn(arguments)

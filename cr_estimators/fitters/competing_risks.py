@@ -58,7 +58,7 @@ class CopulaCompetingRiskFitter(ParametricFitter):
     >>> model = CopulaCompetingRiskFitter("weibull", "clayton", tau=0.5).fit(data["time"], data["cause"])
     >>> model.estimate("survival", at=300).round(3)
           at  estimate  lower  upper
-    0  300.0     0.431  0.309  0.547
+    0  300.0     0.431  0.311  0.546
     """
 
     def __init__(

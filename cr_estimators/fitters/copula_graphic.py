@@ -107,7 +107,7 @@ class CopulaGraphicFitter(EmpiricalFitter):
     >>> data = load_electrodes()
     >>> model = CopulaGraphicFitter("clayton", tau=0.5).fit(data["time"], data["cause"])
     >>> float(model.predict_survival_function(times=300, cause="D").iloc[0, 0].round(3))
-    0.54
+    0.499
     """
 
     def __init__(

@@ -47,6 +47,8 @@ _FUNCTIONS = frozenset(
     ]
 )
 _CONTRASTS = frozenset({"treatment", "sum", "helmert", "diff", "poly", "SAS"})
+# A quoted column name may hold anything but what starts a string or a comment, and so could hide code.
+_QUOTED = re.compile(r"`[^`'\"\\#\n\r]*`")
 _PLAIN = (ast.Expression, ast.Constant, ast.Load, ast.List, ast.Tuple, ast.keyword, ast.BinOp, ast.UnaryOp)
 _OPERATORS = (ast.Compare, ast.operator, ast.unaryop, ast.cmpop)
 
@@ -78,11 +80,8 @@ def check_formula(formula: Any) -> None:
         from formulaic.parser.algos import tokenize
 
         try:
-            # A quoted column name may hold anything but quotes and backslashes, which could hide code.
             pieces = [token.token for token in tokenize(text) if token.kind.value == "python"]
-            trees = [
-                ast.parse(re.sub(r"`[^`'\"\\]*`", "column", piece).strip(), mode="eval") for piece in pieces
-            ]
+            trees = [ast.parse(_QUOTED.sub("column", piece).strip(), mode="eval") for piece in pieces]
         except (FormulaicError, SyntaxError, TypeError):
             trees = [ast.parse("unreadable()", mode="eval")]
         if not all(_is_safe(node) for tree in trees for node in ast.walk(tree)):
