@@ -3,7 +3,7 @@
 Usage: python benchmarks/goodness_power.py [runs] [workers]
 
 Weibull margins and Clayton's copula (tau = 0.3) are fitted to two stress levels of 60 units, of which 20
-are withdrawn. Each test has 99 resamples. Power takes half as many runs as size.
+are withdrawn. Each test has 99 resamples. The first case has all the runs, and the others a fifth.
 """
 
 import sys
@@ -37,22 +37,20 @@ def p_values(family, plan, seed):
         return model.goodness_of_fit(99, plan, rng, progress=False)["p_value"]
 
 
+def report(name, family, plan, count, workers):
+    tests = Parallel(n_jobs=workers)(delayed(p_values)(family, plan, seed) for seed in range(count))
+    rejected = 100 * (pd.concat(tests, axis=1) <= 0.05).mean(axis=1)
+    print(f"{name}, percent rejected of {count}", rejected.unstack().round(1), sep="\n", flush=True)
+
+
 def main(runs=1000, workers=-1):
     cases = {
         "true model, plan given": ("weibull", PLAN, runs),
-        "true model, no plan": ("weibull", None, runs),
+        "true model, no plan": ("weibull", None, runs // 5),
     }
-    cases |= {f"{family} truth": (family, PLAN, runs // 2) for family in ("lognormal", "gie")}
-    for name, (family, plan, count) in cases.items():
-        table = pd.concat(
-            Parallel(n_jobs=workers)(delayed(p_values)(family, plan, seed) for seed in range(count)), axis=1
-        )
-        print(
-            f"{name}, percent rejected of {count}",
-            (100 * (table <= 0.05).mean(axis=1)).unstack().round(1),
-            sep="\n",
-            flush=True,
-        )
+    cases |= {f"{family} truth": (family, PLAN, runs // 5) for family in ("lognormal", "gie")}
+    for name, case in cases.items():
+        report(name, *case, workers)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import warnings
 import pandas as pd
 from designs import DESIGNS
 
-from cr_estimators import monte_carlo
+from cr_estimators import StepStressFitter, monte_carlo
 
 STUDIES = [(1000, ("wald", "log-wald", "profile")), (300, ("percentile", "t", "bca"))]
 
@@ -42,7 +42,18 @@ def study(name, workers):
     print(table.query("method == 'wald'").set_index("row")[["truth", "bias", "mse"]].to_string(), flush=True)
 
 
+def without_the_mixture(workers):
+    """Alharthi's design analysed with plain exponential margins, to show what the mixture costs."""
+    truth, plan, _ = DESIGNS["alharthi"]
+    simpler = StepStressFitter("exponential", truth.change_time, factor="common")
+    table = monte_carlo(truth, plan, simpler, n_runs=500, random_state=2026, n_jobs=workers)
+    print(table.loc["common", ["bias", "mse", "coverage", "coverage_se"]])
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
+    jobs = int(sys.argv[1]) if sys.argv[1:] else -1
     for chosen in sys.argv[2:] or DESIGNS:
-        study(chosen, int(sys.argv[1]) if sys.argv[1:] else -1)
+        study(chosen, jobs)
+        if chosen == "alharthi":
+            without_the_mixture(jobs)

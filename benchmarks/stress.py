@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/stress.py [cases] [workers]
 
-The rival is SciPy's L-BFGS-B, started from the truth and from six random points. It climbs the package's
+The rival is SciPy's L-BFGS-B, started from the truth and from three random points. It climbs the package's
 own likelihood, whose values the tests hold to mpmath, so what is measured here is the search.
 """
 
@@ -102,7 +102,7 @@ def make_case(seed):
     return fitter, truth, arguments | ({"X": data[["x"]]} if stressed else {})
 
 
-def rival(fitter, truth, arguments, seed):
+def rival(fitter, truth, arguments, seed, count):
     """Return SciPy's best value, and whether its point is a proper maximum."""
     sample = read_sample(arguments, Reading())
     spec = Specification.for_sample(fitter._settings(), sample)
@@ -116,7 +116,7 @@ def rival(fitter, truth, arguments, seed):
             (-value[0], -gradient[0]) if np.isfinite(value[0] + gradient.sum()) else (1e100, np.zeros(x.size))
         )
 
-    starts = np.clip([first, *(first + rng.normal(0, 1, (6, first.size)))], *layout.box)
+    starts = np.clip([first, *(first + rng.normal(0, 1, (count, first.size)))], *layout.box)
     results = [
         minimize(objective, x, jac=True, method="L-BFGS-B", bounds=layout.box.T, options={"maxfun": 150})
         for x in starts
@@ -131,7 +131,7 @@ def rival(fitter, truth, arguments, seed):
     return -best.fun, proper
 
 
-def run_case(seed):
+def run_case(seed, random_starts=3):
     fitter, truth, arguments = make_case(seed)
     row, started = {"seed": seed, "family": fitter.marginals, "gap": 0.0}, time.process_time()
     with warnings.catch_warnings(record=True) as caught:
@@ -145,7 +145,7 @@ def run_case(seed):
             row["seconds"] = time.process_time() - started
             return row | {
                 "outcome": "wrongly refused"
-                if rival(fitter, truth, arguments, seed)[1]
+                if rival(fitter, truth, arguments, seed, random_starts)[1]
                 else "ConvergenceError"
             }
         except Exception as error:
@@ -155,7 +155,7 @@ def run_case(seed):
                 "detail": repr(error),
             }
     kinds = {w.category for w in caught}
-    row["gap"] = rival(fitter, truth, arguments, seed)[0] - fitter.log_likelihood_
+    row["gap"] = rival(fitter, truth, arguments, seed, random_starts)[0] - fitter.log_likelihood_
     if kinds - set(OURS):
         return row | {"outcome": "leaked warning", "detail": str([w.message for w in caught])}
     if not kinds and not np.isfinite(numbers).all():

@@ -18,4 +18,4 @@ def test_the_mixture_fit_is_the_global_maximum():
 
 @pytest.mark.parametrize("seed", [889, 1708, 1847, 1852])
 def test_second_maxima_of_glfr_and_of_masked_data_are_found(seed):
-    assert run_case(seed)["gap"] < 1e-3
+    assert run_case(seed, random_starts=6)["gap"] < 1e-3
