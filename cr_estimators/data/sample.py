@@ -66,6 +66,11 @@ class Sample:
         """How many units each row stands for, the withdrawn ones included."""
         return self.counts if self.removals is None else self.counts * (1 + self.removals)
 
+    @property
+    def ends(self) -> Array:
+        """Each row's last time: the upper end of an interval, else the duration."""
+        return self.durations if self.upper is None else np.fmax(self.durations, self.upper)
+
     def totals(self) -> Array:
         """Return the number of units under each pattern; withdrawn units count as censored."""
         totals = np.bincount(self.events.codes, self.weights, len(self.events.patterns)).astype(float)
@@ -132,9 +137,8 @@ class Sample:
     def event_table(self) -> pd.DataFrame:
         """Tabulate the units as lifelines does; a failure in an interval is listed at its upper end."""
         rows = self.unpacked()
-        exits = rows.durations if rows.upper is None else np.fmax(rows.durations, rows.upper)
         entry = np.zeros(len(rows)) if rows.entry is None else rows.entry
-        times, slots = np.unique(np.concatenate([exits, entry]), return_inverse=True)
+        times, slots = np.unique(np.concatenate([rows.ends, entry]), return_inverse=True)
         leaving, failed = slots[: len(rows)], rows.events.codes > 0
         removed = np.bincount(leaving, rows.counts, times.size)
         observed = np.bincount(leaving, rows.counts * failed, times.size)

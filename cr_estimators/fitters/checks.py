@@ -57,7 +57,7 @@ def check_steps(specification: Specification, sample: Sample) -> None:
     if not changes:
         return
     free = {c.key: c for c in specification.layout.moving}
-    ends = sample.durations if sample.upper is None else np.fmax(sample.durations, sample.upper)
+    ends = sample.ends
     for step, (start, stop) in enumerate(zip(changes, [*changes[1:], np.inf])):
         keys = [keys[step] for cause in specification.causes if (keys := factor_keys(settings, cause))]
         factors = [free[key] for key in dict.fromkeys(keys) if key in free]

@@ -87,8 +87,7 @@ class Fitted:
     def horizon(self) -> float:
         """The last time in the data; without data, the time by which 99% fail."""
         if self.sample is not None:
-            upper = 0.0 if self.sample.upper is None else np.nanmax(self.sample.upper)
-            return float(max(self.sample.durations.max(), upper))
+            return float(self.sample.ends.max())
         if self.needs_rows:
             raise ValueError(
                 "times: a model made from parameters has no data to take them from, so give them."

@@ -85,7 +85,7 @@ class Specification:
     @classmethod
     def for_sample(cls, settings: Settings, sample: Sample, check: bool = False) -> Specification:
         """Bind the settings to a sample."""
-        times = sample.durations if sample.upper is None else np.fmax(sample.durations, sample.upper)
+        times = sample.ends
         failed = (sample.events.codes > 0) & (times > 0)
         if not failed.any():
             raise ValueError(
