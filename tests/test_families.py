@@ -12,9 +12,11 @@ from cr_estimators import families
 from cr_estimators.numerics.jet import Jet
 
 CASES = [(name, values) for name, cases in PARAMETERS.items() for values in cases]
+# On a bound, the derivative in the vanished rate is as large as 1 / t or t, and magnifies any rounding.
+ON_A_BOUND = [("glfr", (0.0, 1.0, 0.25)), ("glfr", (0.0, 0.5, 3.0)), ("glfr", (0.7, 0.0, 0.4))]
 
 
-@pytest.mark.parametrize(("name", "values"), CASES)
+@pytest.mark.parametrize(("name", "values"), CASES + ON_A_BOUND)
 def test_value_and_derivatives_match_mpmath_in_both_tails(name, values):
     family = families.as_family(name)
     log_scale, shapes = family._bind(values, {})

@@ -96,7 +96,9 @@ def complement(log_hazard: Number) -> Pair:
     value, log_slope = np.log(other) - (hazard - bounded), np.log(steepness)
     if not is_traced(log_hazard):
         return value, log_slope
-    gap = bounded * (ratio - 1 - inverse_odds)
+    # The difference cancels for a large H, where GLFR with a rate of 0 multiplies its error by 1 / t.
+    series = inverse_odds * (-0.5 - inverse_odds / 12)
+    gap = bounded * np.where(inverse_odds < 1e-5, series, ratio - 1 - inverse_odds)
     share = bounded * inverse_odds
     twist = gap * (1 + bounded * ratio) + share * (bounded + share)
     return attach(log_hazard, value, -steepness, log_slope, 1 + gap, twist)
