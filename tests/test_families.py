@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from reference import CUMULATIVE_HAZARD
 from scipy import stats
 
-from cr_estimators import families
+from cr_estimators import CopulaCompetingRiskFitter, families
 from cr_estimators.numerics.jet import Jet
 
 CASES = [(name, values) for name, cases in PARAMETERS.items() for values in cases]
@@ -106,3 +106,26 @@ def test_a_family_with_only_a_cumulative_hazard_gives_the_built_in_fit(mice):
     own, built_in = (fit(mice, family, "gumbel", tau=0.3) for family in (PlainWeibull(), "weibull"))
     np.testing.assert_allclose(own.summary, built_in.summary, rtol=1e-5)
     np.testing.assert_allclose(*(m.estimate("life", [1], 0.1) for m in (own, built_in)), rtol=1e-5)
+
+
+def test_a_family_of_ones_own_is_not_taken_for_a_mixture_by_its_names():
+    def with_names(*names):
+        class Makeham(families.Family):
+            parameters = (
+                families.Parameter(names[0], time_power=-1),
+                families.Parameter(names[1], time_power=-1),
+                families.Parameter(names[2], upper=1.0),
+            )
+
+            def cumulative_hazard(self, t, constant, growth, level):
+                return constant * t + level * anp.expm1(growth * t)
+
+        return Makeham()
+
+    times = with_names("a", "b", "c").quantile(np.random.default_rng(0).random(2000), 0.3, 2.0, 0.1)
+    plain, alike = (
+        CopulaCompetingRiskFitter(with_names(*names)).fit(times)
+        for names in (("a", "b", "c"), ("rate_1", "rate_2", "weight"))
+    )
+    np.testing.assert_allclose(plain.params_, [0.3, 2.0, 0.1], rtol=0.4)
+    np.testing.assert_allclose(alike.params_, plain.params_, rtol=1e-6)

@@ -92,6 +92,8 @@ class Family:
     #: How many of the leading `_starts` lead to maxima that commonly compete, and so are tried in every
     #: resample and at every end of a profile.
     _rivals = 0
+    #: For a mixture of two components that differ in one parameter: its two names, and the first's weight.
+    _components: tuple[str, str, str] | None = None
 
     @property
     def name(self) -> str:

@@ -207,6 +207,7 @@ class ExponentialMixture(_ClosedForm):
     _starts_at_zero = True
     _limit = "exponential"
     _rivals = 6
+    _components = ("rate_1", "rate_2", "weight")
 
     @property
     def name(self) -> str:

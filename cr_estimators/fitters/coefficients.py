@@ -157,32 +157,30 @@ def build_layout(
             derived = [position[cause, "scale", term] for term in clock.design.terms]
             matrix[derived] = regress[:, first:] @ matrix[index]
             offset[derived] = regress[:, first:] @ offset[index] - regress @ np.asarray(clock.line[1])
-    return Layout(
-        tuple(coefficients),
-        matrix,
-        offset,
-        shift_matrix,
-        shift_offset,
-        _symmetries(settings, causes, coefficients),
-    )
+    mixtures = _mixtures(settings, model, causes, coefficients)
+    return Layout(tuple(coefficients), matrix, offset, shift_matrix, shift_offset, *mixtures)
 
 
-def _symmetries(
-    settings: Settings, causes: Sequence[Any], coefficients: Sequence[Coefficient]
-) -> tuple[Any, ...]:
-    """Find the mixtures whose components can be swapped: their weight is estimated, or is one half."""
+def _mixtures(
+    settings: Settings, model: Model, causes: Sequence[Any], coefficients: Sequence[Coefficient]
+) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+    """Return a layout's symmetries and components. A swap needs a weight that is estimated, or one half."""
     column = {c.key: i for i, c in enumerate(c for c in coefficients if c.free)}
+    pairs, weights = {}, set()
+    for k, (cause, family) in enumerate(zip(causes, model.families)):
+        if family._components is not None:
+            first, second, weight = (shape_key(settings, cause, name) for name in family._components)
+            weights.add(weight)
+            if first in column and second in column:
+                pairs[k] = column[first], column[second]
     symmetries = []
     for c in coefficients:
-        if c.key[1] == "weight" and c.fixed in (None, 0.5):
+        if c.key in weights and c.fixed in (None, 0.5):
             for group in [c.causes] if c.fixed is None else [(k,) for k in c.causes]:
-                rates: list[list[Any]] = [
-                    [column.get(shape_key(settings, causes[k], name)) for k in group]
-                    for name in ("rate_1", "rate_2")
-                ]
-                if None not in rates[0] + rates[1]:
+                if all(k in pairs for k in group):
+                    rates = ([pairs[k][side] for k in group] for side in (0, 1))
                     symmetries.append((*rates, [column[c.key]] if c.fixed is None else []))
-    return tuple(symmetries)
+    return tuple(symmetries), tuple(pairs.values())
 
 
 def natural_covariance(layout: Layout, x: Array, covariance: Array, irregular: Array) -> Array:

@@ -15,7 +15,7 @@ from ..data.covariates import Covariates
 from ..data.sample import Sample
 from ..exceptions import DataWarning, warn
 from ..inference.goodness import ObservedCensoring
-from ..inference.resampling import Scheme, UnitResampling, stress_levels
+from ..inference.resampling import NestedScheme, Scheme, UnitResampling, stress_levels
 from ..model.likelihood import Likelihood
 from ..model.simulation import Experiment, masking_chances
 from ..numerics import Array, Seed, generator
@@ -119,7 +119,7 @@ def _planned_groups(fitted: Fitted, plan: Any) -> Groups:
     return [(each, np.array([row])) for each, row in zip(plans, examples)]
 
 
-def planned(fitted: Fitted, plan: Any) -> tuple[Likelihood, Scheme]:
+def planned(fitted: Fitted, plan: Any) -> tuple[Likelihood, NestedScheme]:
     """Return the scheme that reruns the test under its plan, masking causes as often as the data do."""
     _check(plan)
     sample, likelihood = fitted.data, fitted.likelihood
@@ -141,7 +141,7 @@ def _strata(fitted: Fitted, sample: Sample) -> Array:
     return used.cells()[0] if by_level else stress_levels(used, sample.units)
 
 
-def by_units(fitted: Fitted) -> tuple[Likelihood, Scheme]:
+def by_units(fitted: Fitted) -> tuple[Likelihood, NestedScheme]:
     """Return the scheme that resamples units within stress levels."""
     sample, rows = fitted.data.unpacked(), fitted.data.unpacked_rows()
     return _on_rows(fitted.likelihood, rows), UnitResampling(observations(sample), _strata(fitted, sample))

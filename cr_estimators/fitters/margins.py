@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..copulas import Copula
-from ..data.covariates import Covariates
+from ..data.covariates import Covariates, group_rows
 from ..data.design import Design, assign_laws
 from ..data.sample import Sample
 from ..exceptions import DataWarning, warn
@@ -75,7 +75,7 @@ class PooledMargins:
         """Estimate the margins. Also returns each row's survival just before and at its exit, by cause."""
         covariates = samples[0].covariates
         cells, examples = covariates.cells()
-        members = np.split(np.argsort(cells, kind="stable"), np.cumsum(np.bincount(cells))[:-1])
+        members = group_rows(cells)
         levels = covariates.take(examples)
         matrix, offset = design.matrix(levels, check=False)
         rows, failures, coefficients, logs = [], np.zeros((len(causes), cells.size)), [], []

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from ..copulas.base import TAU_LIMIT
 from ..exceptions import BoundaryWarning, ConvergenceError, ConvergenceWarning, IdentifiabilityWarning
-from ..inference.fit import Fit, merged, on_bound, unbounded
+from ..inference.fit import Fit, on_bound, unbounded
 from ..model.likelihood import Likelihood
 from ..model.search import Found, ran_away
 from ..numerics import Array, quiet
@@ -78,7 +78,7 @@ def require_maximum(likelihood: Likelihood, fit: Fit, found: Found, flat: Array)
 def _margin_notes(specification: Specification, fit: Fit, flat: Array) -> Iterator[Note]:
     layout = specification.layout
     values = layout.natural(fit.x[None])[0, layout.free]
-    bound, joined = on_bound(layout, fit.x), merged(layout, fit.x[None])[0]
+    bound, joined = on_bound(layout, fit.x), layout.merged(fit.x[None])[0]
     for c, value in zip(np.array(layout.moving)[bound], values[bound]):
         if c.role != "dependence":
             yield (

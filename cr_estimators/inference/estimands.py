@@ -200,12 +200,8 @@ class Derived:
             maps = [affine.dense(x.shape[1]) for affine in chosen]
             local = [((x * m).sum(axis=1) + affine.offset)[:, None] for m, affine in zip(maps, chosen)]
             jet = self._by_locals(affines, local, at, curvature=True)
-            value += sign * jet.value[:, 0]
-            for j, slope in jet.gradient.items():
-                gradient += sign * slope * maps[j]
-            for (i, j), entry in jet.hessian.items():
-                part = sign * entry[:, :, None] * maps[i][:, :, None] * maps[j][:, None, :]
-                hessian += part if i == j else part + part.transpose(0, 2, 1)
+            for total, part in zip((value, gradient, hessian), (jet.value[:, 0], *jet.through(maps))):
+                total += sign * part
         return value, gradient, hessian
 
     @quiet

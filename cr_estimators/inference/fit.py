@@ -52,17 +52,6 @@ def on_bound(layout: Layout, x: Array) -> Array:
     return layout.closed & ((x <= layout.box[0]) | (x >= layout.box[1]))
 
 
-def merged(layout: Layout, x: Array) -> Array:
-    """Mark the rates of mixtures whose two components have become one."""
-    marks = np.zeros(x.shape, dtype=bool)
-    keys = [c.key for c in layout.moving]
-    for i, (cause, name, term) in enumerate(keys):
-        if name == "rate_1" and (cause, "rate_2", term) in keys:
-            j = keys.index((cause, "rate_2", term))
-            marks[:, i] = marks[:, j] = np.abs(x[:, i] - x[:, j]) < 2e-3
-    return marks
-
-
 @quiet
 def invert(layout: Layout, x: Array, information: Array, held: Array) -> tuple[Array, Array]:
     """Return covariances given the ``held`` coordinates, and mark the coordinates in flat directions.
@@ -152,7 +141,7 @@ def maximum_likelihood(likelihood: Likelihood) -> tuple[Fit, Found, Array]:
     modes = found.modes
     if flat.any() and found.best.converged[0]:
         modes = np.vstack([_retreat(likelihood, x, found.starts[0], flat[0]), modes])
-    irregular = (held | flat | merged(layout, x))[0]
+    irregular = (held | flat | layout.merged(x))[0]
     log_likelihood = float(value[0] + likelihood.penalty(x)[0])
     fit = Fit(
         x[0],

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..data.covariates import group_rows
 from ..model.likelihood import Likelihood
 from ..model.lives import Lives
 from ..model.observations import Observations
@@ -122,8 +123,7 @@ class ObservedCensoring:
         data = self.likelihood.data
         times, censored = data.durations[0], data.codes[0] == 0
         limits = np.tile(times, (count, 1))
-        for stratum in range(self.strata.max() + 1):
-            rows = np.flatnonzero(self.strata == stratum)
+        for rows in group_rows(self.strata):
             failed = rows[~censored[rows]]
             entry = None if data.entry is None else data.entry[0, rows]
             curve = RiskTable.of(times[rows], ~censored[rows, None], np.ones(rows.size), entry).censoring()
@@ -144,10 +144,6 @@ class ObservedCensoring:
         limits = self._limits(count, rng)
         codes = mask_causes(codes * (times <= limits), data.patterns, self.masking, rng)
         return replace(data, durations=np.minimum(times, limits), codes=codes)
-
-    def around(self, data: Observations) -> ObservedCensoring:
-        """Return the scheme for resampling one resample."""
-        return replace(self, likelihood=replace(self.likelihood, data=data))
 
 
 @dataclass(frozen=True)

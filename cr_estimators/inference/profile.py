@@ -67,10 +67,7 @@ class ProfiledParameters:
             size = Jet.variable((maps[0] * x[rates]).sum(axis=1), 0)
             jet = np.log(size * np.exp(Jet.variable((maps[1] * (x[rates] - self.x)).sum(axis=1), 1)) + 1.0)
             value[rates] = jet.value
-            gradient[rates] = sum(slope[:, None] * maps[i] for i, slope in jet.gradient.items())
-            for (i, j), entry in jet.hessian.items():
-                part = entry[:, None, None] * maps[i][:, :, None] * maps[j][:, None, :]
-                hessian[rates] += part if i == j else part + part.transpose(0, 2, 1)
+            gradient[rates], hessian[rates] = jet.through(maps)
         return value, gradient, hessian
 
     def limits(self, outputs: Array) -> Array:

@@ -7,16 +7,18 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..data.covariates import Covariates
+from ..data.covariates import Covariates, group_rows
 from ..model.likelihood import Likelihood
 from ..model.newton import Solution
 from ..model.observations import Observations
-from ..model.search import best_of, climb, off_independence
+from ..model.search import climb, climb_from_each, off_independence
 from ..numerics import Array
-from .fit import Fit, invert, merged, on_bound, rival_starts, unbounded
+from .fit import Fit, invert, on_bound, rival_starts, unbounded
 
-# Resamples need far less than the main fit's accuracy: this is an error of about 1e-6 standard errors.
-_TOLERANCE = 1e-6
+# A climb stops when it promises less than the tolerance, and then takes one more step. That leaves an error
+# far below the resamples' spread; a rough climb only has to choose among maxima.
+_FINE: dict[str, Any] = {"tolerance": 1e-6, "iterations": 100}
+_ROUGH: dict[str, Any] = {"tolerance": 1e-3, "iterations": 60}
 #: Rows times resamples held in memory at once.
 CHUNK_ELEMENTS = 2**17
 
@@ -33,7 +35,11 @@ class Scheme(Protocol):
     def draw(self, x: Array, count: int, rng: np.random.Generator) -> Observations:
         """Draw samples; a parametric scheme does so at the point ``x``."""
 
-    def around(self, data: Observations) -> Scheme:
+
+class NestedScheme(Scheme, Protocol):
+    """A scheme that can also draw from one of its own samples."""
+
+    def around(self, data: Observations) -> NestedScheme:
         """Return the scheme for resampling one resample."""
 
 
@@ -55,7 +61,7 @@ def stress_levels(covariates: Covariates, units: Array) -> Array:
 def resample_counts(counts: Array, strata: Array, count: int, rng: np.random.Generator) -> Array:
     """Draw units with replacement within each stratum, and return how often each row was drawn."""
     weights = np.zeros((count, counts.size))
-    for rows in np.split(np.argsort(strata, kind="stable"), np.cumsum(np.bincount(strata))[:-1]):
+    for rows in group_rows(strata):
         total = counts[rows].sum()
         if (counts[rows] == 1).all():
             picks = rng.integers(rows.size, size=(count, rows.size)) + rows.size * np.arange(count)[:, None]
@@ -108,46 +114,32 @@ class Refits(NamedTuple):
         return Refits(*(array[self.status == GOOD] for array in self))
 
 
-def _from_each(
-    likelihood: Likelihood, starts: Array, samples: Array, **options: Any
-) -> tuple[Solution, Solution]:
-    """Climb in each sample from each start; return each sample's best, and every climb."""
-    points = np.broadcast_to(starts, (samples.size, *starts.shape[-2:]))
-    flat = points.reshape(samples.size * points.shape[1], -1)
-    solution = climb(likelihood, flat, np.repeat(samples, points.shape[1]), **options)
-    return best_of(solution, samples.size), solution
-
-
 def _maxima(likelihood: Likelihood, fit: Fit, samples: Array) -> Solution:
     """Find each sample's maximum, starting from what the original fit learnt of the likelihood."""
     layout, model = likelihood.layout, likelihood.model
     contested = [k for k in model.causes if rival_starts(likelihood, fit, fit.x[None], k).shape[1]]
     # Rivals cover the maxima of their own causes; a maximum at infinity needs its nearest point too.
     modes = fit.modes[: 1 if len(contested) == len(model.families) else 3]
-    rough: dict[str, Any] = {"tolerance": 1e-3, "iterations": 60}  # enough to choose among maxima
     alone = not (len(modes) or contested or layout.estimates_dependence)
-    options = {"tolerance": _TOLERANCE, "iterations": 100} if alone else rough
     starts = np.vstack([fit.x, modes])
     if layout.estimates_dependence:
         # Theta is sought afresh over its whole range: first on the grid, then from its best point.
         grid = np.vstack([fit.profile[:, 2:], modes])
-        peak = _from_each(likelihood, grid, samples, hold_dependence=True, **rough)[0]
+        peak = climb_from_each(likelihood, grid, samples, hold_dependence=True, **_ROUGH)[0]
         starts = off_independence(np.stack([np.broadcast_to(fit.x, peak.x.shape), peak.x], axis=1))
-    best, every = _from_each(likelihood, starts, samples, **options)
+    best, every = climb_from_each(likelihood, starts, samples, **(_FINE if alone else _ROUGH))
     scores = every.first_gradient[:: starts.shape[-2]]
     for k in contested:
-        trial = _from_each(likelihood, rival_starts(likelihood, fit, best.x, k), samples, **rough)[0]
+        trial = climb_from_each(likelihood, rival_starts(likelihood, fit, best.x, k), samples, **_ROUGH)[0]
         gained = np.flatnonzero(trial.score > best.score)
         best.put(gained, trial.take(gained))
     if not alone:
-        best = climb(likelihood, best.x, samples, tolerance=_TOLERANCE, iterations=100)
+        best = climb(likelihood, best.x, samples, **_FINE)
     best.first_gradient = scores
     again = np.flatnonzero(~best.converged)
     if again.size:
-        retry = _from_each(likelihood, fit.starts[:6], samples[again], tolerance=_TOLERANCE, iterations=150)[
-            0
-        ]
-        best.put(again, retry)
+        patient = _FINE | {"iterations": 150}
+        best.put(again, climb_from_each(likelihood, fit.starts[:6], samples[again], **patient)[0])
     return best
 
 
@@ -171,10 +163,8 @@ def refit(likelihood: Likelihood, fit: Fit) -> Refits:
         if layout.estimates_dependence:
             best.x[held[:, -1] & (np.abs(best.x[:, -1]) < 1e-3), -1] = 0.0
         result.x[samples], result.covariance[samples], result.value[samples] = best.x, covariance, best.value
-        result.irregular[samples], result.scores[samples] = (
-            held | flat | merged(layout, best.x),
-            best.first_gradient,
-        )
+        result.irregular[samples] = held | flat | layout.merged(best.x)
+        result.scores[samples] = best.first_gradient
         result.status[samples] = np.where(
             best.converged & ~unbounded(likelihood, flat).any(axis=1), GOOD, NO_MAXIMUM
         )
@@ -187,7 +177,7 @@ class BootstrapTask:
 
     likelihood: Likelihood
     fit: Fit
-    scheme: Scheme
+    scheme: NestedScheme
     n_inner: int = 0
 
     @property

@@ -107,6 +107,8 @@ class Layout:
     #: Swaps of mixture components that leave the likelihood alone: the coordinates of the first rates,
     #: of the second rates, and of the weight that changes sign.
     symmetries: tuple[tuple[list[int], list[int], list[int]], ...] = ()
+    #: The coordinates of the two rates of each mixture in which both are free.
+    components: tuple[tuple[int, int], ...] = ()
 
     @cached_property
     def free(self) -> Array:
@@ -184,6 +186,13 @@ class Layout:
             x[wrong] = x[wrong][:, order] * sign
             if hessian is not None:
                 hessian[wrong] = hessian[wrong][:, order][:, :, order] * np.outer(sign, sign)
+
+    def merged(self, x: Array) -> Array:
+        """Mark the rates of mixtures whose two components have become one."""
+        marks = np.zeros(x.shape, dtype=bool)
+        for i, j in self.components:
+            marks[:, i] = marks[:, j] = np.abs(x[:, i] - x[:, j]) < 2e-3
+        return marks
 
     def log_units(self, x: Array) -> Array:
         """Return the log of the factor that restores each coefficient's time unit."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -56,6 +57,21 @@ def best_of(solution: Solution, groups: int) -> Solution:
     return solution.take(np.arange(groups) * scores.shape[1] + winners)
 
 
+def climb_from_each(
+    likelihood: Likelihood, starts: Array, samples: Array | None = None, **options: Any
+) -> tuple[Solution, Solution]:
+    """Climb from starts of shape (groups, starts, P); return each group's best, and every climb.
+
+    Where each group is one of the ``samples``, they may share starts of shape (starts, P).
+    """
+    if samples is not None:
+        starts = np.broadcast_to(starts, (samples.size, *starts.shape[-2:]))
+        samples = np.repeat(samples, starts.shape[1])
+    groups, each, size = starts.shape
+    every = climb(likelihood, starts.reshape(groups * each, size), samples, **options)
+    return best_of(every, groups), every
+
+
 @dataclass(frozen=True)
 class Found:
     """What a search found."""
@@ -86,9 +102,9 @@ class _Explorer:
         points = np.array(np.broadcast_to(points, (len(groups), *points.shape[-2:])))
         if self.strengths is not None:
             points[:, :, -1] = self.strengths[groups, None]
-        flat = points.reshape(len(groups) * points.shape[1], -1)
-        self.log.append(climb(self.likelihood, flat, hold_dependence=True))
-        return best_of(self.log[-1], len(groups))
+        best, every = climb_from_each(self.likelihood, points, hold_dependence=True)
+        self.log.append(every)
+        return best
 
     def improve(self, best: Solution, points: Array, groups: Array) -> Array:
         """Keep any better maximum reached from these points; return the groups that gained."""

@@ -68,6 +68,20 @@ class Jet:
                     accumulate(hessian, (i, j), times(curved, right))
         return Jet(value, _scaled(self.gradient, first), hessian)
 
+    def through(self, maps: Sequence[Array]) -> tuple[Array, Array]:
+        """Return each row's dense gradient and Hessian in x, where variable i is linear in x.
+
+        ``maps[i]`` is its gradient, shape (rows, P) or (1, P); this jet's entries hold one value a row.
+        """
+        gradient = np.zeros((np.size(self.value), maps[0].shape[1]))
+        hessian = np.zeros((*gradient.shape, gradient.shape[1]))
+        for i, slope in self.gradient.items():
+            gradient += np.reshape(slope, (-1, 1)) * maps[i]
+        for (i, j), entry in self.hessian.items():
+            part = np.reshape(entry, (-1, 1, 1)) * maps[i][:, :, None] * maps[j][:, None, :]
+            hessian += part if i == j else part + part.transpose(0, 2, 1)
+        return gradient, hessian
+
     def __add__(self, other: Any) -> Jet:
         if isinstance(other, Jet):
             gradient, hessian = _merged(self.gradient, other.gradient), _merged(self.hessian, other.hessian)
