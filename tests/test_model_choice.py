@@ -35,18 +35,23 @@ def test_complete_data_give_scipys_statistics_and_p_values():
         assert row.p_value == pytest.approx(peer.pvalue, abs=0.03)
 
 
-def test_censored_statistics_are_distances_from_the_residuals_kaplan_meier():
+@pytest.mark.parametrize("entered", [[0], [0, 0.4], [0.1, 0.4]])
+def test_censored_statistics_are_hall_and_wellners_distances_from_kaplan_meier(entered):
     rng = np.random.default_rng(0)
     data = weibull_test().assign(time=lambda d: np.ceil(d.time / 3), removals=rng.integers(0, 2, 120))
-    data["entry"] = data.time * rng.choice([0, 0.4], 120)
+    data["entry"] = data.time * rng.choice(entered, 120)
     model = fit(data)
     units = pd.concat([data, data.query("removals > 0").assign(cause="censored")])
     exits, entries = (
         np.diag(model.predict_cumulative_hazard(units.x, units[c], "b")).round(12) for c in ("time", "entry")
     )
-    u = np.linspace(0, 1 - np.exp(-exits.max()), 400_001)[1:]
+    edges = np.geomspace(max(entries.min(), 1e-9), exits.max(), 1_000_001)
+    at = np.sqrt(edges[1:] * edges[:-1])
     curve = KaplanMeierFitter().fit(exits, units.cause == "b", entry=entries).survival_function_.iloc[:, 0]
-    gap = 1 - curve.to_numpy()[np.searchsorted(curve.index, -np.log1p(-u), side="right") - 1] - u
+    ratio = curve.to_numpy()[np.searchsorted(curve.index, at, side="right") - 1] * np.exp(at - edges[0])
+    share = (np.searchsorted(np.sort(entries), at) - np.searchsorted(np.sort(exits), at)) / len(units)
+    variance = np.cumsum(np.diff(edges) * ratio / share)
+    u, gap = variance / (1 + variance), (1 - ratio) / (1 + variance)
     expected = [
         np.abs(gap).max(),
         len(units) * np.trapezoid(gap**2, u),
@@ -55,6 +60,17 @@ def test_censored_statistics_are_distances_from_the_residuals_kaplan_meier():
     np.testing.assert_allclose(
         model.goodness_of_fit(19, random_state=0).loc["b", "statistic"], expected, rtol=2e-3
     )
+
+
+def test_an_outlier_far_beyond_the_fitted_tail_keeps_the_classical_statistics():
+    times = np.append(stats.expon.rvs(size=200, random_state=0), [30.0, 90.0])
+    table = Fitter("exponential").fit(times).goodness_of_fit(19, random_state=0).loc["system"]
+    law = stats.expon(scale=times.mean())
+    expected = [stats.kstest(times, law.cdf), stats.cramervonmises(times, law.cdf)]
+    np.testing.assert_allclose(table.statistic[:2], [test.statistic for test in expected])
+    ordered, ranks = np.sort(times), np.arange(1, times.size + 1)
+    anderson = -times.size - np.mean((2 * ranks - 1) * (law.logcdf(ordered) + law.logsf(ordered[::-1])))
+    assert table.statistic["AD"] == pytest.approx(anderson)
 
 
 @pytest.mark.parametrize("planned", [True, False])

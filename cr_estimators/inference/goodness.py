@@ -2,13 +2,16 @@
 
 If the model is right, the system's cumulative hazard at each unit's exit is a censored sample from the
 unit exponential, whatever the stress; so is each cause's cumulative cause-specific hazard. The
-statistics measure their product-limit curve against that law, as far as the data reach. On complete
-data they are the classical Kolmogorov-Smirnov, Cramer-von Mises and Anderson-Darling statistics.
+statistics measure their product-limit curve against that law, after Hall and Wellner's transformation,
+which makes the gap a Brownian bridge under any censoring. Without it the last few units at risk would
+decide the test. On complete data they are the classical Kolmogorov-Smirnov, Cramer-von Mises and
+Anderson-Darling statistics.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +26,14 @@ from .fit import Fit
 from .resampling import CHUNK_ELEMENTS, GOOD, Scheme, refit
 
 STATISTICS = ("KS", "CvM", "AD")
+
+
+class ResidualCurve(NamedTuple):
+    """Sorted residuals, the survival just after each, and the units at risk before; shape (samples, rows)."""
+
+    hazards: Array
+    survival: Array
+    at_risk: Array
 
 
 @quiet
@@ -56,8 +67,8 @@ def residuals(likelihood: Likelihood, x: Array) -> list[tuple[Array, Array, Arra
 
 
 @quiet
-def residual_curve(exits: Array, failures: Array, entries: Array | None, units: Array) -> tuple[Array, Array]:
-    """Return the sorted residuals and the product-limit survival just after each; shape (samples, rows)."""
+def residual_curve(exits: Array, failures: Array, entries: Array | None, units: Array) -> ResidualCurve:
+    """Return the product-limit curve of each sample's residuals."""
     units = np.broadcast_to(units, exits.shape)
     # Unused rows go first. Failures precede censorings at the same residual, and entries come last.
     keys = np.where(units > 0, exits * np.where(failures > 0, 1.0, 1 + 1e-12), 0.0)
@@ -66,7 +77,7 @@ def residual_curve(exits: Array, failures: Array, entries: Array | None, units: 
         failures, units = np.hstack([failures, 0 * failures]), np.hstack([units, -units])
     order = np.argsort(keys, axis=1)
     keys, failures, units = (np.take_along_axis(part, order, 1) for part in (keys, failures, units))
-    at_risk = np.cumsum(units[:, ::-1], axis=1)[:, ::-1]
+    at_risk = present = np.cumsum(units[:, ::-1], axis=1)[:, ::-1]
     if (failures[:, :-1] * (keys[:, 1:] == keys[:, :-1])).any():
         # Units withdrawn at a failure are still at risk of the others that tie with it.
         tied = np.hstack([np.zeros((len(keys), 1), dtype=bool), keys[:, 1:] == keys[:, :-1]])
@@ -74,31 +85,44 @@ def residual_curve(exits: Array, failures: Array, entries: Array | None, units: 
         before = np.cumsum(failures, axis=1) - failures
         at_risk = np.take_along_axis(at_risk + before, first, 1) - before
     steps = np.where(failures > 0, np.clip(1 - failures / at_risk, 0.0, 1.0), 1.0)
-    return np.maximum(keys, 0.0), np.cumprod(steps, axis=1)
+    return ResidualCurve(np.maximum(keys, 0.0), np.cumprod(steps, axis=1), present)
 
 
 @quiet
-def distances(hazards: Array, survival: Array, n: Array) -> Array:
-    """Return the three statistics, shape (samples, 3), given a product-limit curve of residuals."""
-    # Piece j of the step function runs from u[j] to u[j + 1] at the height level[j].
-    edge = np.ones((len(hazards), 1))
-    complete = survival[:, -1:] < 1e-12
-    hazards = np.hstack([0 * edge, hazards, np.where(complete, np.inf, hazards[:, -1:])])
-    u, level = -np.expm1(-hazards), 1 - np.hstack([edge, np.where(survival < 1e-12, 0.0, survival)])
-    left, right = u[:, :-1] - level, u[:, 1:] - level
-    kolmogorov = np.maximum(np.abs(left), np.abs(right)).max(axis=1)
-    cramer = (right**3 - left**3).sum(axis=1) / 3
-    # The integral of (level - u)^2 / (u (1 - u)), with log(1 - u) = -H known exactly.
-    rising = level**2 * np.diff(np.log(np.maximum(u, 1e-300)), axis=1)
-    falling = np.where(level < 1, (1 - level) ** 2 * np.diff(hazards, axis=1), 0.0)
-    return np.stack([kolmogorov, n * cramer, n * (rising + falling - np.diff(u, axis=1)).sum(axis=1)], axis=1)
+def distances(curve: ResidualCurve, n: Array) -> Array:
+    """Return the three statistics, shape (samples, 3).
+
+    With C the variance of the curve's log, the gap z = (1 - survival exp(H)) / (1 + C) is read against
+    v = 1 / (1 + C), which falls from 1. Between residuals z is linear in v, and is -share at v = 0.
+    """
+    edge = np.ones((len(curve.hazards), 1))
+    survival = np.hstack([edge, np.where(curve.survival < 1e-12, 0.0, curve.survival)])
+    share = np.hstack([curve.at_risk / n[:, None], 0 * edge])
+    share = np.where((share > 1e-12) & (survival > 0), share, 0.0)
+    # Hazard counts only while some unit is at risk.
+    gained = np.diff(curve.hazards, axis=1, prepend=0.0, append=0.0) * (share > 0)
+    growth = np.hstack([edge, np.exp(np.minimum(np.cumsum(gained, axis=1), 300.0))])
+    added = np.where(share > 0, np.diff(growth, axis=1) * survival / share, np.where(survival > 0, 0, np.inf))
+    variance = np.hstack([0 * edge, np.cumsum(added, axis=1)])
+    v, rest = 1 / (1 + variance), 1 / (1 + 1 / variance)
+    left, right = ((1 - survival * growth[:, end]) * v[:, end] for end in (np.s_[:-1], np.s_[1:]))
+    width = -np.diff(v, axis=1)
+    squares = width * (left**2 + left * right + right**2) / 3
+    # The integrals of z^2 / v and of z^2 / (1 - v); the second's closed form cancels where v is small.
+    log_v, log_rest = (np.diff(np.log(np.maximum(part, 1e-300)), axis=1) for part in (v, rest))
+    late = (left - right) * ((left + right) / 2 - share) - share**2 * log_v
+    origin = (left + share * rest[:, :-1]) / v[:, :-1]
+    early = origin**2 * log_rest - (left - right) * (origin + (left + right) / 2)
+    early = np.where(v[:, :-1] > 1e-4, early, squares / (rest[:, 1:] - width / 2))
+    largest = np.maximum(np.abs(left), np.abs(right)).max(axis=1)
+    return np.stack([largest, n * squares.sum(axis=1), n * (early + late).sum(axis=1)], axis=1)
 
 
 def statistics(likelihood: Likelihood, x: Array) -> Array:
     """Return the statistics of each sample at its own point, shape (samples, 1 + causes, 3)."""
     units = likelihood.data.units
     curves = (residual_curve(*parts, units) for parts in residuals(likelihood, x))
-    return np.stack([distances(*curve, units.sum(axis=1)) for curve in curves], axis=1)
+    return np.stack([distances(curve, units.sum(axis=1)) for curve in curves], axis=1)
 
 
 @dataclass(frozen=True)

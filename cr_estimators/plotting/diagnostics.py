@@ -189,7 +189,8 @@ def _residual_plot(fitter: Any, cause: Any, ax: Any, quantiles: bool) -> Any:
     chosen = [-1] if cause is None else labels.positions(cause, fitted.causes)
     reach = 1.0
     for position, k in enumerate(chosen):
-        hazards, survival = (row[0] for row in residual_curve(*parts[k + 1], fitted.likelihood.data.units))
+        curve = residual_curve(*parts[k + 1], fitted.likelihood.data.units)
+        hazards, survival = curve.hazards[0], curve.survival[0]
         steps, observed = _midpoints(survival)
         x, y = (-np.log1p(-observed), hazards[steps]) if quantiles else (observed, -np.expm1(-hazards[steps]))
         look = {"color": style.pick(style.COLOURS, position), "markersize": 4, "markerfacecolor": "none"}
