@@ -10,6 +10,7 @@ from helpers import fit, weibull_test
 from cr_estimators import CopulaCompetingRiskFitter as Fitter
 from cr_estimators import CopulaGraphicFitter, StepStressFitter, make_target
 from cr_estimators.exceptions import DataWarning
+from cr_estimators.families import Family, Parameter
 
 DATA = weibull_test(60).assign(
     time=lambda d: np.ceil(d.time), cause=lambda d: d.cause.map({"censored": 0, "a": 1, "b": 2})
@@ -266,3 +267,29 @@ def test_a_wrong_events_column_is_refused_by_every_fitter():
     for fitter in (Fitter(), CopulaGraphicFitter(), StepStressFitter(change_times=1)):
         with pytest.raises(ValueError, match="200000 distinct values"):
             fitter.fit(values, values)
+
+
+def test_a_cause_may_be_called_common():
+    named = DATA.assign(cause=E.map({0: "censored", 1: "common", 2: "wear"}))
+    model = fit(named, fixed={("wear", "shape"): 2.0})
+    np.testing.assert_allclose(model.params_, fit(DATA, fixed={(2, "shape"): 2.0}).params_)
+    rebuilt = Fitter().from_parameters(model.params_)
+    assert rebuilt.causes_ == ["common", "wear"]
+    np.testing.assert_allclose(rebuilt.predict_median([0.5]), model.predict_median([0.5]))
+
+
+def test_names_that_would_give_two_parameters_one_key_are_refused():
+    class Scaled(Family):
+        parameters = (Parameter("factor", time_power=-1),)
+
+        def cumulative_hazard(self, t, factor):
+            return factor * t
+
+    with pytest.raises(ValueError, match="events: 'copula' labels"):
+        Fitter().fit(T, E.replace({1: "copula"}))
+    with pytest.raises(ValueError, match="events: 'common' labels"):
+        StepStressFitter(change_times=30, factor="common").fit(T, E.replace({1: "common"}))
+    with pytest.raises(ValueError, match="marginals: 'factor' names"):
+        StepStressFitter(Scaled(), change_times=30).fit(T, E)
+    with pytest.raises(ValueError, match="already has a term 'Intercept'"):
+        Fitter().fit(T, E, X=X.rename("Intercept"))

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ..data import labels
 from ..model.layout import Coefficient, Key, Layout, Role
 from ..model.structure import Model
 from ..numerics import Array
@@ -44,14 +46,33 @@ def factor_keys(settings: Settings, cause: Any) -> list[Key]:
     ]
 
 
+def _check_names(settings: Settings, model: Model, causes: Sequence[Any], clocks: Sequence[Clock]) -> None:
+    """Refuse names that would give two parameters one key."""
+    for cause, family, clock in zip(causes, model.families, clocks):
+        if labels.key(cause) == COPULA or (labels.key(cause) == COMMON and settings.profile.common):
+            raise ValueError(
+                f"events: {cause!r} labels the parameters that belong to no single cause in this model, so "
+                "it cannot also name a cause. Rename that cause."
+            )
+        if model.change_times and any(p.name == "factor" for p in family.parameters):
+            raise ValueError("marginals: 'factor' names a step's factor here. Rename the family's parameter.")
+        for term, count in Counter(clock.design.terms).items():
+            if count > 1:
+                raise ValueError(
+                    f"X: the model already has a term {term!r}. Drop the column of that name, or rename it."
+                )
+
+
 def list_coefficients(
     settings: Settings, model: Model, causes: Sequence[Any], clocks: Sequence[Clock]
 ) -> list[Coefficient]:
     """List the parameters in the order in which they are reported, and apply ``fixed``."""
+    _check_names(settings, model, causes, clocks)
     listed: dict[Key, Coefficient] = {}
 
     def add(c: Coefficient) -> None:
-        listed[c.key] = replace(c, causes=listed[c.key].causes + c.causes) if c.key in listed else c
+        acting = listed[c.key].causes + c.causes if c.key in listed else c.causes
+        listed[c.key] = replace(c, causes=acting, common=settings.profile.common and c.key[0] == COMMON)
 
     for k, (cause, family, clock) in enumerate(zip(causes, model.families, clocks)):
         for j, term in list(enumerate(clock.terms))[0 if family._has_scale else 1 :]:
@@ -76,9 +97,9 @@ def list_coefficients(
             )
         for key in factor_keys(settings, cause):
             add(_positive(key, "factor", (k,), 200.0))
-    coefficients = sorted(listed.values(), key=lambda c: c.key[0] == COMMON)
+    coefficients = sorted(listed.values(), key=lambda c: c.common)
 
-    for j, value in assign(settings.fixed, [c.key for c in coefficients], "fixed").items():
+    for j, value in assign(settings.fixed, coefficients, "fixed").items():
         c = coefficients[j]
         if c.role == "derived":
             raise ValueError(f"fixed: {c.key} comes from the second stage. Fix it with estimation='joint'.")

@@ -60,7 +60,7 @@ def from_values(settings: Settings, values: dict[Any, Any], earlier: Fitted | No
     if earlier is not None:
         spec = earlier.specification
         try:
-            given = assign(values, spec.keys, _NAME)
+            given = assign(values, [spec.layout.coefficients[j] for j in spec.layout.shown], _NAME)
         except ValueError:
             pass  # other causes or columns than the fit's: the values stand alone
         else:
@@ -77,7 +77,8 @@ def from_values(settings: Settings, values: dict[Any, Any], earlier: Fitted | No
             raise ValueError(
                 f"{_NAME}: give a dict such as {{(cause, 'scale'): 100.0, (cause, 'shape'): 2.0}}."
             )
-        causes = labels.in_order({labels.tidy(key[0]) for key in keys} - {COMMON})
+        owners = {labels.tidy(key[0]) for key in keys}
+        causes = labels.in_order(owners - {COMMON} if settings.profile.common else owners)
         covariates, by_level = _template(settings, keys)
         settings = replace(settings, two_stage=settings.two_stage and by_level)
         template = causes, covariates, tuple(covariates.columns)
@@ -88,7 +89,7 @@ def from_values(settings: Settings, values: dict[Any, Any], earlier: Fitted | No
         raise ValueError(
             f"{_NAME}: the dependence is missing. Give ('copula', 'theta'), or set tau or theta."
         )
-    assigned = assign(values, [c.key for c in layout.coefficients], _NAME)
+    assigned = assign(values, layout.coefficients, _NAME)
     missing = [layout.coefficients[j].key for j in layout.free if j not in assigned]
     if missing:
         raise ValueError(f"{_NAME}: no value is given for {missing}.")

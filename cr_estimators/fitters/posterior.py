@@ -27,8 +27,8 @@ _INTERVALS = {"equal-tail": False, "equal-tailed": False, "hdi": True, "hpd": Tr
 
 def read_priors(fitted: Fitted, priors: Any) -> PosteriorDensity:
     """Attach each prior to its coordinate."""
-    keys = [c.key for c in fitted.specification.layout.moving]
-    if not keys:
+    moving = fitted.specification.layout.moving
+    if not moving:
         raise ValueError("Every parameter is fixed, so there is no posterior to sample.")
     dependence: dict[str, Any] = {}
     if isinstance(priors, Mapping):
@@ -37,10 +37,10 @@ def read_priors(fitted: Fitted, priors: Any) -> PosteriorDensity:
             raise ValueError("priors: give one for tau or for theta, not both.")
         # The more exact key wins where two reach the same parameter.
         ordered = sorted(named.items(), key=lambda item: len(item[0]) if isinstance(item[0], tuple) else 1)
-        assigned = {i: prior for key, prior in ordered for i in resolve(key, keys, "priors")}
-        assigned |= {len(keys) - 1: dependence["theta"]} if "theta" in dependence else {}
+        assigned = {i: prior for key, prior in ordered for i in resolve(key, moving, "priors")}
+        assigned |= {len(moving) - 1: dependence["theta"]} if "theta" in dependence else {}
     else:
-        assigned = {} if priors is None else dict.fromkeys(range(len(keys)), priors)
+        assigned = {} if priors is None else dict.fromkeys(range(len(moving)), priors)
     for prior in (*assigned.values(), *dependence.values()):
         if not (hasattr(prior, "logpdf") and hasattr(prior, "ppf")):
             raise ValueError(

@@ -10,7 +10,7 @@ from ..copulas import Copula
 from ..data import labels
 from ..data.covariates import Covariates
 from ..data.design import formula_columns
-from ..model.layout import Key
+from ..model.layout import Coefficient
 
 #: The owners of parameters that belong to no single cause.
 COMMON, COPULA = "common", "copula"
@@ -62,7 +62,7 @@ def by_cause(value: Any, causes: Sequence[Any], name: str) -> list[Any]:
     return [given[labels.key(cause)] for cause in causes]
 
 
-def resolve(key: Any, keys: Sequence[Key], name: str) -> list[int]:
+def resolve(key: Any, coefficients: Sequence[Coefficient], name: str) -> list[int]:
     """Find the parameters that a user's key means.
 
     A key is (cause, parameter, term); (cause, parameter) for all its terms; or a parameter's name, for
@@ -71,32 +71,30 @@ def resolve(key: Any, keys: Sequence[Key], name: str) -> list[int]:
     parts = tuple(key) if isinstance(key, tuple | list) else (None, key)
     found = []
     if len(parts) in (2, 3):
-        owners = {labels.key(cause) for cause, _, _ in keys}
-        for position, (cause, parameter, term) in enumerate(keys):
+        owners = {labels.key(c.key[0]) for c in coefficients}
+        for position, c in enumerate(coefficients):
+            owner, parameter, term = c.key
             if parts[0] is None:
-                owned = cause != COPULA
+                owned = c.role != "dependence"
             else:
-                owned = labels.key(parts[0]) == labels.key(cause) or (
-                    cause == COMMON and labels.key(parts[0]) in owners
-                )
-            if (
-                owned
-                and parts[1] == parameter
-                and (len(parts) == 2 or labels.key(parts[2]) == labels.key(term))
-            ):
+                owned = labels.key(parts[0]) in (owners if c.common else {labels.key(owner)})
+            same_term = len(parts) == 2 or labels.key(parts[2]) == labels.key(term)
+            if owned and parts[1] == parameter and same_term:
                 found.append(position)
     if not found:
-        raise ValueError(f"{name}: {key!r} is not a parameter of this model, which has {list(keys)}.")
+        keys = [c.key for c in coefficients]
+        raise ValueError(f"{name}: {key!r} is not a parameter of this model, which has {keys}.")
     return found
 
 
-def assign(values: dict[Any, Any], keys: Sequence[Key], name: str) -> dict[int, float]:
+def assign(values: dict[Any, Any], coefficients: Sequence[Coefficient], name: str) -> dict[int, float]:
     """Resolve a dict of parameter values."""
     assigned: dict[int, float] = {}
     for key, value in values.items():
-        found = resolve(key, keys, name)
-        if len({keys[j][2] for j in found}) > 1 and keys[found[0]][1] == "scale":
-            raise ValueError(f"{name}: {key!r} has several terms. Name one of {[keys[j] for j in found]}.")
+        found = resolve(key, coefficients, name)
+        keys = [coefficients[j].key for j in found]
+        if len({term for _, _, term in keys}) > 1 and keys[0][1] == "scale":
+            raise ValueError(f"{name}: {key!r} has several terms. Name one of {keys}.")
         try:
             assigned |= dict.fromkeys(found, float(value))
         except (TypeError, ValueError):

@@ -45,6 +45,8 @@ class Coefficient:
     fixed: float | None = None
     #: Whether it is a constant of the model, and so not listed.
     hidden: bool = False
+    #: Whether it is listed under no cause of its own, as all the causes share it.
+    common: bool = False
 
     @property
     def free(self) -> bool:
