@@ -8,7 +8,7 @@ import pytest
 from helpers import fit, weibull_test
 
 from cr_estimators import CopulaCompetingRiskFitter as Fitter
-from cr_estimators import CopulaGraphicFitter, StepStressFitter, make_target
+from cr_estimators import CopulaGraphicFitter, StepStressFitter, TypeII, make_target
 from cr_estimators.exceptions import DataWarning
 from cr_estimators.families import Family, Parameter
 
@@ -276,6 +276,13 @@ def test_a_cause_may_be_called_common():
     rebuilt = Fitter().from_parameters(model.params_)
     assert rebuilt.causes_ == ["common", "wear"]
     np.testing.assert_allclose(rebuilt.predict_median([0.5]), model.predict_median([0.5]))
+
+
+def test_a_covariate_named_as_a_result_does_not_clash_with_it():
+    table = Fitter().fit(T, E, X=X.rename("tau")).sensitivity("life", [0.5], 0.1, taus=[0.2])
+    assert table.loc[0, ["tau", "X_tau", "at"]].tolist() == [0.2, 0.5, 0.1]
+    with pytest.raises(ValueError, match="its own column 'duration'"):
+        Fitter().fit(T, E, X=X.rename("duration")).simulate(TypeII(5, 3), [0.5])
 
 
 def test_names_that_would_give_two_parameters_one_key_are_refused():

@@ -68,7 +68,10 @@ def simulate(fitted: Fitted, plan: Any, X: Any, random_state: Seed, censored_lab
             "plan: some units never fail under this model, so the test does not end. Use a time limit."
         )
     stresses = rows.take(experiment.rows[drawn.weights[0] > 0]).frame()
-    return pd.concat([as_table(drawn, spec.causes, censored_label), stresses], axis=1)
+    outcomes = as_table(drawn, spec.causes, censored_label)
+    if clash := [name for name in stresses if name in outcomes]:
+        raise ValueError(f"X: the simulated table has its own column {clash[0]!r}. Rename that covariate.")
+    return pd.concat([outcomes, stresses], axis=1)
 
 
 def _on_rows(likelihood: Likelihood, rows: Array) -> Likelihood:

@@ -18,6 +18,9 @@ from ..model.layout import Affine, Form
 from ..numerics import Array
 from .specification import Specification
 
+# The columns of estimate and sensitivity. A column of X with such a name is listed with a prefix.
+_ANSWER = ("at", "estimate", "lower", "upper", "tau", "log_likelihood", "AIC")
+
 
 @dataclass(frozen=True)
 class Question:
@@ -63,6 +66,7 @@ class Question:
     def frame(self) -> pd.DataFrame:
         """Return the columns that say what each row of the answer is for."""
         frame = self.rows.take(np.repeat(np.arange(self.rows.n_rows), self.at.size)).frame()
+        frame = frame.rename(columns={name: f"X_{name}" for name in _ANSWER})
         if QUANTITIES[self.quantity].argument is not None:
             frame["at"] = np.tile(self.at, self.rows.n_rows)
         return frame
