@@ -126,7 +126,7 @@ def test_closed_form_derivatives_agree_with_autograd_and_with_differences(positi
 
 
 def test_blocks_and_thinning_leave_a_large_fit_unchanged():
-    data = weibull_test(30_000).assign(time=lambda d: np.ceil(d.time))
+    data = weibull_test(70_000).assign(time=lambda d: np.ceil(d.time))
     merged = data.groupby(["time", "cause", "x"]).size().rename("count").reset_index()
     large, small = (fit(rows, "weibull", "clayton", theta=2) for rows in (data, merged))
     np.testing.assert_allclose(large.variance_matrix_, small.variance_matrix_, rtol=1e-6)

@@ -14,8 +14,10 @@ from ..numerics.quadrature import gauss, tanh_sinh
 from .rows import IntervalRows, PointRows
 from .structure import Model
 
-#: Array elements handled at a time.
+#: Array elements handled at a time, in a batch of short samples.
 BLOCK = 12288
+# A long sample is cut into larger blocks, as autograd's overhead outweighs the gain from the cache.
+_ROWS = 32768
 # Time 0 is placed this far, in logs, below the scale of the data.
 _ZERO = 200.0
 
@@ -68,9 +70,9 @@ class Observations:
     ) -> Iterator[tuple[Any, PointRows | IntervalRows]]:
         """Yield the likelihood's terms in blocks, each with the rows that it covers."""
         n_rows = self.shape[1]
-        for first in range(0, n_rows, BLOCK):
-            span = slice(first, first + BLOCK)
-            part = self.rows(span) if n_rows > BLOCK else self
+        for first in range(0, n_rows, _ROWS):
+            span = slice(first, first + _ROWS)
+            part = self.rows(span) if n_rows > _ROWS else self
             inside = None if part.upper is None else ~np.isnan(part.upper[0])
             yield span, part._points(typical, inside)
             if part.entry is not None and (late := np.flatnonzero(part.entry.any(axis=0))).size:

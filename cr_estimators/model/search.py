@@ -31,6 +31,8 @@ def climb(
     """Run Newton's method from each start; a member that ends against an artificial bound has failed."""
     layout = likelihood.layout
     held = layout.having("dependence") & hold_dependence
+    # The more rows, the nearer the likelihood is to a parabola, and the more the last step can be trusted.
+    tolerance = max(tolerance, 1e-13 * likelihood.data.shape[1])
 
     def objective(x: Array, members: Array) -> tuple[Array, Array, Array]:
         chosen = None if samples is None else samples[members]
