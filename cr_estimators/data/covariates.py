@@ -49,11 +49,6 @@ class Covariates:
         return ", ".join(f"{name}={labels.tidy(column[row])}" for name, column in self.columns.items())
 
 
-def group_rows(groups: Array) -> list[Array]:
-    """Return the rows of each group, given each row's group."""
-    return np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
-
-
 def _categorical(codes: Array, values: Sequence[Any], ordered: bool) -> pd.Categorical:
     """Merge the spellings of each category, and drop unused ones."""
     counts = np.bincount(codes, minlength=len(values))

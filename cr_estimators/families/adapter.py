@@ -13,7 +13,7 @@ import autograd.numpy as anp
 import numpy as np
 from autograd import elementwise_grad
 
-from ..numerics import Number, quiet
+from ..numerics import Number, group_rows, quiet
 from ..numerics.jet import raw
 from ..numerics.special import Pair
 from .base import Family, Parameter
@@ -56,9 +56,8 @@ class LifelinesFamily(Family):
         columns = np.broadcast_arrays(*values)
         vectors, owner = np.unique(np.stack([c.ravel() for c in columns], 1), axis=0, return_inverse=True)
         t, owner = np.broadcast_arrays(t, owner.reshape(columns[0].shape))
-        order = np.argsort(owner, axis=None, kind="stable")
         times, result = t.ravel(), np.empty((2, t.size))
-        for vector, rows in zip(vectors, np.split(order, np.cumsum(np.bincount(owner.ravel()))[:-1])):
+        for vector, rows in zip(vectors, group_rows(owner.ravel())):
             result[:, rows] = self._direct(times[rows], vector)
         return result[0].reshape(t.shape), result[1].reshape(t.shape)
 

@@ -37,8 +37,7 @@ def _check_risk_sets(sample: Sample) -> None:
     """Warn if late entry lets the risk set die out, which pins the curve at 0 from then on."""
     if sample.entry is None:
         return
-    failures = (sample.counts * (sample.events.codes > 0))[:, None]
-    curve = RiskTable.of(sample.durations, failures, sample.units, sample.entry).product_limit()
+    curve = RiskTable.of_system(sample).product_limit()
     if not curve.values[:-1].all():
         warn(
             f"entry: every unit at risk had failed by {curve.times[np.argmin(curve.values)]:g}, before "

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..copulas import Copula
-from ..data.covariates import Covariates, group_rows
+from ..data.covariates import Covariates
 from ..data.design import Design, assign_laws
 from ..data.sample import Sample
 from ..exceptions import DataWarning, warn
@@ -17,7 +17,7 @@ from ..model.layout import Key
 from ..model.lives import Lives
 from ..nonparametric.acceleration import Exits, level_curve, log_quantiles, regress
 from ..nonparametric.product_limit import Steps
-from ..numerics import Array
+from ..numerics import Array, group_rows
 from ..stress import Levels
 from .fitted import Fitted
 

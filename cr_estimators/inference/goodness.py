@@ -15,13 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.covariates import group_rows
 from ..model.likelihood import Likelihood
 from ..model.lives import Lives
 from ..model.observations import Observations
 from ..model.simulation import failures_after, first_failures, mask_causes
 from ..nonparametric.product_limit import RiskTable
-from ..numerics import Array, quiet
+from ..numerics import Array, group_rows, quiet
 from .fit import Fit
 from .resampling import CHUNK_ELEMENTS, GOOD, Scheme, refit
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..data.covariates import Covariates, group_rows
+from ..data.covariates import Covariates
 from ..model.likelihood import Likelihood
 from ..model.newton import Solution
 from ..model.observations import Observations
 from ..model.search import climb, climb_from_each, off_independence
-from ..numerics import Array
+from ..numerics import Array, group_rows
 from .fit import Fit, invert, on_bound, rival_starts, unbounded
 
 # A climb stops when it promises less than the tolerance, and then takes one more step. That leaves an error

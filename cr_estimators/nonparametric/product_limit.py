@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..copulas import Copula
+from ..data.sample import Sample
 from ..numerics import Array, quiet
 
 
@@ -54,6 +55,12 @@ class RiskTable:
             missed = np.where(entry > 0, np.searchsorted(times, entry, side="right"), 0)
             at_risk = at_risk - np.cumsum(np.bincount(missed, units, times.size + 1)[::-1])[::-1][1:]
         return cls(times, at_risk, leaving, np.stack([np.bincount(slots, f, times.size) for f in failures.T]))
+
+    @classmethod
+    def of_system(cls, sample: Sample) -> RiskTable:
+        """Tabulate a sample with all its failures, masked or not, as one cause."""
+        failures = (sample.counts * (sample.events.codes > 0))[:, None]
+        return cls.of(sample.durations, failures, sample.units, sample.entry)
 
     @quiet
     def _fraction(self, count: Array, among: Array) -> Array:

@@ -28,8 +28,7 @@ def _plain(sample: Sample, values: Array) -> tuple[Sample, Array]:
 
 def uncensored_chance(sample: Sample) -> Steps:
     """Estimate the chance that a unit is still under observation at each time."""
-    failures = (sample.counts * (sample.events.codes > 0))[:, None]
-    return RiskTable.of(sample.durations, failures, sample.units, sample.entry).censoring()
+    return RiskTable.of_system(sample).censoring()
 
 
 def _inverse(chance: Steps, times: Array) -> Array:

@@ -29,6 +29,11 @@ def quiet(function: Callable[_P, _R]) -> Callable[_P, _R]:
     return wrapper
 
 
+def group_rows(groups: Array) -> list[Array]:
+    """Return the rows of each group, given each row's group."""
+    return np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
+
+
 def generator(random_state: Seed) -> np.random.Generator:
     """Turn any accepted ``random_state`` into a generator, leaving the global one alone."""
     if isinstance(random_state, np.random.RandomState):
