@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -37,7 +37,8 @@ def _name(fitter: Fitter) -> str:
 
 
 def _named(fitters: Any) -> dict[Any, Fitter]:
-    candidates = list(fitters.values()) if isinstance(fitters, Mapping) else list(fitters)
+    given = fitters.values() if isinstance(fitters, Mapping) else fitters
+    candidates = list(given) if isinstance(given, Iterable) else []
     if not candidates or not all(isinstance(fitter, Fitter) for fitter in candidates):
         raise ValueError("fitters: give a list of fitters, or a dict of them by name.")
     if isinstance(fitters, Mapping):
@@ -224,10 +225,9 @@ def likelihood_ratio_test(restricted: ParametricFitter, full: ParametricFitter) 
     if not isinstance(restricted, ParametricFitter) or not isinstance(full, ParametricFitter):
         raise ValueError("A likelihood-ratio test needs two fitted parametric fitters.")
     small, large = restricted._fitted, full._fitted
-    a, b = small.data, large.data
-    if a.causes != b.causes or not np.allclose(
-        [*a.totals(), a.units @ a.durations], [*b.totals(), b.units @ b.durations], rtol=1e-9, atol=0
-    ):
+    first, second = ([*s.totals(), s.units @ s.durations] for s in (small.data, large.data))
+    alike = small.causes == large.causes and len(first) == len(second)
+    if not (alike and np.allclose(first, second, rtol=1e-9, atol=0)):
         raise ValueError(
             "The two models were fitted to different data, so their likelihoods cannot be compared."
         )

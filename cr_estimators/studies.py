@@ -13,6 +13,7 @@ from sklearn.base import clone
 
 from .data.columns import one_of, whole_number
 from .exceptions import ConvergenceError, ConvergenceWarning, warn
+from .fitters.bootstrap import report_too_few
 from .fitters.coefficients import DEPENDENCE
 from .fitters.parametric import ParametricFitter
 from .fitters.specification import parameter_index
@@ -173,6 +174,8 @@ def monte_carlo(
     if family.tau is None and family._tau_range(2)[0] <= truth.tau_ <= family._tau_range(2)[1]:
         true[DEPENDENCE] = family.theta_from_tau(truth.tau_)
     study = _Study(truth, analysis, plan, X, methods, quantities, whole_number(n_resamples, "n_resamples"))
+    if set(methods) & set(_BOOTSTRAP):
+        report_too_few(study.n_resamples, analysis._level())
     total = whole_number(n_runs, "n_runs", 2)
     runs = [
         run

@@ -245,6 +245,8 @@ def test_bad_data_are_named(arguments, message):
         ({"copula": "gauss"}, "copula: 'gauss'"),
         ({"copula": "clayton", "tau": 0.2, "theta": 1}, "not both"),
         ({"tau": 0.2}, "need a copula"),
+        ({"copula": "clayton", "tau": [0.2, 0.4]}, "tau: give one number"),
+        ({"copula": "clayton", "theta": "2"}, "theta: give one number"),
         ({"acceleration": "power"}, "out of range.*above 0"),
         ({"acceleration": {"volts": "power"}}, "volts"),
         ({"estimation": "both"}, "estimation"),

@@ -11,7 +11,14 @@ from designs import DESIGNS
 from helpers import fit, our_warnings_allowed, renamed, weibull_test
 from scipy import optimize, stats
 
-from cr_estimators import CopulaCompetingRiskFitter, ProgressiveTypeII, TypeI, TypeII, monte_carlo
+from cr_estimators import (
+    CopulaCompetingRiskFitter,
+    CopulaGraphicFitter,
+    ProgressiveTypeII,
+    TypeI,
+    TypeII,
+    monte_carlo,
+)
 from cr_estimators.exceptions import BoundaryWarning, ConvergenceWarning, IdentifiabilityWarning
 from cr_estimators.fitters import experiments
 from cr_estimators.inference.resampling import refit
@@ -271,3 +278,23 @@ def test_resamples_find_rival_maxima(name):
     drawn = scheme.draw(fitted.fit.x[None], 20, np.random.default_rng(0))
     searched = [search(replace(likelihood, data=drawn.samples([i]))).best.value[0] for i in range(20)]
     np.testing.assert_allclose(refit(replace(likelihood, data=drawn), fitted.fit).value, searched, atol=0.02)
+
+
+@pytest.mark.parametrize("fitter", [CopulaCompetingRiskFitter(), CopulaGraphicFitter(tau=0.2)])
+def test_too_few_resamples_for_the_level_are_not_passed_off_as_an_interval(fitter):
+    data = weibull_test()
+    model = fitter.fit(data.time, data.cause)
+    with pytest.warns(ConvergenceWarning, match="38 resamples cannot reach .* takes 39"):
+        model.bootstrap(38, random_state=0).estimate("survival", at=40)
+    assert model.bootstrap(39, random_state=0).estimate("survival", at=40).eval("lower < upper").all()
+
+
+def test_a_study_with_too_few_resamples_warns():
+    with pytest.warns(ConvergenceWarning, match="10 resamples cannot reach"):
+        monte_carlo(EXPONENTIAL, TypeII(20, 10), n_runs=2, intervals=["t"], n_resamples=10, random_state=0)
+
+
+@pytest.mark.parametrize("seed", [-1, "a", 0.5])
+def test_a_bad_seed_is_named(seed):
+    with pytest.raises(ValueError, match="random_state: give"):
+        EXPONENTIAL.simulate(TypeII(5, 3), random_state=seed)

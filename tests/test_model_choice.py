@@ -98,6 +98,7 @@ def test_a_law_against_free_levels():
     for pair, message in [
         ((levels, law), "larger model comes second"),
         ((law, fit(data[1:])), "different data"),
+        ((fit(weibull_test()), fit(weibull_test().replace({"cause": {"censored": "*"}}))), "different data"),
     ]:
         with pytest.raises(ValueError, match=message):
             likelihood_ratio_test(*pair)
@@ -131,6 +132,8 @@ def test_compare_ranks_keeps_failures_and_names_ties(electrodes):
     assert "outside the AMH" in table.error.iloc[-1] and np.isnan(table.AIC.iloc[-1])
     assert table.fitter.iloc[0].params_.iloc[0] == pytest.approx(344.297, rel=1e-5)
     assert not hasattr(candidates[0], "params_")
+    with pytest.raises(ValueError, match="give a list of fitters"):
+        compare(candidates[0], electrodes.time, electrodes.cause)
     with pytest.raises(ValueError, match="negative"):
         compare(candidates[:2], -electrodes.time, electrodes.cause)
 

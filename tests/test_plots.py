@@ -52,7 +52,7 @@ def test_incidences_stack_to_the_chance_of_failure(electrodes, ax, fitter):
 
 def test_overlay_and_a_bootstrap_band(model, ax):
     free = fit_with(cr.NonparametricCopulaReliability(acceleration="linear"), DATA)
-    resamples = free.bootstrap(30, random_state=0)
+    resamples = free.bootstrap(40, random_state=0)
     assert plotting.plot_overlay({"none": free, "Weibull": model}, [1.5], ax=ax, bounds=resamples) is ax
     assert [line.get_drawstyle() for line in ax.lines] == ["steps-post", "default"]
     assert band(ax).min() == pytest.approx(

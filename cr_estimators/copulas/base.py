@@ -40,6 +40,9 @@ class Copula:
     def __init__(self, theta: float | None = None, *, tau: float | None = None) -> None:
         if theta is not None and tau is not None:
             raise ValueError("Give tau or theta, not both: each determines the other.")
+        for name, value in (("theta", theta), ("tau", tau)):
+            if value is not None and (np.ndim(value) or np.asarray(value).dtype.kind not in "iuf"):
+                raise ValueError(f"{name}: give one number, not {value!r}. For several, use sensitivity().")
         self.theta = self.theta_from_tau(tau) if tau is not None else theta
         self.tau = self.tau_from_theta(theta) if theta is not None else tau
 

@@ -33,6 +33,17 @@ def report_failures(failed: int, total: int, reasons: str, what: str = "resample
         )
 
 
+def report_too_few(count: int, alpha: float) -> None:
+    """Warn if an interval's ends lie beyond the most extreme resamples."""
+    needed = int(np.ceil(2 / alpha - 1 - 1e-9))
+    if count < needed:
+        warn(
+            f"n_resamples: {count} resamples cannot reach the ends of a {100 * (1 - alpha):g}% interval, so "
+            f"these bounds are too narrow. It takes {needed} at the least, and many more to be steady.",
+            ConvergenceWarning,
+        )
+
+
 class Bootstrap:
     """Refits of resampled data. Made by a fitter's ``bootstrap``.
 
@@ -83,6 +94,7 @@ class Bootstrap:
     def _bounds(self, estimand: Estimand, method: str, names: Any) -> Array:
         fit, refits = self._fitter._fitted.fit, Refits(**self._refits)
         method = one_of(method, "method", METHODS)
+        report_too_few(len(refits.x), self._fitter._level())
         values, plain = bootstrap_bounds(estimand, fit, refits, method, self._fitter._level(), self._inner)
         plain &= ~estimand.lost(fit.irregular)
         if plain.any():

@@ -13,7 +13,7 @@ from ..data.columns import one_of
 from ..inference.bootstrap import quantiles
 from ..inference.parallel import run_in_chunks
 from ..numerics import Array
-from .bootstrap import report_failures
+from .bootstrap import report_failures, report_too_few
 from .curve_estimates import natural, working_values
 
 if TYPE_CHECKING:
@@ -78,6 +78,7 @@ class CurveBootstrap:
     def _bounds(self, values: Array, method: str) -> Array:
         one_of(method, "method", ("percentile",))
         alpha = self._fitter._level()
+        report_too_few(len(values), alpha)
         return quantiles(values, np.tile([[alpha / 2], [1 - alpha / 2]], values.shape[1]))
 
     def confidence_intervals(self, method: str = "percentile") -> pd.DataFrame:

@@ -38,7 +38,12 @@ def generator(random_state: Seed) -> np.random.Generator:
     """Turn any accepted ``random_state`` into a generator, leaving the global one alone."""
     if isinstance(random_state, np.random.RandomState):
         return np.random.default_rng(random_state.randint(2**31, size=4))
-    return np.random.default_rng(random_state)
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"random_state: give a whole number of 0 or more, a Generator or None, not {random_state!r}."
+        ) from None
 
 
 def independent_seeds(random_state: Seed, count: int) -> list[np.random.SeedSequence]:
