@@ -3,7 +3,7 @@
 Usage: python benchmarks/goodness_power.py [runs] [workers]
 
 Weibull margins and Clayton's copula (tau = 0.3) are fitted to two stress levels of 60 units, of which 20
-are withdrawn. Each test has 99 resamples. The first case has all the runs, and the others a fifth.
+are withdrawn. Each test has 99 resamples. The true model has all the runs, and the wrong ones a fifth.
 """
 
 import sys
@@ -46,7 +46,7 @@ def report(name, family, plan, count, workers):
 def main(runs=1000, workers=-1):
     cases = {
         "true model, plan given": ("weibull", PLAN, runs),
-        "true model, no plan": ("weibull", None, runs // 5),
+        "true model, no plan": ("weibull", None, runs),
     }
     cases |= {f"{family} truth": (family, PLAN, runs // 5) for family in ("lognormal", "gie")}
     for name, case in cases.items():

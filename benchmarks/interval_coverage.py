@@ -3,7 +3,6 @@
 Usage: python benchmarks/interval_coverage.py [workers] [design ...]
 
 1,000 runs for the Wald and profile intervals, and 300 runs of 499 parametric resamples for the bootstrap.
-The mixture, whose fits are the slowest, has half as many runs.
 """
 
 import sys
@@ -26,10 +25,7 @@ def study(name, workers):
         "n_resamples": 499,
     }
     tables = [
-        monte_carlo(
-            truth, plan, n_runs=runs // (2 if name == "alharthi" else 1), intervals=methods, **options
-        )
-        for runs, methods in STUDIES
+        monte_carlo(truth, plan, n_runs=runs, intervals=methods, **options) for runs, methods in STUDIES
     ]
     print(
         f"\n{name}: failed and warned runs", [(int(t.n_failed.max()), int(t.n_warned.max())) for t in tables]
@@ -46,7 +42,7 @@ def without_the_mixture(workers):
     """Alharthi's design analysed with plain exponential margins, to show what the mixture costs."""
     truth, plan, _ = DESIGNS["alharthi"]
     simpler = StepStressFitter("exponential", truth.change_time, factor="common")
-    table = monte_carlo(truth, plan, simpler, n_runs=500, random_state=2026, n_jobs=workers)
+    table = monte_carlo(truth, plan, simpler, n_runs=1000, random_state=2026, n_jobs=workers)
     print(table.loc["common", ["bias", "mse", "coverage", "coverage_se"]])
 
 

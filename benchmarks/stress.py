@@ -1,9 +1,10 @@
 """Many small, awkward fits: each must reach the maximum, or say why not.
 
-Usage: python benchmarks/stress.py [cases] [workers]
+Usage: python benchmarks/stress.py [cases] [workers] [first seed]
 
 The rival is SciPy's L-BFGS-B, started from the truth and from three random points. It climbs the package's
 own likelihood, whose values the tests hold to mpmath, so what is measured here is the search.
+The seeds below 100,000 are those on which the search was tuned; after tuning on others, take new ones.
 """
 
 import sys
@@ -168,9 +169,11 @@ def run_case(seed, random_starts=3):
     return row | {"outcome": min((kind.__name__ for kind in kinds), default="clean")}
 
 
-def main(cases=5000, workers=-1):
+def main(cases=5000, workers=-1, first=100_000):
     table = pd.DataFrame(
-        Parallel(n_jobs=workers, batch_size=10)(delayed(run_case)(seed) for seed in range(cases))
+        Parallel(n_jobs=workers, batch_size=10)(
+            delayed(run_case)(seed) for seed in range(first, first + cases)
+        )
     )
     print(
         (100 * pd.crosstab(table["family"], table["outcome"], normalize="index", margins=True))

@@ -1,8 +1,12 @@
 """A quick slice of the searches in benchmarks/."""
 
+import numpy as np
 import pytest
+from helpers import our_warnings_allowed
 from mixture_search import shortfall
-from stress import FAULTS, run_case
+from stress import FAULTS, make_case, run_case
+
+from cr_estimators.model.search import climb
 
 
 @pytest.mark.parametrize("block", range(3))
@@ -16,6 +20,15 @@ def test_the_mixture_fit_is_the_global_maximum():
     assert max(abs(shortfall(seed, starts=20)[0]) for seed in range(6)) < 1e-3
 
 
-@pytest.mark.parametrize("seed", [889, 1708, 1847, 1852])
+@pytest.mark.parametrize("seed", [889, 1708, 1847, 1852, 13156, 13363, 14029])
 def test_second_maxima_of_glfr_and_of_masked_data_are_found(seed):
     assert run_case(seed, random_starts=6)["gap"] < 1e-3
+
+
+@pytest.mark.parametrize("seed", [40778, 41048])
+def test_a_small_fast_component_of_a_mixture_is_found(seed):
+    fitter, _, arguments = make_case(seed)
+    with our_warnings_allowed():
+        likelihood = fitter.fit(**arguments)._fitted.likelihood
+    best = climb(likelihood, np.random.default_rng(0).normal(0, 3, (300, likelihood.layout.size))).score.max()
+    assert fitter.log_likelihood_ == pytest.approx(best, abs=1e-3)

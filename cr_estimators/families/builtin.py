@@ -193,7 +193,11 @@ class GLFR(_ClosedForm):
         # There is often a maximum at each end: beta near 0 with a large theta, and alpha near 0
         # with a small one.
         ends = [(1.0, 0.0, 2 * max(power, 0.0) + 1), (0.0, 1.0, power - _LOG_2)]
-        return [*ends, (1.0, 0.1, power + 0.7), (1.0, 0.0, power), (1.0, 1.0, power)]
+        middle = [(1.0, 0.1, power + 0.7), (1.0, 0.0, power), (1.0, 1.0, power)]
+        # The earliest failures can make further maxima just off alpha = 0, and a lone failure one at a
+        # very large theta.
+        rare = [(1.0, 0.0, 2 * max(power, 0.0) + 4), (0.1, 1.0, power - _LOG_2), (0.005, 1.0, power - _LOG_2)]
+        return [*ends, *middle, *rare]
 
 
 class ExponentialMixture(_ClosedForm):
@@ -227,4 +231,6 @@ class ExponentialMixture(_ClosedForm):
 
     def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
         gaps = [(0.7, 0.0), (2.0, 0.0), (4.0, -1.5), (3.0, 1.5), (7.0, -3.0)]
-        return [start for gap, logit in gaps for start in [(gap, 0.0, logit), (0.0, gap, -logit)]]
+        either_way = [start for gap, logit in gaps for start in [(gap, 0.0, logit), (0.0, gap, -logit)]]
+        # One or two early failures can hold a fast component of their own.
+        return [*either_way, (2.5, 0.0, -3.0), (9.0, 0.0, -4.5)]
