@@ -4,7 +4,7 @@ import pytest
 from helpers import fit, fit_with, our_warnings_allowed, renamed
 
 from cr_estimators import ProgressiveTypeII, StepStressFitter, StepStressMixtureFitter, TypeI, TypeII
-from cr_estimators.exceptions import BoundaryWarning, ConvergenceError
+from cr_estimators.exceptions import BoundaryWarning, ConvergenceError, IdentifiabilityWarning
 
 MIXTURE = {
     (1, "rate_1"): 4.0,
@@ -38,13 +38,24 @@ def test_solar_lighting(solar, options, expected, log_likelihood):
 
 
 def test_solar_lighting_mixture(solar):
-    known, free = (fit_with(StepStressMixtureFitter(5, weight), solar) for weight in (0.4, None))
+    with our_warnings_allowed():
+        known, mirrored, free = (fit_with(StepStressMixtureFitter(5, w), solar) for w in (0.4, 0.6, None))
     assert known.log_likelihood_ >= -74.58370 - 1e-5
     assert (len(known.params_), len(free.params_), known.weight_) == (5, 6, 0.4)
     assert free.log_likelihood_ >= known.log_likelihood_
-    assert fit_with(StepStressMixtureFitter(5, 0.6), solar).log_likelihood_ == pytest.approx(
-        known.log_likelihood_
-    )
+    assert mirrored.log_likelihood_ == pytest.approx(known.log_likelihood_)
+
+
+def test_a_second_maximum_that_wald_intervals_hide_is_announced(solar):
+    with pytest.warns(IdentifiabilityWarning, match=r"Another maximum .* \(2, 'rate_1'\) = 0.00622"):
+        model = fit_with(StepStressMixtureFitter(5, 0.4), solar)
+    with our_warnings_allowed():
+        other = fit_with(StepStressMixtureFitter(5, 0.4, fixed={(2, "rate_1"): 0.00622}), solar)
+        wald, profile = (
+            model.confidence_intervals(m).lower[2, "rate_1", ""] for m in ("log-wald", "profile")
+        )
+    assert 0 < model.log_likelihood_ - other.log_likelihood_ < 1.92
+    assert profile < 0.00622 < wald
 
 
 def test_exponential_margins_have_closed_form_estimates(solar):

@@ -46,7 +46,8 @@ class Fitted:
         likelihood = specification.likelihood(sample)
         fit, found, flat = maximum_likelihood(likelihood)
         verdict.require_maximum(likelihood, fit, found, flat)
-        return cls(specification, fit, sample, tuple(verdict.notes(specification, fit, found, flat, alpha)))
+        notes = verdict.notes(specification, likelihood, fit, found, flat, alpha)
+        return cls(specification, fit, sample, tuple(notes))
 
     @classmethod
     def known(cls, specification: Specification, x: Array) -> Fitted:

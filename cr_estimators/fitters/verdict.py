@@ -134,11 +134,35 @@ def _dependence_notes(specification: Specification, fit: Fit, alpha: float) -> I
         )
 
 
-def notes(specification: Specification, fit: Fit, found: Found, flat: Array, alpha: float) -> list[Note]:
+@quiet
+def _rival_notes(likelihood: Likelihood, fit: Fit, alpha: float) -> Iterator[Note]:
+    """Tell of another maximum that the likelihood accepts, and that the Wald intervals clearly reject."""
+    if not len(fit.modes):
+        return
+    z, layout = -ndtri(alpha / 2), likelihood.layout
+    values = likelihood.value(np.vstack([fit.x, fit.modes]))
+    distances = np.abs(fit.modes - fit.x) / np.sqrt(np.diag(fit.covariance))
+    distances[values[0] - values[1:] > z**2 / 2] = 0.0
+    mode, j = np.unravel_index(np.argmax(distances), distances.shape)
+    if distances[mode, j] > 2 * z:
+        here, there = layout.natural(np.stack([fit.x, fit.modes[mode]]))[:, layout.free[j]]
+        yield (
+            f"Another maximum fits about as well (log-likelihood {values[0] - values[1 + mode]:.2g} lower), "
+            f"with {_name(layout.moving[j].key)} = {there:.3g} and not {here:.3g}. Standard errors and Wald "
+            "bounds describe this maximum only, and are too narrow. Use profile intervals, which span both.",
+            IdentifiabilityWarning,
+        )
+
+
+def notes(
+    specification: Specification, likelihood: Likelihood, fit: Fit, found: Found, flat: Array, alpha: float
+) -> list[Note]:
     """List the warnings that a successful fit needs."""
     found_notes = list(_dependence_notes(specification, fit, alpha))
     if fit.irregular.any():
         found_notes += _margin_notes(specification, fit, flat)
+    elif not found_notes:
+        found_notes += _rival_notes(likelihood, fit, alpha)
     if found.highest_failure > found.best.value[0] + 1e-3:
         found_notes.append(
             (
