@@ -263,8 +263,7 @@ def test_a_study_shows_what_assuming_independence_costs():
 
 def test_an_end_that_only_the_searchs_own_limits_stop_is_open():
     truth, plan, _ = DESIGNS["al-essa"]
-    with pytest.warns(IdentifiabilityWarning, match="Another maximum"):
-        model = fit(renamed(truth.simulate(plan, random_state=1)), **truth.get_params())
+    model = fit(renamed(truth.simulate(plan, random_state=1)), **truth.get_params())
     with pytest.warns(IdentifiabilityWarning, match="is open"):
         ends = model.confidence_intervals("profile")
     assert ends.loc[(1, "scale", "Intercept")].tolist() == [-np.inf, np.inf]

@@ -143,6 +143,10 @@ def _rival_notes(likelihood: Likelihood, fit: Fit, alpha: float) -> Iterator[Not
     values = likelihood.value(np.vstack([fit.x, fit.modes]))
     distances = np.abs(fit.modes - fit.x) / np.sqrt(np.diag(fit.covariance))
     distances[values[0] - values[1:] > z**2 / 2] = 0.0
+    for k, family in enumerate(likelihood.model.families):
+        # Such a margin's maxima trade scale for shape, and describe nearly the same lives.
+        if family._limit and not family._components:
+            distances[:, layout.having("base", k) | layout.having("shape", k)] = 0.0
     mode, j = np.unravel_index(np.argmax(distances), distances.shape)
     if distances[mode, j] > 2 * z:
         here, there = layout.natural(np.stack([fit.x, fit.modes[mode]]))[:, layout.free[j]]
