@@ -74,7 +74,6 @@ def require_maximum(likelihood: Likelihood, fit: Fit, found: Found, flat: Array)
     )
 
 
-@quiet
 def _margin_notes(specification: Specification, fit: Fit, flat: Array) -> Iterator[Note]:
     layout = specification.layout
     values = layout.natural(fit.x[None])[0, layout.free]
@@ -115,8 +114,7 @@ def _dependence_notes(specification: Specification, fit: Fit, alpha: float) -> I
     if not specification.layout.estimates_dependence:
         return
     taus, values = fit.profile[:, 0], fit.profile[:, 1]
-    with np.errstate(all="ignore"):
-        tau = float(copula._tau(fit.x[-1]))
+    tau = float(copula._tau(fit.x[-1]))
     plausible = taus[values > np.nanmax(values, initial=-np.inf) - ndtri(alpha / 2) ** 2 / 2]
     if plausible.size and np.ptp(plausible) >= min(0.5, 0.75 * np.ptp(taus)):
         yield (
@@ -134,7 +132,6 @@ def _dependence_notes(specification: Specification, fit: Fit, alpha: float) -> I
         )
 
 
-@quiet
 def _rival_notes(likelihood: Likelihood, fit: Fit, alpha: float) -> Iterator[Note]:
     """Tell of another maximum that the likelihood accepts, and that the Wald intervals clearly reject."""
     if not len(fit.modes):
@@ -158,6 +155,7 @@ def _rival_notes(likelihood: Likelihood, fit: Fit, alpha: float) -> Iterator[Not
         )
 
 
+@quiet
 def notes(
     specification: Specification, likelihood: Likelihood, fit: Fit, found: Found, flat: Array, alpha: float
 ) -> list[Note]:
