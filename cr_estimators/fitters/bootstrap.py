@@ -156,6 +156,5 @@ class Bootstrap:
             As the fitter's; ``estimate`` is the original fit's.
         """
         question, derived = self._fitter._ask(quantity, X, at, cause, under_test)
-        return question.answer(
-            self._bounds(derived, method, [f"row {j}" for j in range(len(question.frame()))])
-        )
+        names = [f"row {j}" for j in range(question.rows.n_rows * question.at.size)]
+        return question.answer(self._bounds(derived, method, names))

@@ -18,8 +18,8 @@ from ..model.layout import Affine, Form
 from ..numerics import Array
 from .specification import Specification
 
-# The columns of estimate and sensitivity. A column of X with such a name is listed with a prefix.
-_ANSWER = ("at", "estimate", "lower", "upper", "tau", "log_likelihood", "AIC")
+#: The columns of estimate and sensitivity that do not say what a row is for.
+RESULT_COLUMNS = ("estimate", "lower", "upper", "tau", "log_likelihood", "AIC")
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,10 @@ class Question:
 
     def frame(self) -> pd.DataFrame:
         """Return the columns that say what each row of the answer is for."""
-        frame = self.rows.take(np.repeat(np.arange(self.rows.n_rows), self.at.size)).frame()
-        frame = frame.rename(columns={name: f"X_{name}" for name in _ANSWER})
+        rows = self.rows.take(np.repeat(np.arange(self.rows.n_rows), self.at.size))
+        taken = ("at", *RESULT_COLUMNS)
+        columns = {f"X_{name}" if name in taken else name: column for name, column in rows.columns.items()}
+        frame = replace(rows, columns=columns).frame()
         if QUANTITIES[self.quantity].argument is not None:
             frame["at"] = np.tile(self.at, self.rows.n_rows)
         return frame

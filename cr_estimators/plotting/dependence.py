@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ..fitters.assessment import family_and_taus, profile_over_tau
+from ..fitters.questions import RESULT_COLUMNS
 from . import style
 
 
@@ -63,7 +64,7 @@ def plot_sensitivity(
     matplotlib.axes.Axes
     """
     ax = style.axes(ax)
-    keys = [c for c in table if c not in ("tau", "log_likelihood", "AIC", "estimate", "lower", "upper")]
+    keys = [c for c in table if c not in RESULT_COLUMNS]
     for values, part in table.groupby(keys, observed=True) if keys else [((), table)]:
         part, look = part.sort_values("tau"), style.next_line(ax, {})
         name = ", ".join(f"{key}={value}" for key, value in zip(keys, values))
