@@ -17,6 +17,7 @@ from functools import partial
 import autograd.numpy as anp
 import numpy as np
 from autograd import hessian, value_and_grad
+from designs import fit, lines
 from scipy.optimize import minimize
 from sklearn.base import clone
 
@@ -75,10 +76,7 @@ def cases():
         ("gie", gie, (0.6, 0.8)),
     ]:
         fitter = cr.CopulaCompetingRiskFitter(name, "clayton", theta=THETA)
-        lines = {1: (0.0, -1.0), 2: (0.6 if name == "ghl" else 0.0, -0.6)}
-        values = {
-            (k, "scale", term): v for k, line in lines.items() for term, v in zip(("Intercept", "x"), line)
-        }
+        values = lines("x", (0.0, -1.0), (0.6 if name == "ghl" else 0.0, -0.6))
         yield (
             name,
             fitter,
@@ -100,13 +98,6 @@ def cases():
         values,
         cr.TypeII(150, 135),
         stepped,
-    )
-
-
-def fit(fitter, data):
-    X = data[["x"]] if "x" in data else None
-    return fitter.fit(
-        data["duration"], data["event"], X=X, removals=data["removals"], weights=data["weights"]
     )
 
 
