@@ -206,7 +206,7 @@ def _mixtures(
 
 def natural_covariance(layout: Layout, x: Array, covariance: Array, irregular: Array) -> Array:
     """Carry a covariance to the reported parameters; those without a standard error get NaN."""
-    lost = irregular @ (layout.matrix[layout.shown] != 0).T
+    lost = layout.depending_on(irregular)
     with np.errstate(all="ignore"):
         jacobian = np.where(lost[:, None], 0.0, layout.jacobian(x[None])[0, layout.shown])
         return np.where(lost[:, None] | lost, np.nan, jacobian @ covariance @ jacobian.T)

@@ -60,7 +60,7 @@ def from_values(settings: Settings, values: dict[Any, Any], earlier: Fitted | No
     if earlier is not None:
         spec = earlier.specification
         try:
-            given = assign(values, [spec.layout.coefficients[j] for j in spec.layout.shown], _NAME)
+            given = assign(values, spec.layout.reported, _NAME)
         except ValueError:
             pass  # other causes or columns than the fit's: the values stand alone
         else:

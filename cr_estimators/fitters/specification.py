@@ -99,7 +99,7 @@ class Specification:
     @cached_property
     def keys(self) -> list[Key]:
         """The labels of the reported parameters."""
-        return [self.layout.coefficients[j].key for j in self.layout.shown]
+        return [c.key for c in self.layout.reported]
 
     @cached_property
     def index(self) -> pd.MultiIndex:

@@ -24,7 +24,7 @@ def parameter_table(fitted: Fitted, errors: Array, alpha: float) -> pd.DataFrame
     A positive parameter is compared with 1, on the log scale; theta with its value at independence.
     """
     spec, values = fitted.specification, fitted.values
-    shown = [spec.layout.coefficients[j] for j in spec.layout.shown]
+    shown = spec.layout.reported
     on_log = np.array([c.range.lower == 0 and np.isinf(c.range.upper) and not c.closed for c in shown])
     null = np.array([float(c.link(np.float64(0.0))) for c in shown])
     z = np.where(on_log, np.log(values) * values, values - null) / errors

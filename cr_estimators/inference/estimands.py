@@ -41,7 +41,7 @@ class Parameters:
     ranged: bool = True
 
     def _each(self, method: str, values: Array) -> Array:
-        ranges = [self.layout.coefficients[j].range for j in self.layout.shown]
+        ranges = [c.range for c in self.layout.reported]
         return np.stack([getattr(r, method)(values[..., i]) for i, r in enumerate(ranges)], axis=-1)
 
     def working(self, x: Array) -> Array:
@@ -64,7 +64,7 @@ class Parameters:
 
     def lost(self, irregular: Array) -> Array:
         """Mark the parameters that depend on an irregular coordinate."""
-        return irregular @ (self.layout.matrix[self.layout.shown] != 0).T
+        return self.layout.depending_on(irregular)
 
 
 class Quantity(NamedTuple):

@@ -123,6 +123,11 @@ class Layout:
         return np.flatnonzero([not c.hidden for c in self.coefficients])
 
     @cached_property
+    def reported(self) -> tuple[Coefficient, ...]:
+        """The coefficients at the positions `shown`."""
+        return tuple(self.coefficients[j] for j in self.shown)
+
+    @cached_property
     def estimated(self) -> Array:
         """Which of the reported coefficients depend on x."""
         return np.asarray(self.matrix[self.shown].any(axis=1))
@@ -162,6 +167,10 @@ class Layout:
     def estimates_dependence(self) -> bool:
         """Whether the last coordinate of x is the copula's strength."""
         return bool(self.size) and self.moving[-1].role == "dependence"
+
+    def depending_on(self, coordinates: Array) -> Array:
+        """Mark the reported coefficients that depend on any of the marked coordinates of x."""
+        return coordinates @ (self.matrix[self.shown] != 0).T
 
     def affine(self, form: Form) -> Affine:
         """Express a local in x."""
