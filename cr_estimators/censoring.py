@@ -78,7 +78,7 @@ class Plan:
         refuse("events", sample.events.codes == 0, "censored", "A plan is applied to a complete sample.")
         rng = generator(random_state)
         order = rng.permutation(self.n)  # so that ties are broken at random
-        rows = self._pooled(sample.durations[None, order], sample.events.codes[None, order], rng)
+        rows = self.run_pooled(sample.durations[None, order], sample.events.codes[None, order], rng)
         names = [sample.events.label(code) for code in range(1, len(sample.events.patterns))]
         return as_table(rows, names)
 
@@ -95,7 +95,7 @@ class Plan:
         return 0.0, np.inf
 
     @property
-    def _capacity(self) -> int:
+    def most_rows(self) -> int:
         """The most rows that one test can produce."""
         earliest, latest = self._window()
         return self.m + (int(self._scheme()[-1]) if earliest > 0 else 0) + (earliest > 0 or latest < np.inf)
@@ -143,12 +143,12 @@ class Plan:
         stages[stages >= failed.sum(axis=1, keepdims=True)] = -1
         return failed, stages, np.clip(last, earliest, latest)
 
-    def _pooled(self, times: Array, codes: Array, rng: np.random.Generator) -> Rows:
+    def run_pooled(self, times: Array, codes: Array, rng: np.random.Generator) -> Rows:
         """Run tests on like units, and record withdrawals as removals."""
         order = np.argsort(times, axis=1)
         times, codes = np.take_along_axis(times, order, 1), np.take_along_axis(codes, order, 1)
         failed, stages, end = self._run(times, rng)
-        tests, width = len(times), self._capacity
+        tests, width = len(times), self.most_rows
         seen = failed.sum(axis=1)
         filled = np.arange(width) < seen[:, None]
         rows = Rows(np.repeat(end, width, 1), np.zeros(filled.shape, np.int16), *np.zeros((2, *filled.shape)))
@@ -158,7 +158,7 @@ class Plan:
         rows.weights[:, -1] += self.n - seen - rows.removals.sum(axis=1)
         return rows
 
-    def _by_unit(self, times: Array, codes: Array, rng: np.random.Generator) -> Rows:
+    def run_by_unit(self, times: Array, codes: Array, rng: np.random.Generator) -> Rows:
         """Run tests on unlike units, each of which keeps its own row."""
         order = np.argsort(times, axis=1)
         ranked, ranks = np.take_along_axis(times, order, 1), np.argsort(order, axis=1)

@@ -43,10 +43,11 @@ class Law:
         return 0.0
 
     @property
-    def _domain(self) -> str:
+    def domain_in_words(self) -> str:
+        """The stresses that the law takes, as an error names them."""
         return "inside its domain"
 
-    def _check(self, stress: Array, column: Any) -> None:
+    def warn_of_odd_values(self, stress: Array, column: Any) -> None:
         """Warn of stresses that are valid but probably not what was meant."""
 
 
@@ -68,7 +69,8 @@ class Power(Law):
         return np.log(stress)
 
     @property
-    def _domain(self) -> str:
+    def domain_in_words(self) -> str:
+        """The stresses that the law takes, as an error names them."""
         return "above 0"
 
 
@@ -103,11 +105,13 @@ class Arrhenius(Law):
         return 1 / (BOLTZMANN * self._kelvin(stress))
 
     @property
-    def _domain(self) -> str:
+    def domain_in_words(self) -> str:
+        """The stresses that the law takes, as an error names them."""
         advice = "" if self.unit else f"; for °C give {type(self).__name__}(unit='celsius')"
         return "above absolute zero" + advice
 
-    def _check(self, stress: Array, column: Any) -> None:
+    def warn_of_odd_values(self, stress: Array, column: Any) -> None:
+        """Warn of a temperature that looks like degrees Celsius."""
         if self.unit is None and stress.size and stress.min() < 250:
             law = type(self).__name__
             warn(

@@ -171,7 +171,7 @@ def monte_carlo(
     analysis, quantities = clone(truth if fitter is None else fitter), quantities or {}
     true = dict(truth.params_.items()) | {key: row[0] for key, row in _quantity_rows(truth, quantities)}
     family = analysis._settings().copula
-    if family.tau is None and family._tau_range(2)[0] <= truth.tau_ <= family._tau_range(2)[1]:
+    if family.tau is None and family.tau_range(2)[0] <= truth.tau_ <= family.tau_range(2)[1]:
         true[DEPENDENCE] = family.theta_from_tau(truth.tau_)
     study = _Study(truth, analysis, plan, X, methods, quantities, whole_number(n_resamples, "n_resamples"))
     if set(methods) & set(_BOOTSTRAP):

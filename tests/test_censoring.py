@@ -73,7 +73,7 @@ def test_adaptive_stops_withdrawing_when_late(scheme, time, seed):
 def test_progressive_exponential_spacings_have_their_known_moments():
     scheme, rng = np.array([3, 0, 5, 1, 0, 4]), np.random.default_rng(0)
     plan = ProgressiveTypeII(scheme)
-    rows = plan._pooled(rng.exponential(size=(40_000, plan.n)), np.ones((40_000, plan.n), int), rng)
+    rows = plan.run_pooled(rng.exponential(size=(40_000, plan.n)), np.ones((40_000, plan.n), int), rng)
     at_risk = plan.n - np.append(0, np.cumsum(scheme + 1)[:-1])
     spacings = np.diff(rows.durations, prepend=0) * at_risk
     np.testing.assert_allclose(spacings.mean(axis=0), 1, atol=0.02)
@@ -82,7 +82,7 @@ def test_progressive_exponential_spacings_have_their_known_moments():
 
 def test_every_survivor_is_as_likely_to_be_withdrawn():
     rng, times = np.random.default_rng(0), np.tile([5.0, 1, 4, 2, 3], (30_000, 1))
-    rows = ProgressiveTypeII([1, 1, 0])._by_unit(times, np.ones(times.shape, int), rng)
+    rows = ProgressiveTypeII([1, 1, 0]).run_by_unit(times, np.ones(times.shape, int), rng)
     np.testing.assert_allclose(
         ((rows.durations == 1) & (rows.codes == 0)).mean(axis=0), [0.25, 0, 0.25, 0.25, 0.25], atol=0.01
     )
@@ -112,7 +112,7 @@ def test_simulated_causes_follow_the_models_incidences(copula):
 def test_latent_lives_have_the_copulas_tau():
     values = {(1, "scale"): 2, (1, "shape"): 0.7, (2, "scale"): 1, (2, "shape"): 3}
     lives = CopulaCompetingRiskFitter("weibull", "gumbel", tau=0.6).from_parameters(values)._lives(None)
-    latent = lives.model.copula._draw(np.random.default_rng(0), lives.local[-1], (1, 20_000), 2)
+    latent = lives.model.copula.draw_log_hazards(np.random.default_rng(0), lives.local[-1], (1, 20_000), 2)
     first, second = (np.exp(lives.model.log_life(k, lives.local, latent[k]))[0] for k in (0, 1))
     assert stats.kendalltau(first, second)[0] == pytest.approx(0.6, abs=0.01)
     assert stats.kstest(first, stats.weibull_min(0.7, scale=2).cdf).pvalue > 0.01

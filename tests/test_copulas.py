@@ -28,11 +28,11 @@ HAZARDS = [
 @pytest.mark.parametrize("theta_moves", [False, True])
 def test_system_hazard_and_derivatives_match_mpmath_in_both_tails(name, tau, theta_moves):
     copula = BUILT_IN[name](tau=tau)
-    logs, strength = np.log(HAZARDS).T, np.full(len(HAZARDS), copula._fixed_strength(2))
+    logs, strength = np.log(HAZARDS).T, np.full(len(HAZARDS), copula.fixed_strength(2))
     strength = Jet.variable(strength, 2) if theta_moves else strength
-    pairs = [copula._generator(Jet.variable(part, i), strength) for i, part in enumerate(logs)]
+    pairs = [copula.log_generator(Jet.variable(part, i), strength) for i, part in enumerate(logs)]
     total = log_sum_exp([value for value, _ in pairs])
-    system, log_slope = copula._inverse(total, strength)
+    system, log_slope = copula.log_inverse(total, strength)
     first = log_slope + pairs[0][1] + pairs[0][0] - total  # log of d system / d logs[0], from the log slopes
     for jet in (system, first):
         assert all(np.isfinite(entry).all() for entry in (*jet.gradient.values(), *jet.hessian.values()))

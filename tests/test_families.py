@@ -21,7 +21,7 @@ def test_value_and_derivatives_match_mpmath_in_both_tails(name, values):
     family = families.as_family(name)
     log_scale, shapes = family._bind(values, {})
     with np.errstate(all="ignore"):
-        ages = family._age(np.log(np.geomspace(1e-12, 1e4, 9)), *shapes)
+        ages = family.log_age(np.log(np.geomspace(1e-12, 1e4, 9)), *shapes)
     # A power tail reaches H = 1e4 only at times that no float can hold.
     ages = ages[np.abs(ages) < 600]
     assert ages.size >= 7
@@ -36,7 +36,7 @@ def test_value_and_derivatives_match_mpmath_in_both_tails(name, values):
         return mp.log(CUMULATIVE_HAZARD[name](mp.exp(age), *natural))
 
     variables = [Jet.variable(ages, 0), *(Jet.variable(s + 0 * ages, i + 1) for i, s in enumerate(shapes))]
-    curve, slope = (part + 0.0 * variables[0] for part in family._curve(*variables))
+    curve, slope = (part + 0.0 * variables[0] for part in family.log_curve(*variables))
     size = len(variables)
     with mp.workdps(60):
         for row, age in enumerate(ages):

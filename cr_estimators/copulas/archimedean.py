@@ -56,13 +56,13 @@ class Independence(Copula):
             )
         self.theta, self.tau = None, 0.0
 
-    def _fixed_strength(self, n_causes: int) -> float:
+    def fixed_strength(self, n_causes: int) -> float:
         return 0.0
 
-    def _generator(self, log_hazard: Number, strength: Number) -> Pair:
+    def log_generator(self, log_hazard: Number, strength: Number) -> Pair:
         return log_hazard, 0.0
 
-    def _inverse(self, joined: Number, strength: Number) -> Pair:
+    def log_inverse(self, joined: Number, strength: Number) -> Pair:
         return joined, 0.0
 
     def _log_frailty(self, rng: np.random.Generator, strength: Array, size: tuple[int, ...]) -> Array:
@@ -76,33 +76,33 @@ class Clayton(Copula):
     """phi(u) = (u^-theta - 1) / theta, theta >= 0. Long lives go together. Parameters as in `Copula`."""
 
     @classmethod
-    def _theta(cls, strength: Number) -> Number:
+    def theta_at(cls, strength: Number) -> Number:
         return 2.0 * anp.expm1(strength)
 
     @classmethod
-    def _strength(cls, theta: Any) -> Any:
+    def strength_from_theta(cls, theta: Any) -> Any:
         return np.log1p(theta / 2)
 
     @classmethod
-    def _tau(cls, strength: Any) -> Any:
+    def tau_at(cls, strength: Any) -> Any:
         return -np.expm1(-strength)
 
-    def _generator(self, log_hazard: Number, strength: Number) -> Pair:
-        log_theta = anp.log(Clayton._theta(strength) + _FLOOR)
+    def log_generator(self, log_hazard: Number, strength: Number) -> Pair:
+        log_theta = anp.log(Clayton.theta_at(strength) + _FLOOR)
         value, log_slope = hazard_to_odds(log_hazard + log_theta)
         return value - log_theta, log_slope
 
-    def _inverse(self, joined: Number, strength: Number) -> Pair:
-        log_theta = anp.log(Clayton._theta(strength) + _FLOOR)
+    def log_inverse(self, joined: Number, strength: Number) -> Pair:
+        log_theta = anp.log(Clayton.theta_at(strength) + _FLOOR)
         value, log_slope = odds_to_hazard(joined + log_theta)
         return value - log_theta, log_slope
 
     def _log_frailty(self, rng: np.random.Generator, strength: Array, size: tuple[int, ...]) -> Array:
-        theta = Clayton._theta(strength) + _FLOOR
+        theta = Clayton.theta_at(strength) + _FLOOR
         return _log_gamma(rng, 1 / theta, size) + np.log(theta)
 
     def _log_derivative(self, joined: Array, strength: float, order: int) -> Array:
-        theta = Clayton._theta(strength) + _FLOOR
+        theta = Clayton.theta_at(strength) + _FLOOR
         return np.log1p(theta * np.arange(order)).sum() - (1 / theta + order) * softplus(
             joined + np.log(theta)
         )
@@ -112,39 +112,39 @@ class Pareto(Clayton):
     """Clayton's copula with 1 / theta: independence is an infinite theta. Parameters as in `Copula`."""
 
     @classmethod
-    def _theta(cls, strength: Number) -> Number:
-        return anp.exp(-anp.log(Clayton._theta(strength)))
+    def theta_at(cls, strength: Number) -> Number:
+        return anp.exp(-anp.log(Clayton.theta_at(strength)))
 
     @classmethod
-    def _strength(cls, theta: Any) -> Any:
+    def strength_from_theta(cls, theta: Any) -> Any:
         return np.log1p(0.5 / theta)
 
 
 class _Power(Copula):
     """A family whose theta is 1 at independence."""
 
-    _theta_range = Range(1.0)
+    theta_range = Range(1.0)
 
     @classmethod
-    def _theta(cls, strength: Number) -> Number:
+    def theta_at(cls, strength: Number) -> Number:
         return anp.exp(strength)
 
     @classmethod
-    def _strength(cls, theta: Any) -> Any:
+    def strength_from_theta(cls, theta: Any) -> Any:
         return np.log(theta)
 
-    def _inverse(self, joined: Number, strength: Number) -> Pair:
-        return self._generator(joined, -strength)
+    def log_inverse(self, joined: Number, strength: Number) -> Pair:
+        return self.log_generator(joined, -strength)
 
 
 class Gumbel(_Power):
     """phi(u) = (-log u)^theta, theta >= 1. Early failures go together. Parameters as in `Copula`."""
 
     @classmethod
-    def _tau(cls, strength: Any) -> Any:
+    def tau_at(cls, strength: Any) -> Any:
         return -np.expm1(-strength)
 
-    def _generator(self, log_hazard: Number, strength: Number) -> Pair:
+    def log_generator(self, log_hazard: Number, strength: Number) -> Pair:
         return anp.exp(strength) * log_hazard, strength
 
     def _log_frailty(self, rng: np.random.Generator, strength: Array, size: tuple[int, ...]) -> Array:
@@ -166,14 +166,14 @@ class Joe(_Power):
     """phi(u) = -log(1 - (1 - u)^theta), theta >= 1. Parameters as in `Copula`."""
 
     @classmethod
-    def _tau(cls, strength: Any) -> Any:
+    def tau_at(cls, strength: Any) -> Any:
         gap = 2 * np.exp(-strength) - 1
         near = np.abs(gap) < 1e-4
         quotient = (digamma(2 + gap) - digamma(2)) / np.where(near, 1.0, gap)
         tau = 1 - (1 + gap) * np.where(near, polygamma(1, 2 + gap / 2), quotient)
         return np.where(strength == 0, 0.0, tau)
 
-    def _generator(self, log_hazard: Number, strength: Number) -> Pair:
+    def log_generator(self, log_hazard: Number, strength: Number) -> Pair:
         flipped, inner = complement(log_hazard)
         value, outer = complement(flipped + strength)
         return value, outer + inner
@@ -196,41 +196,43 @@ class AMH(Copula):
     Its tau lies between -0.18 and 1/3.
     """
 
-    _theta_range = Range(-1.0, 1.0)
-    _strength_range = (-float(np.log(2)), 30.0)
+    theta_range = Range(-1.0, 1.0)
+    strength_range = (-float(np.log(2)), 30.0)
 
     @classmethod
-    def _theta(cls, strength: Number) -> Number:
+    def theta_at(cls, strength: Number) -> Number:
         return -anp.expm1(-strength)
 
     @classmethod
-    def _strength(cls, theta: Any) -> Any:
+    def strength_from_theta(cls, theta: Any) -> Any:
         return -np.log1p(-theta)
 
     @classmethod
-    def _tau(cls, strength: Any) -> Any:
-        theta = cls._theta(strength)
+    def tau_at(cls, strength: Any) -> Any:
+        theta = cls.theta_at(strength)
         series = sum(4 * theta**j / (3 * j * (j + 1) * (j + 2)) for j in range(1, 12))
         direct = 1 - 2 * (theta - (1 - theta) ** 2 * strength) / (3 * theta**2)
         return np.where(np.abs(theta) < 0.05, series, direct)
 
-    def _generator(self, log_hazard: Number, strength: Number) -> Pair:
+    def log_generator(self, log_hazard: Number, strength: Number) -> Pair:
         # phi = log(1 + (1 - theta) expm1(H))
         log_odds, inner = hazard_to_odds(log_hazard)
         value, outer = odds_to_hazard(log_odds - strength)
         return value, outer + inner
 
-    def _inverse(self, joined: Number, strength: Number) -> Pair:
-        return self._generator(joined, -strength)
+    def log_inverse(self, joined: Number, strength: Number) -> Pair:
+        return self.log_generator(joined, -strength)
 
     def _log_frailty(self, rng: np.random.Generator, strength: Array, size: tuple[int, ...]) -> Array:
         return _log_geometric(rng, complement(np.log(strength))[0], size)
 
-    def _draw(self, rng: np.random.Generator, strength: Array, size: tuple[int, ...], causes: int) -> Array:
+    def draw_log_hazards(
+        self, rng: np.random.Generator, strength: Array, size: tuple[int, ...], causes: int
+    ) -> Array:
         if causes != 2:
-            return super()._draw(rng, strength, size, causes)
+            return super().draw_log_hazards(rng, strength, size, causes)
         # Negative dependence has no frailty, but the conditional distribution inverts as a quadratic.
-        theta = self._theta(strength)
+        theta = self.theta_at(strength)
         first, level = rng.random((2, *size))
         linear = 1 + theta - 2 * level * theta * first
         square = theta - level * (theta * first) ** 2
@@ -239,7 +241,7 @@ class AMH(Copula):
 
     def _log_derivative(self, joined: Array, strength: float, order: int) -> Array:
         log_rest = -np.logaddexp(hazard_to_odds(joined)[0], -strength)
-        odds = self._theta(strength) * np.exp(log_rest)
+        odds = self.theta_at(strength) * np.exp(log_rest)
         return (
             np.log(np.polynomial.polynomial.polyval(odds, _odds_polynomial(order)[1:])) + log_rest - strength
         )
@@ -251,20 +253,20 @@ class Frank(Copula):
     Negative dependence is possible between two causes only.
     """
 
-    _theta_range = LINE
-    _strength_range = (-30.0, 30.0)
+    theta_range = LINE
+    strength_range = (-30.0, 30.0)
 
     @classmethod
-    def _theta(cls, strength: Number) -> Number:
+    def theta_at(cls, strength: Number) -> Number:
         return 4.0 * anp.sinh(strength)
 
     @classmethod
-    def _strength(cls, theta: Any) -> Any:
+    def strength_from_theta(cls, theta: Any) -> Any:
         return np.arcsinh(theta / 4)
 
     @classmethod
-    def _tau(cls, strength: Any) -> Any:
-        size = np.abs(cls._theta(strength))
+    def tau_at(cls, strength: Any) -> Any:
+        size = np.abs(cls.theta_at(strength))
         rest = -np.expm1(-size)
         debye = (np.pi**2 / 6 + size * np.log(rest) - spence(rest)) / size
         series = size / 9 - size**3 / 900 + size**5 / 52920 - size**7 / 2721600
@@ -274,16 +276,16 @@ class Frank(Copula):
         """Return theta if the closed forms can take it."""
         if is_traced(strength):
             return None
-        theta = np.asarray(self._theta(strength) + _FLOOR)
+        theta = np.asarray(self.theta_at(strength) + _FLOOR)
         return theta if np.abs(theta).max(initial=0.0) <= frank_closed_form.LARGEST_THETA else None
 
     def _parts(self, strength: Number) -> tuple[Array, Number, Number]:
         """Return theta's sign, log |theta| and log expm1 |theta|; a change of sign swaps u and 1 - u."""
         sign = np.where(raw(strength) < 0, -1.0, 1.0)
-        log_size = anp.log(self._theta(strength) * sign + _FLOOR)
+        log_size = anp.log(self.theta_at(strength) * sign + _FLOOR)
         return sign, log_size, hazard_to_odds(log_size)[0]
 
-    def _generator(self, log_hazard: Number, strength: Number) -> Pair:
+    def log_generator(self, log_hazard: Number, strength: Number) -> Pair:
         if (theta := self._plain_theta(strength)) is not None:
             return frank_closed_form.generator(log_hazard, theta)
         # With v = 1 - u, expm1(phi) = (1 - exp(-theta v)) / expm1(theta u), where nothing cancels.
@@ -296,7 +298,7 @@ class Frank(Copula):
         value, outer = odds_to_hazard((part_v - part_u) * sign)
         return value, outer + middle + inner
 
-    def _inverse(self, joined: Number, strength: Number) -> Pair:
+    def log_inverse(self, joined: Number, strength: Number) -> Pair:
         if (theta := self._plain_theta(strength)) is not None:
             return frank_closed_form.inverse(joined, theta)
         sign, log_size, whole = self._parts(strength)
@@ -312,8 +314,10 @@ class Frank(Copula):
         # Kemp's representation of the logarithmic law as a mixture of geometric ones.
         return _log_geometric(rng, complement(self._parts(strength)[1] + np.log(rng.random(size)))[0], size)
 
-    def _draw(self, rng: np.random.Generator, strength: Array, size: tuple[int, ...], causes: int) -> Array:
-        draws = super()._draw(rng, np.abs(strength), size, causes)
+    def draw_log_hazards(
+        self, rng: np.random.Generator, strength: Array, size: tuple[int, ...], causes: int
+    ) -> Array:
+        draws = super().draw_log_hazards(rng, np.abs(strength), size, causes)
         if np.any(strength < 0):
             draws[-1] = np.where(strength < 0, complement(draws[-1])[0], draws[-1])
         return draws

@@ -145,10 +145,10 @@ class Design:
                 values = np.asarray(values, dtype=float)
             columns[name] = law.transform(values)
             if columns[name] is not values:
-                remedy = f"The {type(law).__name__} law needs a stress {law._domain}."
+                remedy = f"The {type(law).__name__} law needs a stress {law.domain_in_words}."
                 refuse(f"X[{name!r}]", ~np.isfinite(columns[name]), "out of range", remedy)
             if check:
-                law._check(values, name)
+                law.warn_of_odd_values(values, name)
             offset = offset + law.offset(values)
         return columns, offset
 

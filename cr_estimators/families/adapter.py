@@ -33,8 +33,8 @@ class LifelinesFamily(Family):
             )
             for name, (lower, upper) in zip(fitter._fitted_parameter_names, fitter._bounds)
         )
-        self._starts_at_zero = type(fitter).__name__ in ("ExponentialFitter", "PiecewiseExponentialFitter")
-        self._traceable = self._takes_parameters_by_row()
+        self.allows_time_zero = type(fitter).__name__ in ("ExponentialFitter", "PiecewiseExponentialFitter")
+        self.is_traceable = self._takes_parameters_by_row()
         self.parameters = tuple(
             replace(p, time_power=power) for p, power in zip(self.parameters, self._time_powers())
         )
@@ -49,7 +49,7 @@ class LifelinesFamily(Family):
         return self.fitter._cumulative_hazard(values, t), hazard
 
     def _hazards(self, t: Number, values: list[Number]) -> Pair:
-        return self._direct(t, values) if self._traceable else self._one_by_one(t, values)
+        return self._direct(t, values) if self.is_traceable else self._one_by_one(t, values)
 
     def _one_by_one(self, t: Number, values: list[Number]) -> Pair:
         """Call the fitter as lifelines does, with one parameter vector at a time."""
@@ -65,7 +65,9 @@ class LifelinesFamily(Family):
     def _takes_parameters_by_row(self) -> bool:
         """Try arrays in place of the parameters: a formula that branches or sums over them fails here."""
         t = np.array([[0.5, 1.0, 2.0], [0.7, 1.5, 3.0]])
-        values = [p._link.from_line(np.array([[0.1], [0.4]]) + i / 7) for i, p in enumerate(self.parameters)]
+        values = [
+            p.solver_scale.from_line(np.array([[0.1], [0.4]]) + i / 7) for i, p in enumerate(self.parameters)
+        ]
         with warnings.catch_warnings(), contextlib.suppress(Exception):
             warnings.simplefilter("ignore")
             elementwise_grad(elementwise_grad(lambda s: self._direct(t, [v + s for v in values])[1]))(0 * t)
@@ -76,7 +78,7 @@ class LifelinesFamily(Family):
     def _time_powers(self) -> tuple[float, ...]:
         """Find, by trial, how each parameter changes with the time unit; all 0 if no powers do it."""
         t, count = np.geomspace(1e-12, 1e15, 28), len(self.parameters)
-        values = np.array([p._link.from_line(0.1 + i / 7) for i, p in enumerate(self.parameters)])
+        values = np.array([p.solver_scale.from_line(0.1 + i / 7) for i, p in enumerate(self.parameters)])
         options = [
             (0.0, 1.0, -1.0, -2.0) if (p.lower, p.upper) == (0, np.inf) else (0.0,) for p in self.parameters
         ]
@@ -88,8 +90,8 @@ class LifelinesFamily(Family):
                     return powers
         return (0.0,) * count
 
-    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
-        if self._unit_bound:
+    def propose_shapes(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+        if self.is_unit_bound:
             # The fitter's own estimate, from lives of the right size and spread.
             times = np.exp(
                 typical + (np.log(-np.log((np.arange(60) + 0.5) / 60)) + np.euler_gamma) / steepness
@@ -97,5 +99,5 @@ class LifelinesFamily(Family):
             with warnings.catch_warnings(), contextlib.suppress(Exception):
                 warnings.simplefilter("ignore")
                 own = copy.deepcopy(self.fitter).fit(times)._fitted_parameters_
-                return [tuple(float(p._link.to_line(value)) for p, value in zip(self.parameters, own))]
-        return super()._starts(steepness, typical)
+                return [tuple(float(p.solver_scale.to_line(value)) for p, value in zip(self.parameters, own))]
+        return super().propose_shapes(steepness, typical)

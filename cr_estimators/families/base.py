@@ -45,7 +45,7 @@ class Parameter:
     time_power: float = 0.0
 
     @property
-    def _link(self) -> Range:
+    def solver_scale(self) -> Range:
         """The scale on which the solver moves; a bound that can be reached stays at a finite place."""
         return LINE if self.closed else Range(self.lower, self.upper)
 
@@ -80,20 +80,20 @@ class Family:
 
     parameters: tuple[Parameter, ...] = ()
 
-    # Whether `_curve` has closed-form derivatives, and whether autograd can follow it row by row.
-    _closed_form = False
-    _traceable = True
+    # Whether `log_curve` has closed-form derivatives, and whether autograd can follow it row by row.
+    has_closed_form = False
+    is_traceable = True
     #: Whether the density at time 0 is finite and positive for every parameter value.
-    _starts_at_zero = False
+    allows_time_zero = False
     #: The simpler model that a maximum at infinity stands for, if the family has one.
-    _limit: str | None = None
+    limiting_family: str | None = None
     #: How far from 0 a shape may go, on the solver's scale, before it counts as running away.
-    _reach = 200.0
-    #: How many of the leading `_starts` lead to maxima that commonly compete, and so are tried in every
+    shape_reach = 200.0
+    #: How many of the leading `propose_shapes` lead to maxima that commonly compete, and so are tried in every
     #: resample and at every end of a profile.
-    _rivals = 0
+    n_rival_starts = 0
     #: For a mixture of two components that differ in one parameter: its two names, and the first's weight.
-    _components: tuple[str, str, str] | None = None
+    mixture_components: tuple[str, str, str] | None = None
 
     @property
     def name(self) -> str:
@@ -129,7 +129,7 @@ class Family:
         """Return the hazard rate. Arguments are as in `cumulative_hazard`."""
         log_scale, shapes = self._bind(args, kwargs)
         log_t = np.clip(np.log(np.asarray(t, dtype=float)), log_scale - 600, LOG_LIMIT)
-        log_hazard, log_slope = self._curve(log_t - log_scale, *shapes)
+        log_hazard, log_slope = self.log_curve(log_t - log_scale, *shapes)
         return np.exp(log_hazard + log_slope - log_t)
 
     @quiet
@@ -143,20 +143,22 @@ class Family:
             raise ValueError("q: fractions failed lie between 0 and 1.")
         log_scale, shapes = self._bind(args, kwargs)
         inner = np.where((q > 0) & (q < 1), q, 0.5)
-        times = np.exp(self._age(np.log(-np.log1p(-inner)), *shapes) + log_scale)
+        times = np.exp(self.log_age(np.log(-np.log1p(-inner)), *shapes) + log_scale)
         return np.where(q == 0, 0.0, np.where(q == 1, np.inf, times))
 
     @property
-    def _has_scale(self) -> bool:
+    def has_scale(self) -> bool:
+        """Whether a parameter divides time."""
         return any(parameter.name == "scale" for parameter in self.parameters)
 
     @property
-    def _unit_bound(self) -> bool:
+    def is_unit_bound(self) -> bool:
         """Whether it is unknown how the parameters change with the time unit."""
-        return not self._has_scale and not any(parameter.time_power for parameter in self.parameters)
+        return not self.has_scale and not any(parameter.time_power for parameter in self.parameters)
 
     @property
-    def _shapes(self) -> tuple[Parameter, ...]:
+    def shape_parameters(self) -> tuple[Parameter, ...]:
+        """The parameters other than the scale."""
         return tuple(parameter for parameter in self.parameters if parameter.name != "scale")
 
     def _bind(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> tuple[Any, list[Array]]:
@@ -168,23 +170,25 @@ class Family:
         for p in self.parameters:
             if not p._allows(np.asarray(given[p.name])):
                 raise ValueError(f"{p.name}: must lie between {p.lower} and {p.upper}, not {given[p.name]}.")
-        return np.log(given.get("scale", 1.0)), [p._link.to_line(given[p.name]) for p in self._shapes]
+        return np.log(given.get("scale", 1.0)), [
+            p.solver_scale.to_line(given[p.name]) for p in self.shape_parameters
+        ]
 
     def _hazards(self, t: Number, values: list[Number]) -> Pair:
         """Return the cumulative hazard and the hazard, given natural parameters."""
         return self.cumulative_hazard(t, *values), elementwise_grad(self.cumulative_hazard)(t, *values)
 
-    def _curve(self, age: Number, *shapes: Number) -> Pair:
+    def log_curve(self, age: Number, *shapes: Number) -> Pair:
         """Return log H and the log of its slope in ``age``, the log of time over scale.
 
         Shapes come on the solver's scale. This is all that the likelihood asks of a family.
         """
         if any(isinstance(argument, Jet) for argument in (age, *shapes)):
             return (
-                through_differences(lambda point: self._curve(*point)[0], (age, *shapes)),
-                through_differences(lambda point: self._curve(*point)[1], (age, *shapes)),
+                through_differences(lambda point: self.log_curve(*point)[0], (age, *shapes)),
+                through_differences(lambda point: self.log_curve(*point)[1], (age, *shapes)),
             )
-        natural = {p.name: p._link.from_line(shape) for p, shape in zip(self._shapes, shapes)}
+        natural = {p.name: p.solver_scale.from_line(shape) for p, shape in zip(self.shape_parameters, shapes)}
         full = np.broadcast_shapes(*(np.shape(raw(argument)) for argument in (age, *shapes)))
         age = age + (np.clip(raw(age), -LOG_LIMIT, LOG_LIMIT) - raw(age) + np.zeros(full))
         cumulative, hazard = self._hazards(anp.exp(age), [natural.get(p.name, 1.0) for p in self.parameters])
@@ -192,27 +196,31 @@ class Family:
         log_cumulative = anp.log(anp.minimum(cumulative + _TINY**0.5, 1 / _TINY))
         return log_cumulative, anp.log(anp.minimum(hazard + _TINY**0.5, 1 / _TINY)) + age - log_cumulative
 
-    def _age(self, log_hazard: Array, *shapes: Array) -> Array:
-        """Invert `_curve`."""
+    def log_age(self, log_hazard: Array, *shapes: Array) -> Array:
+        """Invert `log_curve`."""
         target, *columns = np.broadcast_arrays(log_hazard, *shapes)
         flat, columns = target.ravel(), [column.ravel() for column in columns]
 
         def equation(age: Array, members: Array) -> tuple[Array, Array]:
-            value, log_slope = self._curve(age, *(column[members] for column in columns))
+            value, log_slope = self.log_curve(age, *(column[members] for column in columns))
             return value - flat[members], np.exp(log_slope)
 
         return solve_rising(equation, np.zeros(flat.size)).reshape(target.shape)
 
-    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+    def propose_shapes(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
         """Propose shapes on the solver's scale; the scale is matched to the data afterwards.
 
         ``steepness`` is roughly the Weibull shape of the data, and ``typical`` the log of a usual time.
         """
         choices = []
-        for p in self._shapes:
+        for p in self.shape_parameters:
             # Where the parameters' dimensions are not known, any of them may be a time or a rate.
             guesses = (
-                [0.0] if p.time_power else [0.0, typical, -typical] if self._unit_bound else [0.0, -1.5, 1.5]
+                [0.0]
+                if p.time_power
+                else [0.0, typical, -typical]
+                if self.is_unit_bound
+                else [0.0, -1.5, 1.5]
             )
             choices.append(
                 [p.lower + min(np.exp(g), (p.upper - p.lower) / 2) if p.closed else g for g in guesses]

@@ -29,7 +29,7 @@ _LOG_2 = float(np.log(2))
 class _ClosedForm(Family):
     """A family defined by its curve on the log scale, which stays accurate far into both tails."""
 
-    _closed_form = True
+    has_closed_form = True
 
     @quiet
     def cumulative_hazard(self, t: Any, *args: Any, **kwargs: Any) -> Array:
@@ -38,7 +38,7 @@ class _ClosedForm(Family):
         if np.any(t < 0):
             raise ValueError("t: times cannot be negative.")
         log_scale, shapes = self._bind(args, kwargs)
-        value = np.exp(self._curve(np.log(t) - log_scale, *shapes)[0])
+        value = np.exp(self.log_curve(np.log(t) - log_scale, *shapes)[0])
         return np.where((t == 0) | np.isinf(t), t, value)
 
 
@@ -46,15 +46,15 @@ class Exponential(_ClosedForm):
     """S(t) = exp(-t / scale)."""
 
     parameters = (_SCALE,)
-    _starts_at_zero = True
+    allows_time_zero = True
 
-    def _curve(self, age: Number, *shapes: Number) -> Pair:
+    def log_curve(self, age: Number, *shapes: Number) -> Pair:
         return age, 0.0
 
-    def _age(self, log_hazard: Array, *shapes: Array) -> Array:
+    def log_age(self, log_hazard: Array, *shapes: Array) -> Array:
         return log_hazard
 
-    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+    def propose_shapes(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
         return [()]
 
 
@@ -62,15 +62,15 @@ class Weibull(_ClosedForm):
     """S(t) = exp(-(t / scale) ** shape)."""
 
     parameters = (_SCALE, _SHAPE)
-    _reach = 16.0
+    shape_reach = 16.0
 
-    def _curve(self, age: Number, *shapes: Number) -> Pair:
+    def log_curve(self, age: Number, *shapes: Number) -> Pair:
         return anp.exp(shapes[0]) * age, shapes[0]
 
-    def _age(self, log_hazard: Array, *shapes: Array) -> Array:
+    def log_age(self, log_hazard: Array, *shapes: Array) -> Array:
         return log_hazard * np.exp(-shapes[0])
 
-    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+    def propose_shapes(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
         return [(np.log(steepness),)]
 
 
@@ -78,17 +78,17 @@ class LogNormal(_ClosedForm):
     """S(t) = 1 - Phi(log(t / scale) / sigma); the scale is the median."""
 
     parameters = (_SCALE, Parameter("sigma"))
-    _reach = 16.0
+    shape_reach = 16.0
 
-    def _curve(self, age: Number, *shapes: Number) -> Pair:
+    def log_curve(self, age: Number, *shapes: Number) -> Pair:
         log_odds, inner = normal_log_odds(anp.exp(-shapes[0]) * age)
         log_hazard, outer = odds_to_hazard(log_odds)
         return log_hazard, outer + inner - shapes[0]
 
-    def _age(self, log_hazard: Array, *shapes: Array) -> Array:
+    def log_age(self, log_hazard: Array, *shapes: Array) -> Array:
         return -ndtri_exp(-np.exp(log_hazard)) * np.exp(shapes[0])
 
-    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+    def propose_shapes(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
         return [(np.log(1.4 / steepness),)]
 
 
@@ -96,16 +96,16 @@ class LogLogistic(_ClosedForm):
     """S(t) = 1 / (1 + (t / scale) ** shape)."""
 
     parameters = (_SCALE, _SHAPE)
-    _reach = 16.0
+    shape_reach = 16.0
 
-    def _curve(self, age: Number, *shapes: Number) -> Pair:
+    def log_curve(self, age: Number, *shapes: Number) -> Pair:
         log_hazard, log_slope = odds_to_hazard(anp.exp(shapes[0]) * age)
         return log_hazard, log_slope + shapes[0]
 
-    def _age(self, log_hazard: Array, *shapes: Array) -> Array:
+    def log_age(self, log_hazard: Array, *shapes: Array) -> Array:
         return hazard_to_odds(log_hazard)[0] * np.exp(-shapes[0])
 
-    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+    def propose_shapes(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
         return [(np.log(1.25 * steepness),)]
 
 
@@ -113,17 +113,17 @@ class Lomax(_ClosedForm):
     """S(t) = (1 + t / scale) ** -shape."""
 
     parameters = (_SCALE, _SHAPE)
-    _starts_at_zero = True
-    _limit = "exponential"
+    allows_time_zero = True
+    limiting_family = "exponential"
 
-    def _curve(self, age: Number, *shapes: Number) -> Pair:
+    def log_curve(self, age: Number, *shapes: Number) -> Pair:
         log_hazard, log_slope = odds_to_hazard(age)
         return log_hazard + shapes[0], log_slope
 
-    def _age(self, log_hazard: Array, *shapes: Array) -> Array:
+    def log_age(self, log_hazard: Array, *shapes: Array) -> Array:
         return hazard_to_odds(log_hazard - shapes[0])[0]
 
-    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+    def propose_shapes(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
         return [(0.0,), (2.5,), (-1.5,), (-3.5,)]
 
 
@@ -131,18 +131,18 @@ class GHL(_ClosedForm):
     """The generalized half-logistic family: S(t) = (2 / (1 + exp(t / scale))) ** shape."""
 
     parameters = (_SCALE, _SHAPE)
-    _starts_at_zero = True
-    _limit = "exponential"
-    _rivals = 3
+    allows_time_zero = True
+    limiting_family = "exponential"
+    n_rival_starts = 3
 
-    def _curve(self, age: Number, *shapes: Number) -> Pair:
+    def log_curve(self, age: Number, *shapes: Number) -> Pair:
         log_hazard, log_slope = half_logistic(age)
         return log_hazard + shapes[0], log_slope
 
-    def _age(self, log_hazard: Array, *shapes: Array) -> Array:
+    def log_age(self, log_hazard: Array, *shapes: Array) -> Array:
         return odds_to_hazard(hazard_to_odds(log_hazard - shapes[0])[0] + _LOG_2)[0]
 
-    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+    def propose_shapes(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
         # The family is exponential at both ends of the shape, with room for a maximum near each.
         return [(0.5,), (-2.0,), (-4.0,), (2.0,), (-6.5,)]
 
@@ -152,14 +152,14 @@ class GIE(_ClosedForm):
 
     parameters = (_SCALE, _SHAPE)
 
-    def _curve(self, age: Number, *shapes: Number) -> Pair:
+    def log_curve(self, age: Number, *shapes: Number) -> Pair:
         log_hazard, log_slope = complement(-age)
         return log_hazard + shapes[0], log_slope
 
-    def _age(self, log_hazard: Array, *shapes: Array) -> Array:
+    def log_age(self, log_hazard: Array, *shapes: Array) -> Array:
         return -complement(log_hazard - shapes[0])[0]
 
-    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+    def propose_shapes(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
         return [(min(steepness, 30.0) - 1.5,), (-2.5,)]
 
 
@@ -171,9 +171,9 @@ class GLFR(_ClosedForm):
         Parameter("beta", closed=True, time_power=-2),
         Parameter("theta"),
     )
-    _rivals = 3
+    n_rival_starts = 3
 
-    def _curve(self, age: Number, *shapes: Number) -> Pair:
+    def log_curve(self, age: Number, *shapes: Number) -> Pair:
         alpha, beta, log_theta = shapes
         half = 0.5 * beta * anp.exp(age + (np.clip(raw(age), -300, 300) - raw(age)))
         log_mean_rate = anp.log(alpha + half)
@@ -181,14 +181,14 @@ class GLFR(_ClosedForm):
         log_hazard, outer = complement(flipped + log_theta)
         return log_hazard, outer + inner + anp.log(alpha + 2.0 * half) - log_mean_rate
 
-    def _age(self, log_hazard: Array, *shapes: Array) -> Array:
+    def log_age(self, log_hazard: Array, *shapes: Array) -> Array:
         alpha, beta, log_theta = shapes
         log_linear = complement(complement(log_hazard)[0] - log_theta)[0]
         # The positive root of the quadratic, in the form that does not cancel.
         log_root = 0.5 * np.logaddexp(2 * np.log(alpha), np.log(2 * beta) + log_linear)
         return _LOG_2 + log_linear - np.logaddexp(np.log(alpha), log_root)
 
-    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+    def propose_shapes(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
         power = float(np.log(steepness))
         # There is often a maximum at each end: beta near 0 with a large theta, and alpha near 0
         # with a small one.
@@ -208,17 +208,17 @@ class ExponentialMixture(_ClosedForm):
         Parameter("rate_2", time_power=-1),
         Parameter("weight", upper=1.0),
     )
-    _starts_at_zero = True
-    _limit = "exponential"
-    _rivals = 6
-    _components = ("rate_1", "rate_2", "weight")
+    allows_time_zero = True
+    limiting_family = "exponential"
+    n_rival_starts = 6
+    mixture_components = ("rate_1", "rate_2", "weight")
 
     @property
     def name(self) -> str:
         """The label in summaries."""
         return "exponential-mixture"
 
-    def _curve(self, age: Number, *shapes: Number) -> Pair:
+    def log_curve(self, age: Number, *shapes: Number) -> Pair:
         ages = [age + shapes[0], age + shapes[1]]
         ages = [part + (np.minimum(raw(part), 100.0) - raw(part)) for part in ages]
         log_weights = [-softplus(-shapes[2]), -softplus(shapes[2])]
@@ -229,7 +229,7 @@ class ExponentialMixture(_ClosedForm):
         log_rate = log_sum_exp([(share - log_survival) + part for share, part in zip(alive, ages)])
         return log_hazard, log_rate - log_hazard
 
-    def _starts(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
+    def propose_shapes(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
         gaps = [(0.7, 0.0), (2.0, 0.0), (4.0, -1.5), (3.0, 1.5), (7.0, -3.0)]
         either_way = [start for gap, logit in gaps for start in [(gap, 0.0, logit), (0.0, gap, -logit)]]
         # One or two early failures can hold a fast component of their own.

@@ -58,13 +58,13 @@ def family_and_taus(own: Copula, copula: Any, taus: Any, n_causes: int) -> tuple
     family = own if copula is None else as_copula(copula)
     family = Clayton() if isinstance(family, Independence) else type(family)()
     if taus is None:
-        high = family._tau_range(n_causes)[1]
+        high = family.tau_range(n_causes)[1]
         return family, np.arange(10) / 10 if high > 0.9 else np.arange(int(high * 20) + 1) / 20
     values = as_numbers(taus, "taus")
     if not values.size:
         raise ValueError("taus: it is empty.")
     for tau in values:
-        type(family)(tau=tau)._fixed_strength(n_causes)
+        type(family)(tau=tau).fixed_strength(n_causes)
     return family, values
 
 
@@ -72,7 +72,7 @@ def profile_over_tau(fitted: Fitted, family: Copula, taus: Array) -> tuple[Speci
     """Refit at each of some rising values of tau, in one batch; a failed fit's log-likelihood is NaN."""
     spec = Specification.for_sample(replace(fitted.specification.settings, copula=family), fitted.data)
     likelihood = spec.likelihood(fitted.data, fitted.fit.density)
-    solution = trace(likelihood, np.array([family._strength_from_tau(tau) for tau in taus]))
+    solution = trace(likelihood, np.array([family.strength_from_tau(tau) for tau in taus]))
     values, _, hessians = likelihood.derivatives(solution.x, dependence=False, autograd=True)
     held = on_bound(spec.layout, solution.x) | spec.layout.having("dependence")
     covariances, flat = invert(spec.layout, solution.x, -hessians, held)

@@ -18,7 +18,7 @@ def check_zero_times(specification: Specification, sample: Sample) -> None:
         return
     instant = (sample.durations == 0) & (True if sample.upper is None else np.isnan(sample.upper))
     for k, family in enumerate(specification.model.families):
-        if not family._starts_at_zero:
+        if not family.allows_time_zero:
             refuse(
                 "durations",
                 instant & sample.events.patterns[sample.events.codes, k],
@@ -35,13 +35,13 @@ def check_designs(specification: Specification, sample: Sample) -> None:
         estimated = np.array([scale_key(settings, cause, clock, term) in free for term in clock.terms])
         if clock.line is not None:
             check_rank(clock.design.terms, *moments(clock.line[0], np.ones(len(clock.terms))), 1, False)
-        elif estimated[0] or not specification.model.families[k]._has_scale:
+        elif estimated[0] or not specification.model.families[k].has_scale:
             kept = np.flatnonzero(estimated | (np.arange(estimated.size) < clock.n_base))
             terms, covariance = [clock.terms[j] for j in kept], clock.covariance[np.ix_(kept, kept)]
             check_rank(terms, clock.mean[kept], covariance, clock.n_base, settings.penalizer > 0)
         if clock.n_base > 1:
             failures = sample.events.patterns[sample.events.codes, k] @ clock.rows[0][:, : clock.n_base]
-            estimated[0] |= not specification.model.families[k]._has_scale
+            estimated[0] |= not specification.model.families[k].has_scale
             for level in np.flatnonzero((failures == 0) & estimated[: clock.n_base]):
                 raise ConvergenceError(
                     f"X: cause {cause!r} has no failures at the level {clock.level_name(int(level))}, so its "

@@ -75,9 +75,9 @@ def list_coefficients(
         listed[c.key] = replace(c, causes=acting, common=settings.profile.common and c.key[0] == COMMON)
 
     for k, (cause, family, clock) in enumerate(zip(causes, model.families, clocks)):
-        for j, term in list(enumerate(clock.terms))[0 if family._has_scale else 1 :]:
+        for j, term in list(enumerate(clock.terms))[0 if family.has_scale else 1 :]:
             key = scale_key(settings, cause, clock, term)
-            role: Role = "base" if j < clock.n_base and family._has_scale else "slope"
+            role: Role = "base" if j < clock.n_base and family.has_scale else "slope"
             add(
                 _positive(key, role, (k,))
                 if clock.natural and j < clock.n_base
@@ -85,10 +85,10 @@ def list_coefficients(
             )
         for term in clock.design.terms if clock.line is not None else ():
             add(Coefficient((cause, "scale", term), "derived", (k,)))
-        for p in family._shapes:
-            box = (p.lower, p.upper) if p.closed else (-family._reach, family._reach)
+        for p in family.shape_parameters:
+            box = (p.lower, p.upper) if p.closed else (-family.shape_reach, family.shape_reach)
             known = settings.shared.get(p.name)
-            links = p._link.from_line, p._link.to_line
+            links = p.solver_scale.from_line, p.solver_scale.to_line
             key, bounds = shape_key(settings, cause, p.name), Range(p.lower, p.upper)
             add(
                 Coefficient(
@@ -108,15 +108,15 @@ def list_coefficients(
 
     copula = model.copula
     if not model.independent and copula.theta is None:
-        low, high = (copula._strength_from_tau(tau) for tau in copula._tau_range(len(causes)))
+        low, high = (copula.strength_from_tau(tau) for tau in copula.tau_range(len(causes)))
         coefficients.append(
             Coefficient(
                 DEPENDENCE,
                 "dependence",
                 tuple(model.causes),
-                copula._theta_range,
-                copula._theta,
-                copula._strength,
+                copula.theta_range,
+                copula.theta_at,
+                copula.strength_from_theta,
                 (low or _WEAKEST, high),
                 True,
             )
@@ -147,7 +147,7 @@ def build_layout(
     offset = np.array([0.0 if c.fixed is None else float(c.unlink(c.fixed)) for c in coefficients])
     shift_matrix, shift_offset = np.zeros((len(causes), len(free))), np.zeros(len(causes))
     for k, (cause, family, clock) in enumerate(zip(causes, model.families, clocks)):
-        first = 0 if family._has_scale else 1
+        first = 0 if family.has_scale else 1
         index = np.array(
             [position[scale_key(settings, cause, clock, t)] for t in clock.terms[first:]], dtype=int
         )
@@ -156,7 +156,7 @@ def build_layout(
             slopes, bases = index[is_slope], [j for j in index[~is_slope] if coefficients[j].free]
             rates = [j for j, c in enumerate(coefficients) if c.time_power and k in c.causes]
             # A fixed intercept or rate refers to covariates of 0, so the clock cannot be centred elsewhere.
-            centred = bool(bases) if family._has_scale else not any(coefficients[j].fixed for j in rates)
+            centred = bool(bases) if family.has_scale else not any(coefficients[j].fixed for j in rates)
             mean, variance = clock.mean[first:][is_slope], np.diag(clock.covariance)[first:][is_slope]
             size = np.sqrt(variance if centred else variance + mean**2)
             matrix[slopes] = (
@@ -189,8 +189,8 @@ def _mixtures(
     column = {c.key: i for i, c in enumerate(c for c in coefficients if c.free)}
     pairs, weights = {}, set()
     for k, (cause, family) in enumerate(zip(causes, model.families)):
-        if family._components is not None:
-            first, second, weight = (shape_key(settings, cause, name) for name in family._components)
+        if family.mixture_components is not None:
+            first, second, weight = (shape_key(settings, cause, name) for name in family.mixture_components)
             weights.add(weight)
             if first in column and second in column:
                 pairs[k] = column[first], column[second]

@@ -150,7 +150,7 @@ class CopulaGraphicFitter(EmpiricalFitter):
     def _restore(self, stored: dict[str, Any]) -> _Graphic:
         copula = as_copula(self.copula, self.tau, self.theta)
         copula = type(copula)(tau=0.0) if copula.tau is None else copula
-        copula._fixed_strength(len(stored["sample"].causes))
+        copula.fixed_strength(len(stored["sample"].causes))
         return _Graphic(stored["sample"], copula)
 
     @property

@@ -99,7 +99,7 @@ class Joined:
             copula = (
                 kernel
                 if copula is None
-                else type(copula)(tau=float(np.clip(kernel.tau, *copula._tau_range(2))))
+                else type(copula)(tau=float(np.clip(kernel.tau, *copula.tau_range(2))))
             )
         return cls(recipe, samples, margins, copula)
 

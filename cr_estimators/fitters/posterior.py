@@ -138,7 +138,7 @@ class Posterior:
         """Kendall's tau in each draw."""
         spec = self._fitter._fitted.specification
         if spec.layout.estimates_dependence:
-            return np.asarray(spec.model.copula._tau(self._x[:, -1]))
+            return np.asarray(spec.model.copula.tau_at(self._x[:, -1]))
         return np.full(self._n_draws, self._fitter.tau_)
 
     @property

@@ -195,7 +195,7 @@ class NonparametricCopulaReliability(EmpiricalFitter):
                 )
             if (
                 copula.tau
-                and copula._fixed_strength(n_causes)
+                and copula.fixed_strength(n_causes)
                 and first_failures
                 and margins == "product-limit"
             ):

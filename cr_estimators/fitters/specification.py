@@ -74,7 +74,7 @@ class Specification:
         self.model = Model(
             tuple(families[id(margin)] for margin in margins), copula, settings.profile.change_times
         )
-        self._strength = 0.0 if copula.theta is None else copula._fixed_strength(len(causes))
+        self._strength = 0.0 if copula.theta is None else copula.fixed_strength(len(causes))
         formulas = by_cause(settings.formula, causes, "formula")
         clocks = {f: Clock.build(settings, f, covariates, units, check) for f in dict.fromkeys(formulas)}
         self.clocks = [clocks[formula] for formula in formulas]
@@ -142,7 +142,10 @@ class Specification:
     def _assemble(self, clocks: Sequence[Form], covariates: Covariates, under_test: bool) -> list[Form]:
         settings, stresses, forms = self.settings, self.settings.profile.stresses, []
         for k, (cause, family, clock) in enumerate(zip(self.causes, self.model.families, self.clocks)):
-            forms += [clocks[k], *(self._single(shape_key(settings, cause, p.name)) for p in family._shapes)]
+            forms += [
+                clocks[k],
+                *(self._single(shape_key(settings, cause, p.name)) for p in family.shape_parameters),
+            ]
             if stresses is None:
                 forms += map(self._single, factor_keys(settings, cause))
                 continue
@@ -150,7 +153,7 @@ class Specification:
                 rows = (
                     clock.factor(covariates, stresses, step) if under_test else (0 * clock.rows[0][:1], 0.0)
                 )
-                forms.append(self._scale(k, clock.terms, rows, family._has_scale, shift=False))
+                forms.append(self._scale(k, clock.terms, rows, family.has_scale, shift=False))
         constant = Form(np.zeros(0, dtype=int), np.zeros((1, 0)), self._strength)
         return [*forms, self._single(DEPENDENCE) if DEPENDENCE in self._position else constant]
 
@@ -158,7 +161,7 @@ class Specification:
         """Return the locals of the rows that the model was bound to, as the likelihood sees them."""
         pairs = enumerate(zip(self.model.families, self.clocks))
         clocks = [
-            self._scale(k, clock.terms, clock.rows, family._has_scale, shift=True)
+            self._scale(k, clock.terms, clock.rows, family.has_scale, shift=True)
             for k, (family, clock) in pairs
         ]
         return self._assemble(clocks, self.covariates, under_test=True)
@@ -171,7 +174,7 @@ class Specification:
         }
         clocks = [
             self._scale(
-                k, clock.design.terms, matrices[id(clock)], family._has_scale or clock.line is not None, True
+                k, clock.design.terms, matrices[id(clock)], family.has_scale or clock.line is not None, True
             )
             for k, (family, clock) in enumerate(zip(self.model.families, self.clocks))
         ]

@@ -50,7 +50,7 @@ def require_maximum(likelihood: Likelihood, fit: Fit, found: Found, flat: Array)
             f"Every failure of cause {lost[0].key[0]!r} is at the end of the test. If that label marks the "
             f"survivors, give censored_label={lost[0].key[0]!r}."
         )
-    elif likelihood.fails_at_zero and likelihood.model.families[cause]._limit:
+    elif likelihood.fails_at_zero and likelihood.model.families[cause].limiting_family:
         advice = (
             "Failures at time 0 reward a spike there. Give the time of the first inspection as their upper."
         )
@@ -99,7 +99,7 @@ def _margin_notes(specification: Specification, fit: Fit, flat: Array) -> Iterat
             yield (
                 f"The {family.name} margin of cause {cause!r} runs to a limit, at 0 or infinity; the search "
                 f"stopped at {', '.join(ends)}. Those values have no standard errors, but the predictions "
-                f"are the limit's. The simpler {family._limit} margin may fit as well.",
+                f"are the limit's. The simpler {family.limiting_family} margin may fit as well.",
                 BoundaryWarning,
             )
 
@@ -114,7 +114,7 @@ def _dependence_notes(specification: Specification, fit: Fit, alpha: float) -> I
     if not specification.layout.estimates_dependence:
         return
     taus, values = fit.profile[:, 0], fit.profile[:, 1]
-    tau = float(copula._tau(fit.x[-1]))
+    tau = float(copula.tau_at(fit.x[-1]))
     plausible = taus[values > np.nanmax(values, initial=-np.inf) - ndtri(alpha / 2) ** 2 / 2]
     if plausible.size and np.ptp(plausible) >= min(0.5, 0.75 * np.ptp(taus)):
         yield (
@@ -142,7 +142,7 @@ def _rival_notes(likelihood: Likelihood, fit: Fit, alpha: float) -> Iterator[Not
     distances[values[0] - values[1:] > z**2 / 2] = 0.0
     for k, family in enumerate(likelihood.model.families):
         # Such a margin's maxima trade scale for shape, and describe nearly the same lives.
-        if family._limit and not family._components:
+        if family.limiting_family and not family.mixture_components:
             distances[:, layout.having("base", k) | layout.having("shape", k)] = 0.0
     mode, j = np.unravel_index(np.argmax(distances), distances.shape)
     if distances[mode, j] > 2 * z:

@@ -146,9 +146,9 @@ class Derived:
         return np.concatenate(values).reshape(len(x), -1)
 
     def _bounds(self) -> list[tuple[float, float]]:
-        bounds = [(-np.inf, np.inf)] * self.model.slots[-1].factors.stop + [self.model.copula._strength_range]
+        bounds = [(-np.inf, np.inf)] * self.model.slots[-1].factors.stop + [self.model.copula.strength_range]
         for family, slots in zip(self.model.families, self.model.slots):
-            for parameter, j in zip(family._shapes, slots.shapes):
+            for parameter, j in zip(family.shape_parameters, slots.shapes):
                 if parameter.closed:
                     bounds[j] = parameter.lower, parameter.upper
         return bounds

@@ -43,7 +43,7 @@ def rival_starts(likelihood: Likelihood, fit: Fit, x: Array, k: int) -> Array:
     layout = likelihood.layout
     shapes = layout.having("shape", k)
     vague = (fit.irregular | (np.diag(fit.covariance) > 0.3**2))[shapes].any()
-    rivals = fit.starts[: likelihood.model.families[k]._rivals * int(vague)]
+    rivals = fit.starts[: likelihood.model.families[k].n_rival_starts * int(vague)]
     return np.where(shapes | layout.having("base", k), rivals, x[:, None, :])
 
 
@@ -88,7 +88,8 @@ def unbounded(likelihood: Likelihood, flat: Array) -> Array:
     """Keep, of the flat coordinates, those that no simpler limiting family explains."""
     families = likelihood.model.families
     explained = [
-        c.role == "dependence" or (c.role in ("base", "shape") and all(families[k]._limit for k in c.causes))
+        c.role == "dependence"
+        or (c.role in ("base", "shape") and all(families[k].limiting_family for k in c.causes))
         for c in likelihood.layout.moving
     ]
     return flat & ~np.array(explained, dtype=bool)

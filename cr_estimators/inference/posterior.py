@@ -75,7 +75,7 @@ class PosteriorDensity:
             if i in self.priors:
                 continue
             if c.role == "dependence":
-                tau = self.likelihood.model.copula._tau
+                tau = self.likelihood.model.copula.tau_at
                 above, below = tau(x[:, i] + 1e-6), tau(x[:, i] - 1e-6)
                 total += np.log(above - below)
                 total += 0.0 if self.tau_prior is None else self.tau_prior.logpdf((above + below) / 2)
@@ -92,7 +92,7 @@ class PosteriorDensity:
         """Mark shapes of families that do not say how they depend on the time unit."""
         families = self.likelihood.model.families
         return np.array(
-            [c.role == "shape" and families[c.causes[0]]._unit_bound for c in self.likelihood.layout.moving]
+            [c.role == "shape" and families[c.causes[0]].is_unit_bound for c in self.likelihood.layout.moving]
         )
 
     @cached_property

@@ -39,7 +39,7 @@ def _initial(density: PosteriorDensity, fit: Fit, count: int, rng: np.random.Gen
         if density.tau_prior is not None:
             grid = np.linspace(low[-1], high[-1], 4001)
             x[:, -1] = np.interp(
-                density.tau_prior.ppf(rng.random(size)), density.likelihood.model.copula._tau(grid), grid
+                density.tau_prior.ppf(rng.random(size)), density.likelihood.model.copula.tau_at(grid), grid
             )
     u = density.from_x(x)
     heights = density(u)

@@ -101,8 +101,8 @@ class Likelihood:
         on autograd where the families also have closed forms.
         """
         families = self.model.families
-        autograd = all(f._traceable for f in families) and (
-            autograd or not all(f._closed_form for f in families)
+        autograd = all(f.is_traceable for f in families) and (
+            autograd or not all(f.has_closed_form for f in families)
         )
         value, gradient = -self.penalty(x), np.zeros(x.shape)
         hessian = np.zeros((*x.shape, x.shape[1]))

@@ -77,9 +77,9 @@ class PointRows:
                 _add_margin(result, curve, slope, weight, weight - lost, -lost)
             return result
 
-        generated = [_univariate(model.copula._generator, curve.value, local[-1]) for curve, _ in margins]
+        generated = [_univariate(model.copula.log_generator, curve.value, local[-1]) for curve, _ in margins]
         joined = log_sum_exp([value[0] for value, _ in generated])
-        system, log_slope = _univariate(model.copula._inverse, joined, local[-1])
+        system, log_slope = _univariate(model.copula.log_inverse, joined, local[-1])
         lost = self.exposure * np.exp(system[0])
         surplus = self.failures - lost
         outer_1 = surplus * system[1] + self.failures * (log_slope[1] - 1)

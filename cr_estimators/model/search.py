@@ -169,10 +169,10 @@ def trace(likelihood: Likelihood, strengths: Array) -> Solution:
 def tau_grid(likelihood: Likelihood) -> tuple[Array, Array]:
     """Return a grid over the whole range of tau, and the strengths at it."""
     copula = likelihood.model.copula
-    low, high = copula._tau_range(len(likelihood.model.families))
+    low, high = copula.tau_range(len(likelihood.model.families))
     inner = np.concatenate([-_TAUS[:0:-1], _TAUS]) * min(1.0, 1.5 * high)
     taus = np.concatenate([[low], inner[(inner > low + 0.01) & (inner < high - 0.01)], [high]])
-    return taus, np.array([copula._strength_from_tau(tau) for tau in taus])
+    return taus, np.array([copula.strength_from_tau(tau) for tau in taus])
 
 
 def off_independence(points: Array) -> Array:

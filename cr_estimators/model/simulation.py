@@ -20,7 +20,7 @@ def first_failures(
     model: Model, local: Sequence[Array], shape: tuple[int, int], rng: np.random.Generator
 ) -> tuple[Array, Array]:
     """Draw every cause's latent life from the copula; return the first, and its cause's code."""
-    latent = model.copula._draw(rng, local[-1], shape, len(model.families))
+    latent = model.copula.draw_log_hazards(rng, local[-1], shape, len(model.families))
     first, codes = model.log_life(0, local, latent[0]), np.ones(shape, dtype=np.int16)
     for k in model.causes[1:]:
         life = model.log_life(k, local, latent[k])
@@ -73,7 +73,7 @@ class Experiment:
     @property
     def rows(self) -> Array:
         """The row of ``affines`` behind each row of a simulated sample."""
-        return np.concatenate([r if r.size > 1 else np.repeat(r, plan._capacity) for plan, r in self.groups])
+        return np.concatenate([r if r.size > 1 else np.repeat(r, plan.most_rows) for plan, r in self.groups])
 
     @property
     def cost(self) -> int:
@@ -86,7 +86,7 @@ class Experiment:
         for plan, rows in self.groups:
             local = [affine.take(rows)(x) for affine in self.affines]
             times, codes = first_failures(self.model, local, (count, plan.n), rng)
-            parts.append((plan._by_unit if rows.size > 1 else plan._pooled)(times, codes, rng))
+            parts.append((plan.run_by_unit if rows.size > 1 else plan.run_pooled)(times, codes, rng))
         joined = Rows(*(np.hstack(arrays) for arrays in zip(*parts)))
         return joined._replace(codes=mask_causes(joined.codes, self.patterns, self.masking, rng))
 

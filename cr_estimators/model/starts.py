@@ -84,11 +84,11 @@ def _for_cause(
     powers = np.array([c.time_power * (k in c.causes) for c in layout.moving])
     movable = base.any() or powers.any()
     x = np.zeros(layout.size)
-    if movable or family._has_scale:
+    if movable or family.has_scale:
         # A column that is constant within the test is a step stress, whose effect starts at none.
         varying = base[clock.columns] | (clock.matrix != clock.matrix[0]).any(axis=0)
         usable = Affine(clock.columns[varying], clock.matrix[:, varying], clock.offset)
-        x = _line(usable, log_time, weights, layout.size, not family._has_scale)
+        x = _line(usable, log_time, weights, layout.size, not family.has_scale)
     residual = log_time - clock(x[None])[0]
     count = failures.sum()
     centre = failures @ residual / count
@@ -97,7 +97,7 @@ def _for_cause(
     seen = np.count_nonzero(failures)
     steepness = float(np.clip((1.64 / variance) ** (0.5 * (seen - 1) / (seen + 0.5)), 0.02, 1e4))
 
-    guesses = np.array(family._starts(steepness, likelihood.typical), dtype=float)
+    guesses = np.array(family.propose_shapes(steepness, likelihood.typical), dtype=float)
     points = np.tile(x, (len(guesses), 1))
     for guess, j in zip(guesses.T, slots.shapes):
         points[:, affines[j].columns] = guess[:, None]
@@ -123,7 +123,7 @@ def _for_cause(
         rates = layout.closed & (powers != 0)
         points += move[:, None] * (-1.0 * base - powers * ~rates)
         points[:, rates] *= np.exp(-move[:, None] * powers[rates])
-    if not family._closed_form:
+    if not family.has_closed_form:
         curve, log_slope = curves(move)
         merit = np.nan_to_num((curve + log_slope) @ failures - np.exp(curve) @ units, nan=-np.inf)
         points = points[np.argsort(-merit, kind="stable")[:3]]

@@ -47,7 +47,7 @@ class Model:
         """The positions of each cause's locals."""
         slots, first = [], 0
         for family in self.families:
-            middle = first + 1 + len(family._shapes)
+            middle = first + 1 + len(family.shape_parameters)
             slots.append(
                 Slots(first, range(first + 1, middle), range(middle, middle + len(self.change_times)))
             )
@@ -73,7 +73,7 @@ class Model:
         """Return log H of one cause alone, and the log of its slope in log time."""
         clock, shapes, factors = self.slots[k]
         if not self.log_changes.size:
-            return self.families[k]._curve(log_time - local[clock], *(local[j] for j in shapes))
+            return self.families[k].log_curve(log_time - local[clock], *(local[j] for j in shapes))
         # Cumulative exposure, relative to elapsed time so that it neither overflows nor underflows.
         elapsed = [np.exp(np.minimum(change - log_time, 0.0)) for change in self.log_changes] + [1.0]
         spent = [anp.exp(local[j]) * (elapsed[i + 1] - elapsed[i]) for i, j in enumerate(factors)]
@@ -81,7 +81,7 @@ class Model:
         after = [(log_time > change).astype(float) for change in self.log_changes] + [0.0]
         log_current = total([local[j] * (after[i] - after[i + 1]) for i, j in enumerate(factors)])
         age = log_mean + (log_time - local[clock])
-        log_hazard, log_slope = self.families[k]._curve(age, *(local[j] for j in shapes))
+        log_hazard, log_slope = self.families[k].log_curve(age, *(local[j] for j in shapes))
         return log_hazard, log_slope + (log_current - log_mean)
 
     def system(
@@ -94,9 +94,9 @@ class Model:
         margins = [self.margin(k, local, log_time) for k in (self.causes if causes is None else causes)]
         if self.independent or len(margins) == 1:
             return log_sum_exp([value for value, _ in margins]), [value + slope for value, slope in margins]
-        generated = [self.copula._generator(value, local[-1]) for value, _ in margins]
+        generated = [self.copula.log_generator(value, local[-1]) for value, _ in margins]
         joined = log_sum_exp([value for value, _ in generated])
-        log_hazard, log_slope = self.copula._inverse(joined, local[-1])
+        log_hazard, log_slope = self.copula.log_inverse(joined, local[-1])
         common = log_hazard + log_slope
         rates = [(value - joined) + (outer + inner) for (value, outer), (_, inner) in zip(generated, margins)]
         return log_hazard, [rate + common for rate in rates]
@@ -104,7 +104,7 @@ class Model:
     def log_life(self, k: int, local: Sequence[Array], log_hazard: Array) -> Array:
         """Invert `margin`."""
         clock, shapes, factors = self.slots[k]
-        log_age = self.families[k]._age(log_hazard, *(local[j] for j in shapes)) + local[clock]
+        log_age = self.families[k].log_age(log_hazard, *(local[j] for j in shapes)) + local[clock]
         if not self.log_changes.size:
             return log_age
         left, time = np.exp(log_age), np.zeros(())

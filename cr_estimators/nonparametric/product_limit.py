@@ -120,11 +120,11 @@ class RiskTable:
 
         Each step of phi(all-cause survival) is shared by the causes in proportion to their failures.
         """
-        strength = copula._fixed_strength(len(self.failures))
+        strength = copula.fixed_strength(len(self.failures))
         before, after = (
             np.where(
                 (p > 0) & (p < 1),
-                copula._generator(np.log(-np.log(p)), strength)[0],
+                copula.log_generator(np.log(-np.log(p)), strength)[0],
                 np.where(p > 0, -np.inf, np.inf),
             )
             for p in self._survival
@@ -134,7 +134,7 @@ class RiskTable:
         joined = np.logaddexp.accumulate(
             np.where((share > 0) & (before < np.inf), steps + np.log(share), -np.inf)
         )
-        log_hazard = np.where(np.isinf(joined), joined, copula._inverse(joined, strength)[0])
+        log_hazard = np.where(np.isinf(joined), joined, copula.log_inverse(joined, strength)[0])
         return Steps(self.times, np.minimum.accumulate(np.exp(-np.exp(log_hazard))))
 
     @quiet
@@ -144,12 +144,12 @@ class RiskTable:
         The failures at each time are taken as multinomial, as for Greenwood's formula, to which this
         reduces under independence.
         """
-        strength = copula._fixed_strength(len(self.failures))
+        strength = copula.fixed_strength(len(self.failures))
 
         def slope(survival: Array) -> Array:
             """Return d phi / d H, in extended precision as it can be astronomically large."""
             log_hazard = np.log(np.clip(-np.log(survival), 1e-300, 700.0))
-            value, log_slope = copula._generator(log_hazard, strength)
+            value, log_slope = copula.log_generator(log_hazard, strength)
             return np.exp(np.longdouble(value + log_slope - log_hazard))
 
         before, after = (slope(survival) for survival in self._survival)

@@ -31,7 +31,7 @@ def plot_profile(fitter: Any, taus: Any = None, *, copula: Any = None, ax: Any =
     """
     ax, n_causes = style.axes(ax), len(fitter.causes_)
     family, grid = family_and_taus(fitter._fitted.specification.settings.copula, copula, taus, n_causes)
-    grid = np.linspace(*family._tau_range(n_causes), 34) if taus is None else np.unique(grid)
+    grid = np.linspace(*family.tau_range(n_causes), 34) if taus is None else np.unique(grid)
     values = np.array([fit.log_likelihood for fit in profile_over_tau(fitter._fitted, family, grid)[1]])
     look = style.next_line(ax, {})
     ax.plot(grid, values, label=f"{family.name} copula", **look)
