@@ -19,7 +19,7 @@ from scipy.optimize import minimize
 import cr_estimators as cr
 from cr_estimators import exceptions
 from cr_estimators.data.forms import Reading, read_sample
-from cr_estimators.fitters.specification import Specification
+from cr_estimators.specification.binding import Specification
 
 FAMILIES = [
     "exponential",

@@ -1,6 +1,6 @@
 """Lifetimes that can end from several causes that may depend on each other."""
 
-from . import copulas, datasets, exceptions, families, metrics, plotting
+from . import copulas, datasets, exceptions, families, metrics, old_pickles, plotting  # noqa: F401
 from .censoring import AdaptiveProgressive, ProgressiveHybrid, ProgressiveTypeII, TypeI, TypeII
 from .comparison import compare, likelihood_ratio_test
 from .data.forms import make_target

@@ -8,10 +8,10 @@ from typing import Any
 
 from .fitters.competing_risks import CopulaCompetingRiskFitter
 from .fitters.copula_graphic import CopulaGraphicFitter
+from .fitters.estimator import Stored
 from .fitters.kernel import ProbitKernelCopula
 from .fitters.reliability import NonparametricCopulaReliability
 from .fitters.step_stress import StepStressFitter, StepStressMixtureFitter
-from .fitters.stored import Stored
 from .storage import documents, files
 
 _CLASSES = (

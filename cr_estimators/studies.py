@@ -13,13 +13,13 @@ from sklearn.base import clone
 
 from .data.columns import one_of, whole_number
 from .exceptions import ConvergenceError, ConvergenceWarning, warn
-from .fitters.bootstrap import report_too_few
-from .fitters.coefficients import DEPENDENCE
 from .fitters.parametric import ParametricFitter
-from .fitters.specification import parameter_index
 from .inference.parallel import run_in_chunks
 from .model.layout import Key
 from .numerics import Array, Seed, quiet
+from .results.bootstrap import report_too_few
+from .specification.binding import parameter_index
+from .specification.coefficients import DEPENDENCE
 
 _LIKELIHOOD, _BOOTSTRAP, _BAYES = (
     ("wald", "log-wald", "profile"),

@@ -20,9 +20,9 @@ from cr_estimators import (
     monte_carlo,
 )
 from cr_estimators.exceptions import BoundaryWarning, ConvergenceWarning, IdentifiabilityWarning
-from cr_estimators.fitters import experiments
 from cr_estimators.inference.resampling import refit
 from cr_estimators.model.search import search
+from cr_estimators.results import experiments
 
 DROP = stats.chi2.ppf(0.95, 1) / 2
 EXPONENTIAL = CopulaCompetingRiskFitter("exponential").from_parameters({(1, "scale"): 10.0})

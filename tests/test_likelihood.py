@@ -7,8 +7,8 @@ from helpers import COPULAS, PARAMETERS, fit, weibull_test
 
 from cr_estimators import CopulaCompetingRiskFitter, StepStressFitter, families, make_target
 from cr_estimators.data.forms import Reading, read_sample
-from cr_estimators.fitters.specification import Specification
 from cr_estimators.model.newton import maximise
+from cr_estimators.specification.binding import Specification
 
 NAMES = list(PARAMETERS)
 #: time, causes allowed, removals, weight, entry, upper

@@ -18,8 +18,8 @@ FLOORS = [
     {"model"},
     {"nonparametric"},
     {"inference"},
-    {"fitters", "plotting"},
-    {"metrics", "folds", "comparison", "studies", "loading"},
+    {"specification", "states", "results", "fitters", "plotting"},
+    {"metrics", "folds", "comparison", "studies", "loading", "old_pickles"},
     {"__init__"},
 ]
 WITHOUT_PANDAS = {"numerics", "families", "copulas", "stress", "model", "nonparametric", "inference"}

@@ -89,7 +89,7 @@ class Family:
     limiting_family: str | None = None
     #: How far from 0 a shape may go, on the solver's scale, before it counts as running away.
     shape_reach = 200.0
-    #: How many of the leading `propose_shapes` lead to maxima that commonly compete, and so are tried in every
+    #: How many of the first proposed shapes lead to maxima that commonly compete, and so are tried in every
     #: resample and at every end of a profile.
     n_rival_starts = 0
     #: For a mixture of two components that differ in one parameter: its two names, and the first's weight.

@@ -16,7 +16,7 @@ from ..data.forms import Reading, read_sample, sort_arguments
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, warn
 from ..numerics import Array, quiet
-from .stored import Stored
+from .estimator import Stored
 
 
 class Fitter(Stored):

@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from ..data.columns import one_of
+from ..specification.settings import Settings
 from .parametric import ParametricFitter
-from .settings import Settings
 
 
 class CopulaCompetingRiskFitter(ParametricFitter):

@@ -18,10 +18,10 @@ from ..inference.resampling import resample_counts
 from ..nonparametric.curves import CurveLives, GraphicCurves
 from ..nonparametric.product_limit import RiskTable
 from ..numerics import Array
-from .assessment import family_and_taus
-from .curve_estimates import pointwise
-from .empirical import EmpiricalFitter
-from .specification import parameter_index
+from ..results.curve_estimates import pointwise
+from ..results.sensitivity import family_and_taus
+from ..specification.binding import parameter_index
+from .nonparametric import EmpiricalFitter
 
 
 @dataclass(frozen=True)

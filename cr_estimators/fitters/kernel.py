@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..data.columns import as_numbers, refuse
 from ..nonparametric.kernel_copula import GridCopula, kernel_copula
 from ..numerics import Array
-from .stored import Stored
+from .estimator import Stored
 
 
 def check_bandwidth(bandwidth: Any) -> float | None:

@@ -25,16 +25,17 @@ from ..inference.wald import wald_bounds
 from ..model.lives import Lives
 from ..nonparametric.scores import concordance
 from ..numerics import Array, Seed, generator, quiet
-from . import assessment, checks, experiments, summary
+from ..results import experiments, goodness, sensitivity, summary
+from ..results.bootstrap import Bootstrap
+from ..results.posterior import Posterior, read_priors
+from ..results.questions import Question, ask
+from ..specification import checks
+from ..specification.binding import observations
+from ..specification.coefficients import natural_covariance, natural_information
+from ..specification.settings import Settings, split_dependence
+from ..states.from_values import from_values
+from ..states.parametric import Fitted, report_profile
 from .base import Fitter
-from .bootstrap import Bootstrap
-from .coefficients import natural_covariance, natural_information
-from .fitted import Fitted, report_profile
-from .known import from_values
-from .posterior import Posterior, read_priors
-from .questions import Question, ask
-from .settings import Settings, split_dependence
-from .specification import observations
 
 
 class ParametricFitter(Fitter):
@@ -407,7 +408,7 @@ class ParametricFitter(Fitter):
             ``tau``, ``log_likelihood`` and ``AIC``, then the columns of `estimate`, with Wald bounds.
         """
         question = {"quantity": quantity, "X": X, "at": at, "cause": cause, "under_test": under_test}
-        return assessment.sensitivity(self._fitted, question, taus, copula, self._level())
+        return sensitivity.sensitivity(self._fitted, question, taus, copula, self._level())
 
     def goodness_of_fit(
         self,
@@ -436,7 +437,7 @@ class ParametricFitter(Fitter):
             ``statistic``, ``p_value`` and ``n_failed`` (samples left out), indexed by ``"system"`` or the
             cause, and by ``"KS"``, ``"CvM"`` or ``"AD"``.
         """
-        return assessment.goodness_of_fit(self._fitted, n_resamples, plan, random_state, n_jobs, progress)
+        return goodness.goodness_of_fit(self._fitted, n_resamples, plan, random_state, n_jobs, progress)
 
     def from_parameters(self, parameters: Any) -> Self:
         """Return a copy with the given parameters, which predicts and simulates without data.

@@ -15,11 +15,11 @@ from ..data.columns import as_numbers, check_indexes, one_of, refuse, table_colu
 from ..data.forms import sort_arguments
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, warn
+from ..states.margins import ParametricMargins, learn_design
+from ..states.reliability import Joined, Recipe
 from .competing_risks import CopulaCompetingRiskFitter
-from .empirical import EmpiricalFitter
-from .joined import Joined, Recipe
 from .kernel import ProbitKernelCopula, check_bandwidth
-from .margins import ParametricMargins, learn_design
+from .nonparametric import EmpiricalFitter
 
 
 def _modes(table: Any) -> dict[Any, Any] | None:

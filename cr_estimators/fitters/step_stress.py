@@ -10,10 +10,10 @@ import pandas as pd
 
 from ..data.columns import DEFAULT_TIME_UNIT, as_numbers, one_of, refuse
 from ..data.covariates import Covariates, match_covariates, read_covariates
-from .clocks import under_stress
-from .fitted import Fitted
+from ..specification.regressions import under_stress
+from ..specification.settings import Settings, StressProfile
+from ..states.parametric import Fitted
 from .parametric import ParametricFitter
-from .settings import Settings, StressProfile
 
 
 def _change_times(values: Any, name: str, time_unit: str | None) -> tuple[float, ...]:

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..data import labels
 from ..data.columns import as_times
-from ..fitters.curve_estimates import pointwise
-from ..fitters.empirical import EmpiricalFitter
+from ..fitters.nonparametric import EmpiricalFitter
 from ..numerics import Array
+from ..results.curve_estimates import pointwise
 from . import style
 
 

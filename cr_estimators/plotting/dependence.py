@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..fitters.assessment import family_and_taus, profile_over_tau
-from ..fitters.questions import RESULT_COLUMNS
+from ..results.questions import RESULT_COLUMNS
+from ..results.sensitivity import family_and_taus, profile_over_tau
 from . import style
 
 

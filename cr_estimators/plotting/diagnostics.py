@@ -11,12 +11,12 @@ from scipy.special import expit, logit, ndtr, ndtri
 
 from ..data import labels
 from ..data.covariates import Covariates
-from ..fitters.fitted import Fitted
 from ..fitters.parametric import ParametricFitter
 from ..inference.goodness import residual_curve, residuals
 from ..inference.resampling import stress_levels
 from ..nonparametric.product_limit import RiskTable
 from ..numerics import Array, quiet
+from ..states.parametric import Fitted
 from ..stress import Levels, Linear
 from . import style
 

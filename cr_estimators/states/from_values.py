@@ -10,11 +10,11 @@ import numpy as np
 from ..data import labels
 from ..data.covariates import Covariates, read_covariates
 from ..data.design import INTERCEPT
+from ..specification.binding import Specification
+from ..specification.coefficients import DEPENDENCE, check_value
+from ..specification.settings import COMMON, Settings, assign
 from ..stress import Levels, as_law
-from .coefficients import DEPENDENCE, check_value
-from .fitted import Fitted
-from .settings import COMMON, Settings, assign
-from .specification import Specification
+from .parametric import Fitted
 
 _NAME = "from_parameters"
 

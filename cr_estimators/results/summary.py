@@ -14,7 +14,7 @@ from scipy.special import log_ndtr
 from ..data.columns import one_of
 from ..data.sample import Sample
 from ..numerics import Array, quiet
-from .fitted import Fitted
+from ..states.parametric import Fitted
 
 
 @quiet

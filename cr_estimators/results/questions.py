@@ -16,7 +16,7 @@ from ..exceptions import IdentifiabilityWarning, warn
 from ..inference.estimands import QUANTITIES, Derived
 from ..model.layout import Affine, Form
 from ..numerics import Array
-from .specification import Specification
+from ..specification.binding import Specification
 
 #: The columns of estimate and sensitivity that do not say what a row is for.
 RESULT_COLUMNS = ("estimate", "lower", "upper", "tau", "log_likelihood", "AIC")

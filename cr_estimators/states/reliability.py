@@ -18,10 +18,10 @@ from ..inference.resampling import resample_counts, stress_levels
 from ..nonparametric.curves import CurveLives, JoinedCurves
 from ..nonparametric.kernel_copula import GridCopula, kernel_copula
 from ..numerics import Array, quiet
-from .fitted import Fitted
+from ..specification.binding import parameter_index
+from ..specification.settings import COPULA, Settings
 from .margins import ParametricMargins, PooledMargins
-from .settings import COPULA, Settings
-from .specification import parameter_index
+from .parametric import Fitted
 
 
 @dataclass(frozen=True)

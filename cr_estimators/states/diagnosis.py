@@ -14,7 +14,7 @@ from ..inference.fit import Fit, on_bound, unbounded
 from ..model.likelihood import Likelihood
 from ..model.search import Found, ran_away
 from ..numerics import Array, quiet
-from .specification import Specification
+from ..specification.binding import Specification
 
 Note = tuple[str, type[Warning]]
 _ASSUME_TAU = (

@@ -15,7 +15,7 @@ from ..inference.resampling import GOOD, LACKS_CAUSE, Refits
 from ..numerics import Array
 
 if TYPE_CHECKING:
-    from .parametric import ParametricFitter
+    from ..fitters.parametric import ParametricFitter
 
 
 def report_failures(failed: int, total: int, reasons: str, what: str = "resamples") -> None:

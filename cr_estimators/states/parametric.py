@@ -17,9 +17,10 @@ from ..inference.wald import wald_bounds
 from ..model.likelihood import Likelihood
 from ..model.lives import Lives
 from ..numerics import Array
-from . import checks, verdict
-from .settings import Settings
-from .specification import Specification
+from ..specification import checks
+from ..specification.binding import Specification
+from ..specification.settings import Settings
+from . import diagnosis
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Fitted:
     specification: Specification
     fit: Fit
     sample: Sample | None = None
-    notes: tuple[verdict.Note, ...] = ()
+    notes: tuple[diagnosis.Note, ...] = ()
     _boundary_bounds: dict[float, Array] = field(default_factory=dict)
 
     @classmethod
@@ -45,8 +46,8 @@ class Fitted:
         checks.check_steps(specification, sample)
         likelihood = specification.likelihood(sample)
         fit, found, flat = maximum_likelihood(likelihood)
-        verdict.require_maximum(likelihood, fit, found, flat)
-        notes = verdict.notes(specification, likelihood, fit, found, flat, alpha)
+        diagnosis.require_maximum(likelihood, fit, found, flat)
+        notes = diagnosis.notes(specification, likelihood, fit, found, flat, alpha)
         return cls(specification, fit, sample, tuple(notes))
 
     @classmethod

@@ -15,11 +15,11 @@ from ..exceptions import IdentifiabilityWarning, warn
 from ..nonparametric.curves import CurveLives
 from ..nonparametric.product_limit import RiskTable
 from ..numerics import Array, Seed, generator
-from . import summary
+from ..results import summary
+from ..results.curve_bootstrap import CurveBootstrap
+from ..results.curve_estimates import pointwise
+from ..results.questions import Question
 from .base import Fitter
-from .curve_bootstrap import CurveBootstrap
-from .curve_estimates import pointwise
-from .questions import Question
 
 
 def _require_exact_causes(sample: Sample) -> None:

@@ -19,8 +19,8 @@ from ..model.likelihood import Likelihood
 from ..model.observations import Observations
 from ..model.structure import Model
 from ..numerics import Array
-from .clocks import Clock, Rows, under_stress
 from .coefficients import DEPENDENCE, build_layout, factor_keys, list_coefficients, scale_key, shape_key
+from .regressions import Clock, Rows, under_stress
 from .settings import Settings, by_cause
 
 _ONE = np.ones((1, 1))

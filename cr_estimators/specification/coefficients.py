@@ -14,7 +14,7 @@ from ..model.layout import Coefficient, Key, Layout, Role
 from ..model.structure import Model
 from ..numerics import Array
 from ..numerics.ranges import POSITIVE, Range
-from .clocks import Clock
+from .regressions import Clock
 from .settings import COMMON, COPULA, Settings, assign
 
 DEPENDENCE: Key = (COPULA, "theta", "")

@@ -14,13 +14,12 @@ from ..data import labels
 from ..data.covariates import Covariates
 from ..data.sample import Sample
 from ..exceptions import DataWarning, warn
-from ..inference.goodness import ObservedCensoring
-from ..inference.resampling import NestedScheme, Scheme, UnitResampling, stress_levels
+from ..inference.resampling import NestedScheme, UnitResampling, stress_levels
 from ..model.likelihood import Likelihood
 from ..model.simulation import Experiment, masking_chances
 from ..numerics import Array, Seed, generator
-from .fitted import Fitted
-from .specification import Specification, observations
+from ..specification.binding import Specification, observations
+from ..states.parametric import Fitted
 
 Groups = list[tuple[Plan, Array]]
 
@@ -74,11 +73,13 @@ def simulate(fitted: Fitted, plan: Any, X: Any, random_state: Seed, censored_lab
     return pd.concat([outcomes, stresses], axis=1)
 
 
-def _on_rows(likelihood: Likelihood, rows: Array) -> Likelihood:
+def on_rows(likelihood: Likelihood, rows: Array) -> Likelihood:
+    """Return the likelihood with its rows rearranged, ready for other data."""
     return replace(likelihood, forms=[form.take(rows) for form in likelihood.forms])
 
 
-def _each_unit(counts: Array, why: str) -> Array:
+def each_unit(counts: Array, why: str) -> Array:
+    """Return the row of each single unit."""
     if (counts % 1 != 0).any():
         raise ValueError(f"weights: {why} simulates unit by unit, so the weights must be whole numbers.")
     return np.repeat(np.arange(counts.size), counts.astype(int))
@@ -105,7 +106,7 @@ def _planned_groups(fitted: Fitted, plan: Any) -> Groups:
             )
         plans = [given[each] for each in tested]
     elif examples.size > 1 and plan.n == sizes.sum():
-        return _one_test(plan, _each_unit(sample.units, "one plan across stresses"), cells)
+        return _one_test(plan, each_unit(sample.units, "one plan across stresses"), cells)
     elif examples.size > 1 and not (sizes == plan.n).all():
         raise ValueError(
             f"plan: it has {plan.n} units, but the data have {sizes.sum():g}, in levels of "
@@ -134,10 +135,11 @@ def planned(fitted: Fitted, plan: Any) -> tuple[Likelihood, NestedScheme]:
     patterns, affines = sample.events.patterns, likelihood.layout.affines(likelihood.forms)
     chances = masking_chances(patterns, sample.totals())
     experiment = Experiment(likelihood.model, affines, _planned_groups(fitted, plan), patterns, chances)
-    return _on_rows(likelihood, experiment.rows), experiment
+    return on_rows(likelihood, experiment.rows), experiment
 
 
-def _strata(fitted: Fitted, sample: Sample) -> Array:
+def strata(fitted: Fitted, sample: Sample) -> Array:
+    """Return the stress level within which each row is resampled."""
     spec = fitted.specification
     by_level = any(clock.n_base > 1 for clock in spec.clocks) and len(spec.used) == 1
     used = replace(sample.covariates, columns={name: sample.covariates.columns[name] for name in spec.used})
@@ -147,14 +149,4 @@ def _strata(fitted: Fitted, sample: Sample) -> Array:
 def by_units(fitted: Fitted) -> tuple[Likelihood, NestedScheme]:
     """Return the scheme that resamples units within stress levels."""
     sample, rows = fitted.data.unpacked(), fitted.data.unpacked_rows()
-    return _on_rows(fitted.likelihood, rows), UnitResampling(observations(sample), _strata(fitted, sample))
-
-
-def as_observed(fitted: Fitted) -> tuple[Likelihood, Scheme]:
-    """Return the scheme that simulates new lives under the censoring that the data show."""
-    sample, rows = fitted.data.unpacked(), fitted.data.unpacked_rows()
-    units = _each_unit(sample.counts, "a test without a plan")
-    chances = masking_chances(sample.events.patterns, sample.totals())
-    sample = replace(sample.take(units), weights=None)
-    likelihood = replace(_on_rows(fitted.likelihood, rows[units]), data=observations(sample))
-    return likelihood, ObservedCensoring(likelihood, _strata(fitted, sample), chances)
+    return on_rows(fitted.likelihood, rows), UnitResampling(observations(sample), strata(fitted, sample))

@@ -1,4 +1,4 @@
-"""Assessing a fit: its goodness, and its sensitivity to the assumed dependence."""
+"""How an answer changes with the assumed dependence."""
 
 from __future__ import annotations
 
@@ -9,46 +9,15 @@ import numpy as np
 import pandas as pd
 
 from ..copulas import Clayton, Copula, Independence, as_copula
-from ..data.columns import as_numbers, whole_number
+from ..data.columns import as_numbers
 from ..exceptions import ConvergenceWarning, warn
 from ..inference.fit import Fit, invert, on_bound, unbounded
-from ..inference.goodness import STATISTICS, GoodnessTask, statistics
-from ..inference.parallel import run_in_chunks
 from ..inference.wald import wald_bounds
 from ..model.search import trace
-from ..numerics import Array, Seed
-from . import experiments
-from .bootstrap import report_failures
-from .fitted import Fitted
+from ..numerics import Array
+from ..specification.binding import Specification
+from ..states.parametric import Fitted
 from .questions import ask
-from .specification import Specification
-
-
-def goodness_of_fit(
-    fitted: Fitted, n_resamples: int, plan: Any, random_state: Seed, n_jobs: int | None, progress: bool | str
-) -> pd.DataFrame:
-    """Test the system and each cause, with p-values from refitted simulations."""
-    if fitted.data.upper is not None:
-        raise ValueError(
-            "upper: the tests need exact failure times, and these data have intervals. Compare models by AIC."
-        )
-    observed = statistics(fitted.likelihood, fitted.fit.x[None])[0]
-    likelihood, scheme = (
-        experiments.as_observed(fitted) if plan is None else experiments.planned(fitted, plan)
-    )
-    task, total = GoodnessTask(likelihood, fitted.fit, scheme), whole_number(n_resamples, "n_resamples")
-    simulated = np.concatenate(
-        run_in_chunks(task, total, task.chunk, random_state, n_jobs, progress, "sample")
-    )
-    failed = total - len(simulated)
-    report_failures(failed, total, "a cause is lacking, or there is no maximum", "simulated samples")
-    p_values = (1 + (simulated >= observed).sum(axis=0)) / (1 + len(simulated))
-    causes = ["system", *fitted.specification.causes]
-    codes = np.indices((len(causes), len(STATISTICS))).reshape(2, -1)
-    index = pd.MultiIndex([pd.Index(causes, dtype=object), STATISTICS], codes, names=["cause", "test"])
-    return pd.DataFrame(
-        {"statistic": observed.ravel(), "p_value": p_values.ravel(), "n_failed": failed}, index=index
-    )
 
 
 def family_and_taus(own: Copula, copula: Any, taus: Any, n_causes: int) -> tuple[Copula, Array]:

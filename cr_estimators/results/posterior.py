@@ -16,11 +16,11 @@ from ..inference.estimands import Parameters
 from ..inference.mixing import EFFECTIVE, R_HAT, diagnose
 from ..inference.posterior import PosteriorDensity
 from ..numerics import Array, quiet
-from .fitted import Fitted
-from .settings import resolve, split_dependence
+from ..specification.settings import resolve, split_dependence
+from ..states.parametric import Fitted
 
 if TYPE_CHECKING:
-    from .parametric import ParametricFitter
+    from ..fitters.parametric import ParametricFitter
 
 _INTERVALS = {"equal-tail": False, "equal-tailed": False, "hdi": True, "hpd": True, "highest-density": True}
 

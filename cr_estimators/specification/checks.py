@@ -8,8 +8,8 @@ from ..data.columns import refuse
 from ..data.design import check_rank, moments
 from ..data.sample import Sample
 from ..exceptions import ConvergenceError
+from .binding import Specification
 from .coefficients import factor_keys, scale_key
-from .specification import Specification
 
 
 def check_zero_times(specification: Specification, sample: Sample) -> None:

@@ -19,7 +19,7 @@ from ..nonparametric.acceleration import Exits, level_curve, log_quantiles, regr
 from ..nonparametric.product_limit import Steps
 from ..numerics import Array, group_rows
 from ..stress import Levels
-from .fitted import Fitted
+from .parametric import Fitted
 
 #: Each cause's curve for one row, and the times at which any of them changes.
 RowMargins = tuple[list[Callable[[Array], Array]], Array]

@@ -17,7 +17,7 @@ from .bootstrap import report_failures, report_too_few
 from .curve_estimates import natural, working_values
 
 if TYPE_CHECKING:
-    from .empirical import EmpiricalFitter
+    from ..fitters.nonparametric import EmpiricalFitter
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""What a fit learnt: immutable, saved, and read through one interface."""
