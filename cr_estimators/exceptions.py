@@ -5,7 +5,11 @@ from __future__ import annotations
 import os
 import sys
 import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
+from typing import NamedTuple
 
 __all__ = [
     "BoundaryWarning",
@@ -36,8 +40,41 @@ class DataWarning(UserWarning):
     """The input is valid, but may not mean what it was taken to mean."""
 
 
+class Note(NamedTuple):
+    """A warning as data, which can be kept, saved or returned from a worker."""
+
+    message: str
+    category: type[Warning]
+
+
+_collected: ContextVar[list[Note] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collecting_notes() -> Iterator[list[Note]]:
+    """Gather the package's warnings in a list instead of issuing them.
+
+    Unlike ``warnings.catch_warnings`` this concerns the current thread only, and changes no filter.
+    """
+    notes: list[Note] = []
+    token = _collected.set(notes)
+    try:
+        yield notes
+    finally:
+        _collected.reset(token)
+
+
+def announce(notes: Iterable[Note]) -> None:
+    """Issue each different note once."""
+    for note in dict.fromkeys(notes):
+        warn(*note)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning that points at the caller's own line."""
+    if (notes := _collected.get()) is not None:
+        notes.append(Note(message, category))
+        return
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1

@@ -11,7 +11,7 @@ import cr_estimators
 ROOT = Path(cr_estimators.__file__).parent
 #: From the bottom up. A module may import from its own floor and those below.
 FLOORS = [
-    {"exceptions", "numerics"},
+    {"exceptions", "numerics", "limits"},
     {"families", "copulas", "stress"},
     {"data", "datasets"},
     {"censoring", "storage"},

@@ -47,6 +47,9 @@ class Fitter(Stored):
         weights_col: Any = None,
         entry_col: Any = None,
         upper_col: Any = None,
+        sample_weight: Any = None,
+        cluster: Any = None,
+        cluster_col: Any = None,
     ) -> Self:
         """Fit the model: ``fit(durations, events, ...)``, ``fit(X, y)`` or ``fit(df, duration_col=...)``.
 
