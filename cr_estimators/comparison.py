@@ -64,7 +64,7 @@ def _as_arguments(sample: Sample) -> dict[str, Any]:
 
 def _held_out_losses(fitted: Fitter, n_splits: int, seed: int) -> tuple[Array, Array]:
     """Return every unit's integrated Brier loss when its fold is held out, and the units' counts."""
-    sample = fitted._current.data
+    sample = fitted.state_.data
     scores.require_exact(sample)
     # Withdrawn units get rows of their own, so that each fold holds its share of them.
     sample = sample.unpacked()

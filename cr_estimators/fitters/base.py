@@ -112,7 +112,7 @@ class Fitter(Stored):
         """Validate data that the fitted model is judged on; return the outcomes, and X as it came."""
         roles = {} if y is not None or self._training is None else self._training.roles
         given, _ = sort_arguments(
-            {"durations": X, "y" if self._current.needs_rows else "events": y, "weights": weights} | roles
+            {"durations": X, "y" if self.state_.needs_rows else "events": y, "weights": weights} | roles
         )
         rows = given.pop("X", None)
         arguments = self._arguments
@@ -140,7 +140,7 @@ class Fitter(Stored):
 
     @property
     def _training(self) -> Sample | None:
-        return self._current.sample
+        return self.state_.sample
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -158,7 +158,7 @@ class Fitter(Stored):
     @property
     def causes_(self) -> list[Any]:
         """The causes, sorted. Every output follows this order."""
-        return list(self._current.causes)
+        return list(self.state_.causes)
 
     @property
     def time_unit_(self) -> str | None:
@@ -168,24 +168,24 @@ class Fitter(Stored):
     @property
     def n_features_in_(self) -> int:
         """The number of columns that X had."""
-        return len(self._current.inputs)
+        return len(self.state_.inputs)
 
     @property
     def feature_names_in_(self) -> Array:
         """The names of X's columns, if it had names."""
-        if not (self._current.inputs and self._current.named):
+        if not (self.state_.inputs and self.state_.named):
             raise AttributeError("X had no column names.")
-        return np.array(self._current.inputs, dtype=object)
+        return np.array(self.state_.inputs, dtype=object)
 
     @property
     def event_table(self) -> pd.DataFrame:
         """The units entering, at risk, failing and censored at each time, as in lifelines."""
-        return self._current.data.event_table()
+        return self.state_.data.event_table()
 
     @property
     def label_counts_(self) -> pd.Series:
         """The number of units under each cause and mask, and last the censored and withdrawn."""
-        return self._current.data.label_counts()
+        return self.state_.data.label_counts()
 
     @property
     def timeline(self) -> Array:
@@ -193,7 +193,7 @@ class Fitter(Stored):
         return self._timeline()
 
     def _without_covariates(self) -> None:
-        if self._current.needs_rows:
+        if self.state_.needs_rows:
             raise AttributeError("This result depends on X, so ask for it with the predict methods.")
 
     @property

@@ -156,12 +156,12 @@ class CopulaGraphicFitter(EmpiricalFitter):
     @property
     def tau_(self) -> float:
         """The assumed Kendall's tau."""
-        return float(self._current.copula.tau)
+        return float(self.state_.copula.tau)
 
     @property
     def theta_(self) -> float | None:
         """The assumed parameter of the copula."""
-        return self._current.copula.theta
+        return self.state_.copula.theta
 
     def predict_incidence_variance(self, times: Any = None) -> pd.DataFrame:
         """Return Aalen's variance of each cause's cumulative incidence, as R's cmprsk gives it.
@@ -177,7 +177,7 @@ class CopulaGraphicFitter(EmpiricalFitter):
         """
         times = self._times(times)
         variances = {
-            cause: self._current.table.incidence_variance([k])(times) for k, cause in enumerate(self.causes_)
+            cause: self.state_.table.incidence_variance([k])(times) for k, cause in enumerate(self.causes_)
         }
         return pd.DataFrame(variances, index=pd.Index(times, name="timeline"))
 
@@ -203,7 +203,7 @@ class CopulaGraphicFitter(EmpiricalFitter):
         DataFrame
             ``tau``, then the columns of `estimate`. There is no likelihood, as every tau fits alike.
         """
-        state, (question, reference) = self._current, self._ask(quantity, X, at, cause)
+        state, (question, reference) = self.state_, self._ask(quantity, X, at, cause)
         family, values = family_and_taus(state.copula, copula, taus, len(self.causes_))
         if not state.has_variance(quantity):
             warn(f"This {quantity} has no variance formula, so its bounds are NaN.", IdentifiabilityWarning)

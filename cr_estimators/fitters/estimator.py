@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import os
-from typing import Any, Self
+from typing import Any, Generic, Protocol, Self, TypeVar
 
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
@@ -11,36 +12,47 @@ from sklearn.exceptions import NotFittedError
 from ..storage import documents, files
 
 
-def _kept(argument: Any) -> Any:
-    """Copy an argument that its owner could change after the fit."""
-    if isinstance(argument, Stored):
-        return argument._snapshot()
-    return argument.copy() if hasattr(argument, "copy") else argument
+class Dumpable(Protocol):
+    """Something that can be saved."""
+
+    def dump(self) -> dict[str, Any]:
+        """Return it as plain values."""
 
 
-class Stored(BaseEstimator):
+S = TypeVar("S", bound=Dumpable)
+
+
+def _own_copy(argument: Any) -> Any:
+    """Copy an argument, so that its owner cannot change it after the fit."""
+    if argument is None or isinstance(argument, str | int | float):
+        return argument
+    return argument._detached() if isinstance(argument, Stored) else copy.deepcopy(argument)
+
+
+class Stored(BaseEstimator, Generic[S]):
     """Holds the state. Every fitted attribute is read from it, so none can outlive a failed fit."""
 
-    def _forget(self) -> None:
-        self.__dict__.pop("_state", None)
-        self.__dict__.pop("_arguments", None)
-
-    def _settle(self, state: Any) -> None:
-        """Keep a state, with the arguments under which it was made."""
-        arguments = {name: getattr(self, name) for name in self._argument_names()}
-        self._arguments = {name: _kept(value) for name, value in arguments.items()}
-        self._state = state
+    @property
+    def state_(self) -> S:
+        """What the fit learnt. Results, plots and scorers work from it; it is internal to the package."""
+        if "_state" not in self.__dict__:
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+        return self._state
 
     @classmethod
     def _argument_names(cls) -> list[str]:
         code = cls.__init__.__code__
         return list(code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount])
 
-    @property
-    def _current(self) -> Any:
-        if "_state" not in self.__dict__:
-            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
-        return self._state
+    def _forget(self) -> None:
+        self.__dict__.pop("_state", None)
+        self.__dict__.pop("_arguments", None)
+
+    def _settle(self, state: S, maker: Self | None = None) -> None:
+        """Keep a state, with the arguments of the detached copy that made it."""
+        maker = self._detached() if maker is None else maker
+        self._arguments = {name: getattr(maker, name) for name in self._argument_names()}
+        self._state = state
 
     def _snapshot(self) -> Self:
         """Return a copy that a later ``fit`` or ``set_params`` leaves alone."""
@@ -48,26 +60,48 @@ class Stored(BaseEstimator):
         twin.__dict__.update(self.__dict__)
         return twin
 
+    def _detached(self) -> Self:
+        """Return a snapshot that also has its own copy of every argument."""
+        twin = self._snapshot()
+        twin.__dict__.update({name: _own_copy(getattr(self, name)) for name in self._argument_names()})
+        return twin
+
+    def _as_fitted(self) -> Self:
+        """Return a detached copy with the arguments of the fit, if there was one, and today's ``alpha``."""
+        twin = self._snapshot()
+        twin.__dict__.update({n: v for n, v in self.__dict__.get("_arguments", {}).items() if n != "alpha"})
+        return twin._detached()
+
     def __sklearn_is_fitted__(self) -> bool:
         return "_state" in self.__dict__
 
-    def _dump(self) -> dict[str, Any]:
-        return self._current.dump()
-
-    def _restore(self, stored: dict[str, Any]) -> Any:
+    def _restore(self, stored: dict[str, Any]) -> S:
+        """Rebuild the state from what its ``dump`` returned."""
         raise NotImplementedError
 
-    def _document(self, portable: bool) -> dict[str, Any]:
-        fitted = {"arguments": self._arguments, "state": self._dump()} if "_state" in self.__dict__ else None
+    def _verify(self) -> None:
+        """Raise if a state that came from a file contradicts itself."""
+
+    def to_document(self, portable: bool) -> dict[str, Any]:
+        """Return the arguments and the state as plain values; internal to ``save`` and pickle."""
+        fitted = None
+        if self.__sklearn_is_fitted__():
+            fitted = {"arguments": self._arguments, "state": self.state_.dump()}
         return documents.write(type(self).__name__, self.get_params(deep=False), fitted, portable)
 
-    def _absorb(self, arguments: dict[str, Any], fitted: dict[str, Any] | None) -> Self:
-        """Become the fitter that a document describes."""
+    def restore_document(self, arguments: dict[str, Any], fitted: dict[str, Any] | None) -> Self:
+        """Become the fitter that a file describes, and check it; internal to ``load``."""
+        self._become(arguments, fitted)
+        if fitted is not None:
+            self._verify()
+        return self
+
+    def _become(self, arguments: dict[str, Any], fitted: dict[str, Any] | None) -> None:
         if fitted is not None:
             type(self).__init__(self, **fitted["arguments"])
-            self._settle(self._restore(fitted["state"]))
+            maker = self._detached()
+            self._settle(maker._restore(fitted["state"]), maker)
         type(self).__init__(self, **arguments)
-        return self
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the estimator, with its data, as versioned JSON that `cr_estimators.load` reads.
@@ -77,14 +111,15 @@ class Stored(BaseEstimator):
         path : str or path-like
             An existing file is replaced only once the new one is complete.
         """
-        files.write(path, self._document(portable=True))
+        files.write(path, self.to_document(portable=True))
 
     def __getstate__(self) -> dict[str, Any]:
         known = {"_state", "_arguments", *self._argument_names()}
-        return self._document(portable=False) | {
-            "attributes": {n: v for n, v in self.__dict__.items() if n not in known}
-        }
+        attributes = {name: value for name, value in self.__dict__.items() if name not in known}
+        return self.to_document(portable=False) | {"attributes": attributes}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._absorb(*documents.read(state))
+        self._become(*documents.read(state))
         self.__dict__.update(state["attributes"])
+
+    _document, _absorb = to_document, restore_document

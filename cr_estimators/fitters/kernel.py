@@ -105,16 +105,13 @@ class ProbitKernelCopula(Stored):
         self._settle(GridCopula(mass))
         return self
 
-    def _dump(self) -> dict[str, Any]:
-        return {"mass": self._current.mass}
-
     def _restore(self, stored: dict[str, Any]) -> GridCopula:
         return GridCopula(stored["mass"])
 
     @property
     def tau_(self) -> float:
         """Kendall's tau of the estimate."""
-        return float(self._current.tau)
+        return float(self.state_.tau)
 
     def cdf(self, uv: ArrayLike) -> Array:
         """Evaluate the copula.
@@ -127,8 +124,8 @@ class ProbitKernelCopula(Stored):
         -------
         ndarray of shape (...)
         """
-        return np.asarray(self._current.cdf(*np.moveaxis(_pairs(uv), -1, 0)))
+        return np.asarray(self.state_.cdf(*np.moveaxis(_pairs(uv), -1, 0)))
 
     def pdf(self, uv: ArrayLike) -> Array:
         """Evaluate the copula's density. Arguments and result are as in `cdf`."""
-        return np.asarray(self._current.pdf(*np.moveaxis(_pairs(uv), -1, 0)))
+        return np.asarray(self.state_.pdf(*np.moveaxis(_pairs(uv), -1, 0)))

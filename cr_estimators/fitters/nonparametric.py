@@ -61,13 +61,13 @@ class EmpiricalFitter(Fitter):
         return sample
 
     def _lives(self, X: Any, under_test: bool = False) -> CurveLives:
-        return self._current.lives(self._current.read(X))
+        return self.state_.lives(self.state_.read(X))
 
     def _timeline(self) -> Array:
-        return np.union1d(0.0, self._current.knots())
+        return np.union1d(0.0, self.state_.knots())
 
     def _ask(self, quantity: str, X: Any, at: Any, cause: Any) -> tuple[Question, Any]:
-        state = self._current
+        state = self.state_
         question = Question.read(quantity, state.read(X), at, cause, self.causes_, self.time_unit_)
         if quantity == "mean":
             self._check_mean(state.lives(question.rows), question.causes)
@@ -91,7 +91,7 @@ class EmpiricalFitter(Fitter):
     @property
     def params_(self) -> pd.Series:
         """The few numbers that are estimated besides the curves, indexed by (cause, parameter, term)."""
-        return self._current.parameters()
+        return self.state_.parameters()
 
     def estimate(
         self, quantity: str, X: Any = None, at: Any = None, cause: Any = None, method: str = "wald"
@@ -113,16 +113,16 @@ class EmpiricalFitter(Fitter):
         """
         one_of(method, "method", ("wald", "greenwood"))
         question, reference = self._ask(quantity, X, at, cause)
-        values = pointwise(self._current, question, reference, self._level())
-        if not self._current.has_variance(quantity):
+        values = pointwise(self.state_, question, reference, self._level())
+        if not self.state_.has_variance(quantity):
             warn(
                 f"This {quantity} has no variance formula, so its bounds are NaN. Use "
                 "bootstrap().estimate().",
                 IdentifiabilityWarning,
             )
-        elif self._current.caveat:
-            warn(self._current.caveat, IdentifiabilityWarning)
-        return question.answer(values, explained=not self._current.has_variance(quantity))
+        elif self.state_.caveat:
+            warn(self.state_.caveat, IdentifiabilityWarning)
+        return question.answer(values, explained=not self.state_.has_variance(quantity))
 
     def bootstrap(
         self,
@@ -163,7 +163,7 @@ class EmpiricalFitter(Fitter):
         table = self.params_.to_frame() if len(self.params_) else None
         summary.show(
             type(self).__name__,
-            self._current.facts() + summary.sample_facts(self._current.data),
+            self.state_.facts() + summary.sample_facts(self.state_.data),
             table,
             [],
             decimals,

@@ -77,7 +77,7 @@ class ParametricFitter(Fitter):
 
     @property
     def _fitted(self) -> Fitted:
-        return self._current
+        return self.state_
 
     def _lives(self, X: Any, under_test: bool = False) -> Lives:
         return self._fitted.lives(X, under_test)

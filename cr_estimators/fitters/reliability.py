@@ -225,10 +225,10 @@ class NonparametricCopulaReliability(EmpiricalFitter):
     @property
     def copula_(self) -> Any:
         """The copula that joins the margins."""
-        copula = self._current.copula
+        copula = self.state_.copula
         return ProbitKernelCopula(self.bandwidth)._holding(copula.mass) if hasattr(copula, "mass") else copula
 
     @property
     def tau_(self) -> float:
         """Its Kendall's tau. From first failures, the kernel copula's says nothing of the true dependence."""
-        return float(self._current.copula.tau)
+        return float(self.state_.copula.tau)

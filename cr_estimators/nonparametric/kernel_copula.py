@@ -42,6 +42,10 @@ class GridCopula:
 
     mass: Array
 
+    def dump(self) -> dict[str, Array]:
+        """Return it as plain values."""
+        return {"mass": self.mass}
+
     @property
     def _cumulative(self) -> Array:
         return np.pad(self.mass.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))

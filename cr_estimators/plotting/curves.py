@@ -41,11 +41,9 @@ def _band(
     empirical = isinstance(fitter, EmpiricalFitter)
     options = {} if empirical else {"under_test": under_test}
     if bounds is None and empirical:
-        if not fitter._current.has_variance(quantity) or fitter._current.caveat:
+        if not fitter.state_.has_variance(quantity) or fitter.state_.caveat:
             return None
-        edges = pointwise(fitter._current, fitter._ask(quantity, X, times, cause)[0], None, fitter._level())[
-            1:
-        ]
+        edges = pointwise(fitter.state_, fitter._ask(quantity, X, times, cause)[0], None, fitter._level())[1:]
     else:
         edges = (
             (bounds or fitter).estimate(quantity, X, times, cause, **options)[["lower", "upper"]].to_numpy().T
@@ -58,7 +56,7 @@ def _is_step(fitter: Any) -> bool:
 
 
 def _row_names(fitter: Any, X: Any, under_test: bool) -> list[str]:
-    state = fitter._current
+    state = fitter.state_
     rows = state.read(X) if isinstance(fitter, EmpiricalFitter) else state.specification.read(X, under_test)
     return [rows.describe(row) for row in range(rows.n_rows)]
 

@@ -56,7 +56,7 @@ class CurveBootstrap:
         progress: bool | str = False,
     ) -> None:
         self._fitter, self._seed, self.n_resamples = fitter, seed, n_resamples
-        chunks = run_in_chunks(_Task(fitter._current), n_resamples, 50, seed, n_jobs, progress, "resample")
+        chunks = run_in_chunks(_Task(fitter.state_), n_resamples, 50, seed, n_jobs, progress, "resample")
         self._states = [state for chunk in chunks for state in chunk if state is not None]
         self.n_failed = n_resamples - len(self._states)
         report_failures(self.n_failed, n_resamples, "a cause has too few failures")
@@ -96,8 +96,6 @@ class CurveBootstrap:
         question, reference = self._fitter._ask(quantity, X, at, cause)
         values = natural(
             question,
-            np.array(
-                [working_values(s, question, reference) for s in (self._fitter._current, *self._states)]
-            ),
+            np.array([working_values(s, question, reference) for s in (self._fitter.state_, *self._states)]),
         )
         return question.answer(np.vstack([values[0], self._bounds(values[1:], method)]))
