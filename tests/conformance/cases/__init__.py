@@ -1,0 +1,1 @@
+"""Fitters with their data; every module here is collected."""

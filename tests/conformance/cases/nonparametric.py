@@ -1,0 +1,44 @@
+"""The fitters that assume no distribution."""
+
+from cr_estimators import CopulaCompetingRiskFitter, CopulaGraphicFitter, NonparametricCopulaReliability
+
+from ..registry import Refusal, case
+from ..tables import all_modes, entered, inspected, lives, masked, rounded, weighted, withdrawn
+
+VOLTS = [10.0, 20.0, 30.0]
+
+
+def graphic(terms):
+    return CopulaGraphicFitter("clayton", tau=0.3)
+
+
+def joined(**kwargs):
+    return lambda terms: NonparametricCopulaReliability("clayton", "copula-graphic", tau=0.3, **kwargs)
+
+
+case("graphic", graphic, lives(theta=1.0), focus=("estimate cumulative_hazard",))
+case("graphic, ties and entry", graphic, weighted(withdrawn(entered(rounded(lives())))))
+for name, table, match in (
+    ("masks", masked(lives()), "masked"),
+    ("intervals", inspected(lives()), "interval"),
+):
+    refusal = Refusal("a product-limit curve needs exact times and causes", match)
+    case(f"graphic, {name}", graphic, table, refusals={"*": refusal}, tags=("unfittable",))
+
+case("kernel", lambda terms: NonparametricCopulaReliability(), lives(volts=VOLTS))
+case("graphic margins", joined(), withdrawn(lives(volts=VOLTS)))
+case("graphic margins, levels", joined(acceleration="levels"), lives(volts=VOLTS))
+case(
+    "graphic margins, use stress",
+    lambda terms: joined(use_stress={"volts": 15.0})(terms),
+    lives(volts=VOLTS),
+    rows={},
+    focus=("predict_median",),
+)
+case(
+    "semiparametric",
+    lambda terms: NonparametricCopulaReliability(margins=CopulaCompetingRiskFitter(acceleration="power")),
+    lives(volts=VOLTS),
+)
+case("all modes, kernel", lambda terms: NonparametricCopulaReliability(), all_modes(volts=VOLTS))
+case("all modes, estimated tau", lambda terms: NonparametricCopulaReliability("clayton"), all_modes())

@@ -1,0 +1,1 @@
+"""Questions put to every case; every module here is collected."""

@@ -1,0 +1,117 @@
+"""Scores, model choice and simulation."""
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import cross_val_score
+
+import cr_estimators as cr
+from cr_estimators import metrics
+
+from ..registry import IN_CAUSE_ORDER, IN_TIME_UNIT, POINT, RANDOM, Refusal, operation
+
+EXACT = {
+    "intervals": Refusal("the score needs exact times", "exact times"),
+    "entry": Refusal("the censoring weights need every unit from age 0", "from age 0"),
+}
+
+
+def first_failures(tags):
+    return "all modes" not in tags
+
+
+def parametric(tags):
+    return "parametric" in tags
+
+
+def fitted_parametric(tags):
+    return parametric(tags) and "unfittable" not in tags
+
+
+def scored(s, scorer):
+    return scorer(s.model, *s.features_and_target())
+
+
+operation("score", IN_TIME_UNIT)(lambda s: s.model.score(*s.features_and_target()))
+operation("log_likelihood_scorer", IN_TIME_UNIT, applies=parametric)(
+    lambda s: scored(s, metrics.log_likelihood_scorer())
+)
+operation("concordance_scorer", applies=first_failures, refusals=EXACT, share=0.2)(
+    lambda s: scored(s, metrics.concordance_scorer(s.cause, s.times[-1]))
+)
+operation("integrated_brier_scorer", applies=first_failures, refusals=EXACT, share=0.2)(
+    lambda s: scored(s, metrics.integrated_brier_scorer(s.cause, s.times))
+)
+
+
+@operation("CauseStratifiedKFold", RANDOM, applies=fitted_parametric, share=0.05)
+def cross_validate(s):
+    X, y = cr.expand_units(*s.features_and_target())
+    assert len(X) == len(y) == s.model.label_counts_.sum()
+    folds = cr.CauseStratifiedKFold(3, shuffle=True, random_state=0)
+    return cross_val_score(s.unfitted(), X, y, cv=folds, error_score="raise")
+
+
+def compared(s, criterion):
+    table = cr.compare(
+        [s.unfitted(), cr.CopulaCompetingRiskFitter("exponential")], criterion=criterion, **s.arguments()
+    )
+    return table.sort_index()
+
+
+@operation("compare by AIC", IN_TIME_UNIT, applies=fitted_parametric, share=0.05)
+def compare_by_aic(s):
+    return np.sort(compared(s, "AIC")["AIC"])
+
+
+@operation(
+    "compare by brier",
+    RANDOM,
+    applies=lambda tags: first_failures(tags) and "unfittable" not in tags,
+    refusals=EXACT,
+    share=0.03,
+    noise=0.1,
+)
+def compare_by_brier(s):
+    return np.sort(compared(s, "brier")["brier"])
+
+
+@operation("likelihood_ratio_test", applies=parametric, share=0.1)
+def likelihood_ratio(s):
+    """Fixing a parameter at its own estimate costs nothing."""
+    errors = s.model.standard_errors_
+    key = next(key for key in errors.index[errors > 0] if key[0] == s.cause)
+    restricted = s.unfitted()
+    restricted.set_params(fixed={**(restricted.fixed or {}), key: s.model.params_[key]})
+    result = cr.likelihood_ratio_test(s.fit(restricted), s.model)
+    assert result["p_value"] > 0.9
+    return result["df"]
+
+
+def plans(s):
+    removals, time = [1] * 30, s.times[-1]
+    return [
+        cr.TypeI(60, time),
+        cr.TypeII(60, 40),
+        cr.ProgressiveTypeII(removals),
+        cr.ProgressiveHybrid(removals, time),
+        cr.AdaptiveProgressive(removals, time),
+    ]
+
+
+def tested_rows(s, chosen):
+    return s.rows(chosen) if s.case.columns else None
+
+
+@operation("simulate", POINT, IN_CAUSE_ORDER)
+def simulate(s):
+    tests = [s.model.simulate(plan, tested_rows(s, slice(1)), random_state=0) for plan in plans(s)]
+    assert all((test["weights"] * (1 + test["removals"])).sum() == 60 for test in tests)
+    return pd.concat(tests)["duration"].to_numpy() / s.unit
+
+
+@operation("monte_carlo", RANDOM, applies=parametric, share=0.04)
+def monte_carlo(s):
+    table = s.case.table
+    X = table[s.case.columns] if s.case.columns else None
+    plan = cr.TypeI(len(table), table["time"].max() * s.unit)
+    return cr.monte_carlo(s.model, plan, n_runs=4, random_state=0, X=X)[["bias", "mse"]]

@@ -1,0 +1,82 @@
+"""Answers that must agree with each other."""
+
+import numpy as np
+from numpy.testing import assert_allclose
+from scipy.integrate import simpson
+
+from ..registry import CHECK, operation
+
+
+def smooth(tags):
+    return "parametric" in tags
+
+
+def survival(s, times, cause=None):
+    return s.model.predict_survival_function(s.rows(slice(1)), times, cause).to_numpy()[:, 0]
+
+
+@operation("estimate against predictions", CHECK)
+def estimate_and_predict(s):
+    model, X, times = s.model, s.X, s.times
+    for quantity, at, cause, predicted in (
+        ("survival", times, s.cause, model.predict_survival_function(X, times, s.cause).T),
+        ("hazard", times, None, model.predict_hazard(X, times).T),
+        ("cumulative_hazard", times, None, model.predict_cumulative_hazard(X, times).T),
+        ("incidence", times, s.cause, model.predict_cumulative_incidence(X, times)[:, 1 + s.order[0]]),
+        ("life", 0.2, None, model.predict_percentile(X, 0.8)),
+        ("mean", None, None, model.predict_expectation(X)),
+    ):
+        estimated = model.estimate(quantity, X, at, cause)["estimate"]
+        assert_allclose(estimated, np.ravel(predicted), rtol=1e-6, err_msg=quantity)
+
+
+@operation("predict_cumulative_incidence against survival", CHECK)
+def incidences_add_up(s):
+    parts = s.model.predict_cumulative_incidence(s.X, s.times)
+    assert_allclose(parts.sum(axis=1), 1, atol=1e-8)
+    assert_allclose(parts[:, 0].T, s.model.predict_survival_function(s.X, s.times), atol=1e-8)
+    assert_allclose(parts[:, 0].T, np.exp(-s.model.predict_cumulative_hazard(s.X, s.times)), atol=1e-8)
+    assert (parts >= 0).all() and (np.diff(parts[:, 1:]) >= -1e-12).all()
+
+
+@operation("predict_hazard against survival", CHECK, applies=smooth)
+def hazard_integrates(s):
+    grid = np.linspace(s.times[0], s.times[-1], 201)
+    hazard, ends = s.model.predict_hazard(s.rows(slice(1)), grid).to_numpy()[:, 0], survival(s, grid[[0, -1]])
+    assert_allclose(simpson(hazard, x=grid), np.log(ends[0] / ends[1]), rtol=1e-5)
+
+
+@operation("predict_survival_function against its conditional", CHECK)
+def conditional_is_a_ratio(s):
+    later = s.model.predict_survival_function(s.rows(slice(1)), s.times - s.times[0], None, s.times[0])
+    assert_allclose(later.to_numpy()[:, 0], survival(s, s.times) / survival(s, s.times[:1]), rtol=1e-8)
+
+
+@operation("predict_percentile against the curve", CHECK)
+def life_is_on_the_curve(s):
+    for cause in (None, s.cause):
+        life = s.model.predict_percentile(s.rows(slice(1)), 0.8, cause).iloc[0]
+        before, at = survival(s, [life * (1 - 1e-6), life], cause)
+        assert before >= 0.8 - 1e-9 and at <= 0.8 + 1e-9
+
+
+@operation("estimate restricted_mean against the curve", CHECK)
+def mean_is_an_area(s):
+    grid = np.linspace(0, s.times[-1], 2001)
+    area = s.model.estimate("restricted_mean", s.rows(slice(1)), grid[-1])["estimate"]
+    assert_allclose(area, np.trapezoid(survival(s, grid), grid), rtol=1e-3)
+
+
+@operation("score against the log-likelihood", CHECK, applies=lambda tags: "two-stage" not in tags)
+def score_is_the_likelihood(s):
+    total = s.model.score(*s.features_and_target()) * s.model.label_counts_.sum()
+    assert_allclose(total, s.model.log_likelihood_, rtol=1e-6)
+
+
+@operation("bootstrap.estimate against profile widths", CHECK, applies=smooth, share=0.1)
+def widths_agree(s):
+    """With a hundred resamples a width is good to a tenth or so."""
+    question = ("survival", s.rows(slice(1)), s.times[1], None)
+    tables = s.bootstrap.estimate(*question, "percentile"), s.model.estimate(*question, "profile")
+    resampled, profiled = ((table["upper"] - table["lower"]).iloc[0] for table in tables)
+    assert 0.6 < resampled / profiled < 1.6

@@ -1,0 +1,61 @@
+"""The cells of the cross, and those of them that run by default."""
+
+import hashlib
+import os
+
+from .invariances import INVARIANCES
+from .registry import CASES, OPERATIONS, collect
+
+MODULES = collect()
+FULL = os.environ.get("CR_CONFORMANCE") == "full"
+#: Every case, operation and invariance runs at least this often.
+AT_LEAST = 2
+#: The share of the pairs of a case and an invariance that are fitted, and what then scales an operation's.
+PAIRS, THINNING = 0.15, 0.25
+KINDS = list(dict.fromkeys(case.kind for case in CASES.values()))
+
+
+def chance(*names):
+    """Return a number in [0, 1) that depends on these names alone."""
+    return int.from_bytes(hashlib.sha256(repr(names).encode()).digest()[:6]) / 2**48
+
+
+def owner(operation):
+    """Return "bootstrap" for "bootstrap.estimate", so that cells with the same slow work go together."""
+    return operation.member.split(".")[0] if "." in operation.member else operation.name
+
+
+def is_question(case, operation):
+    member = operation.member.split(".")[0]
+    lacking = any(hasattr(kind, member) for kind in KINDS) and not hasattr(case.kind, member)
+    return operation.applies(case.all_tags) and not lacking
+
+
+def cell_rank(case, operation):
+    return 0.0 if operation.is_among(case.focus) else chance(case.name, owner(operation)) / operation.share
+
+
+def triple_rank(case, invariance, operation):
+    if operation.is_among(case.focus):
+        return 0.0
+    asked = chance(case.name, invariance.name, owner(operation)) / operation.share / THINNING
+    return max(chance(case.name, invariance.name) / PAIRS, asked)
+
+
+def select(cells, rank, at_least):
+    """Keep the cells that rank below 1, and the first few that each case, operation and invariance has."""
+    ranks, seen, kept = {cell: rank(*cell) for cell in cells}, {}, set()
+    for cell in sorted(cells, key=ranks.get):
+        if FULL or ranks[cell] < 1 or any(seen.get(part, 0) < at_least for part in cell):
+            kept.add(cell)
+            seen.update({part: seen.get(part, 0) + 1 for part in cell})
+    return [cell for cell in cells if cell in kept]
+
+
+EVERY_CELL = [(c, o) for c in CASES.values() for o in OPERATIONS.values() if is_question(c, o)]
+ANSWERED = [(case, operation) for case, operation in EVERY_CELL if not operation.refusal(case)]
+EVERY_TRIPLE = sorted(
+    ((c, i, o) for i in INVARIANCES for c, o in ANSWERED if i.holds_for(c, o)), key=lambda cell: cell[0].name
+)
+CELLS = select(EVERY_CELL, cell_rank, AT_LEAST)
+TRIPLES = select(EVERY_TRIPLE, triple_rank, 1)
