@@ -4,6 +4,7 @@ from . import copulas, datasets, exceptions, families, metrics, old_pickles, plo
 from .censoring import AdaptiveProgressive, ProgressiveHybrid, ProgressiveTypeII, TypeI, TypeII
 from .comparison import compare, likelihood_ratio_test
 from .data.forms import make_target
+from .data.units import expand_units
 from .fitters.competing_risks import CopulaCompetingRiskFitter
 from .fitters.copula_graphic import CopulaGraphicFitter
 from .fitters.kernel import ProbitKernelCopula
@@ -36,6 +37,7 @@ __all__ = [
     "copulas",
     "datasets",
     "exceptions",
+    "expand_units",
     "families",
     "likelihood_ratio_test",
     "load",

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 
-from .data.columns import as_vector, whole_number
+from .data.columns import as_numbers, as_vector, whole_number
 from .data.events import Events, read_events
-from .data.forms import target_fields
+from .data.forms import read_cluster, target_fields
 from .exceptions import DataWarning, warn
 from .numerics import Array, Seed, generator
 
@@ -24,8 +24,47 @@ def deal(events: Events, n_splits: int, order: Array) -> Array:
     return folds
 
 
+def deal_clusters(events: Events, cluster: Array, n_splits: int, order: Array) -> Array:
+    """Deal whole clusters, largest first, each to the fold that most lacks its kinds of ending."""
+    _, first_seen, cluster = np.unique(cluster[order], return_index=True, return_inverse=True)
+    if n_splits > first_seen.size:
+        raise ValueError(f"n_splits: {n_splits} folds cannot be made from {first_seen.size} clusters.")
+    kinds = np.unique(events.codes[order], return_inverse=True)[1]
+    shares = np.zeros((first_seen.size, kinds.max() + 1))
+    np.add.at(shares, (cluster, kinds), 1.0)
+    shares /= shares.sum(axis=0)
+    held, home = np.zeros((n_splits, shares.shape[1])), np.empty(first_seen.size, dtype=int)
+    for member in np.lexsort([first_seen, -shares.max(axis=1)]):
+        home[member] = np.lexsort([held.sum(axis=1), held @ shares[member]])[0]
+        held[home[member]] += shares[member]
+    folds = np.empty(order.size, dtype=int)
+    folds[order] = home[cluster]
+    return folds
+
+
+def _warn_of_heavy_rows(fields: dict[str, Any], events: Events, n_splits: int) -> None:
+    """Warn of a row that holds a quarter of a fold, or more than a fold's share of the survivors."""
+    ones = np.ones(events.codes.size)
+    weights = as_numbers(fields.get("weights", ones), "weights")
+    removed = weights * as_numbers(fields.get("removals", 0 * ones), "removals")
+    if not np.array_equal(weights, np.round(weights)):
+        return
+    units, survivors = weights + removed, removed + weights * (events.codes == 0)
+    heavy = (units >= 3) & ((4 * n_splits * units > units.sum()) | (n_splits * survivors > survivors.sum()))
+    if heavy.any():
+        row = int(np.argmax(units * heavy))
+        warn(
+            f"y: row {row} stands for {units[row]:g} of the {units.sum():g} units, and goes whole to one "
+            "fold, so the folds are unlike and scores are biased. Use X, y = expand_units(X, y) first.",
+            DataWarning,
+        )
+
+
 class CauseStratifiedKFold(BaseCrossValidator):
     """K folds, among which each cause, each mask and the censored rows are spread evenly.
+
+    If ``y`` has clusters, each stays in one fold. Rows are dealt whole, so apply `expand_units` first to
+    data with weights or removals.
 
     Parameters
     ----------
@@ -60,7 +99,8 @@ class CauseStratifiedKFold(BaseCrossValidator):
         if y is None:
             raise ValueError("y: it is needed to tell the causes apart.")
         fields = target_fields(y)
-        events = read_events(as_vector(fields.get("events", y), "y"), self.censored_label, self.masked_label)
+        endings = as_vector(fields.get("events", y), "y")
+        events = read_events(endings, self.censored_label, self.masked_label)
         counts = np.bincount(events.codes, minlength=len(events.patterns))
         for cause, count in zip(events.causes, counts[1:]):
             if count == 1:
@@ -76,6 +116,20 @@ class CauseStratifiedKFold(BaseCrossValidator):
                 )
         size = events.codes.size
         order = generator(self.random_state).permutation(size) if self.shuffle else np.arange(size)
-        folds = deal(events, self.n_splits, order)
+        if "cluster" in fields:
+            folds = deal_clusters(
+                events, read_cluster(as_vector(fields["cluster"], "y")), self.n_splits, order
+            )
+        else:
+            _warn_of_heavy_rows(fields, events, self.n_splits)
+            folds = deal(events, self.n_splits, order)
+        for fold in range(self.n_splits):
+            seen = read_events(endings[folds != fold], self.censored_label, self.masked_label).causes
+            if len(seen) != len(events.causes):
+                raise ValueError(
+                    f"y: a training fold would be read as having the causes {list(seen)}, and not "
+                    f"{list(events.causes)}. Merge a cause that only one cluster has, or state "
+                    "censored_label."
+                )
         for fold in range(self.n_splits):
             yield np.flatnonzero(folds == fold)

@@ -111,14 +111,14 @@ def test_masks_in_every_spelling():
 
 
 def test_a_cause_that_may_mean_censored_is_evident(capsys):
-    with pytest.raises(ValueError, match=r"at the end of the test.*censored_label=1"):
+    with pytest.raises(ValueError, match="censored_label=1"), pytest.warns(DataWarning, match="pile up"):
         Fitter().fit(T, 1 + (E > 0))
-    with pytest.warns(DataWarning, match="censored_label='alive'"):
-        Fitter().fit(T, E.map({0: "dead", 1: "alive", 2: "dead"})).print_summary()
+    with pytest.warns(DataWarning, match="censored_label='withdrawn'"):
+        Fitter().fit(T, E.map({0: "dead", 1: "withdrawn", 2: "dead"})).print_summary()
     Fitter().fit(T, 1 + (E != 1)).print_summary()
     printed, censored = capsys.readouterr().out, (E == 1).sum()
     for line in (
-        f"cause 'alive' = {censored}",
+        f"cause 'withdrawn' = {censored}",
         f"cause 1 = {censored}",
         f"cause 2 = {60 - censored}",
         "censored or withdrawn = 0",
@@ -165,7 +165,7 @@ def test_columns_are_matched_by_name_at_prediction():
     ):
         assert model.predict_median(rows).iloc[0] == expected
     with pytest.raises(ValueError, match=r"columns \['z'\] are missing"):
-        model.predict_median(pd.DataFrame({"x": [0.5], "Z": [7]}))
+        model.predict_median(pd.DataFrame({"x": [0.5], "w": [7]}))
     with pytest.raises(ValueError, match="X has 3 features"):
         model.predict_median([[0.5, 7, 1]])
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import datetime
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -14,13 +16,26 @@ from ..numerics import Array
 
 DEFAULT_TIME_UNIT = "days"
 _MISSING_WORDS = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "<na>"})
+_row_numbers: ContextVar[Array | None] = ContextVar("row_numbers", default=None)
+
+
+@contextmanager
+def numbering_rows(positions: Array | None) -> Iterator[None]:
+    """Let errors name rows by the positions that they had before empty rows were dropped."""
+    token = _row_numbers.set(positions)
+    try:
+        yield
+    finally:
+        _row_numbers.reset(token)
 
 
 def refuse(name: str, bad: Array, fault: str, remedy: str) -> None:
     """Raise, if any row is bad, an error that names the argument, the first rows and the remedy."""
     if not bad.any():
         return
-    rows = np.flatnonzero(bad)
+    rows, positions = np.flatnonzero(bad), _row_numbers.get()
+    if positions is not None and positions.size == bad.size:
+        rows = positions[rows]
     listed = ", ".join(map(str, rows[:5])) + (", ..." if rows.size > 5 else "")
     count = f"1 value is {fault} (row" if rows.size == 1 else f"{rows.size} values are {fault} (rows"
     raise ValueError(f"{name}: {count} {listed}). {remedy}")

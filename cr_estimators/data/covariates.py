@@ -10,9 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..exceptions import DataWarning, warn
 from ..numerics import Array
 from . import labels
 from .columns import as_numbers, as_vector, is_missing, parse_numbers, refuse, table_columns
+from .formulas import AllColumns, select
+from .tables import declared_categories, find_column, is_empty, is_nameless, why_absent
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,17 @@ class Covariates:
     n_rows: int = 1
     #: False when the names are ours (x0, x1, ...), so that other input is matched by position.
     named: bool = True
+    #: Pairs of a column and a category that was declared for it, but that no row has.
+    absent: tuple[tuple[str, Any], ...] = ()
+
+    def pruned(self) -> Covariates:
+        """Move the categories that no row has from their columns to `absent`."""
+        columns, absent = dict(self.columns), list(self.absent)
+        for name, column in self.columns.items():
+            if isinstance(column, pd.Categorical):
+                columns[name] = column.remove_unused_categories()
+                absent += [(name, c) for c in column.categories if c not in columns[name].categories]
+        return replace(self, columns=columns, absent=tuple(absent))
 
     def take(self, rows: Array) -> Covariates:
         """Select rows by position."""
@@ -50,9 +64,9 @@ class Covariates:
 
 
 def _categorical(codes: Array, values: Sequence[Any], ordered: bool) -> pd.Categorical:
-    """Merge the spellings of each category, and drop unused ones."""
+    """Merge the spellings of each category."""
     counts = np.bincount(codes, minlength=len(values))
-    spelled = labels.spellings((value, count) for value, count in zip(values, counts) if count)
+    spelled = labels.spellings((value, count) for value, count in zip(values, counts))
     merged = [spelled.get(labels.key(value)) for value in values]
     categories = [value for value in dict.fromkeys(merged) if value is not None]
     index = pd.Index(categories if ordered else labels.in_order(categories), dtype=object)
@@ -61,10 +75,10 @@ def _categorical(codes: Array, values: Sequence[Any], ordered: bool) -> pd.Categ
 
 def _read_column(values: Any, name: str) -> Any:
     where, remedy = f"X[{name!r}]", "Drop those rows or fill them in."
-    if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype):
-        values = pd.Categorical(values)
+    if (declared := declared_categories(values)) is not None:
+        values, ordered = declared
         refuse(where, values.codes < 0, "missing", remedy)
-        return _categorical(values.codes, list(values.categories), ordered=True)
+        return _categorical(values.codes, list(values.categories), ordered)
     array = as_vector(values, where)
     if array.dtype.kind in "OUST":
         parsed, words = parse_numbers(array)
@@ -112,7 +126,17 @@ def _read_columns(columns: dict[str, Any], named: bool, n_rows: int) -> Covariat
     lengths = {len(column) for column in clean.values()} or {n_rows}
     if len(lengths) > 1:
         raise ValueError(f"X: its columns have different lengths, {sorted(lengths)}.")
-    return Covariates(clean, lengths.pop(), named)
+    return Covariates(clean, lengths.pop(), named).pruned()
+
+
+def respelled(columns: dict[str, Any], wanted: Collection[str] | None) -> dict[str, Any]:
+    """Rename the columns that are ``wanted`` under another case or spacing."""
+    others = [name for name in columns if name not in (wanted or ())]
+    missing = sorted(
+        name for name in wanted or () if name not in columns and not isinstance(name, AllColumns)
+    )
+    renamed = {find_column(name, others): name for name in missing}
+    return {renamed.get(name, name): values for name, values in columns.items()}
 
 
 def read_covariates(X: Any, n_rows: int, wanted: Collection[str] | None = None) -> Covariates:
@@ -121,7 +145,15 @@ def read_covariates(X: Any, n_rows: int, wanted: Collection[str] | None = None) 
         return Covariates({}, n_rows)
     columns, named = split_columns(X)
     if wanted is not None:
-        columns = {name: values for name, values in columns.items() if name in wanted}
+        columns = respelled(columns, wanted)
+        for name in sorted(n for dot in wanted if isinstance(dot, AllColumns) for n in dot.left_out):
+            if find_column(name, columns) is None:
+                warn(f"formula: it leaves out {name!r}, which is not among {list(columns)}.", DataWarning)
+        columns = {name: columns[name] for name in select(wanted, columns)}
+    empty = [name for name, values in columns.items() if name not in (wanted or ()) and is_empty(values)]
+    if headed := [name for name in empty if not is_nameless(name)]:
+        warn(f"X: the columns {headed} are wholly empty, and are left out. Drop them from X.", DataWarning)
+    columns = {name: values for name, values in columns.items() if name not in empty}
     return _read_columns(columns, named, n_rows)
 
 
@@ -146,9 +178,12 @@ def match_covariates(X: Any, inputs: Sequence[str], used: Collection[str], named
                 f"input: {list(inputs)}."
             )
         columns = dict(zip(order, columns.values()))
+    columns = respelled(columns, {*used, *(name for name in inputs if name in columns)})
     missing = [name for name in used if name not in columns]
     if missing:
-        raise ValueError(f"X: the columns {missing} are missing; it has {list(columns)}.")
+        raise ValueError(
+            f"X: the columns {missing} are missing; it has {list(columns)}.{why_absent(missing[0], columns)}"
+        )
     return _read_columns({name: columns[name] for name in used}, named, 1)
 
 

@@ -3,38 +3,41 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .. import limits
+from ..exceptions import DataWarning, warn
 from ..numerics import Array, quiet
 from ..stress import Law, Levels, Linear, as_law
 from . import labels
 from .columns import refuse
 from .covariates import Covariates
+from .formulas import formula_columns, formula_matrix, learn_formula, mixes_rows, select
+from .tables import find_column
+
+__all__ = ["INTERCEPT", "Design", "assign_laws", "formula_columns", "moments"]
 
 INTERCEPT = "Intercept"
 
 
-def formula_columns(formula: str) -> set[str]:
-    """Return every name that a formula mentions; some of them are columns."""
-    if not isinstance(formula, str):
-        raise ValueError(f"formula: give text such as 'temperature + C(batch)', not {formula!r}.")
-    quoted = re.findall(r"`([^`]*)`|Q\(['\"]([^'\"]*)['\"]\)", formula)
-    words = re.findall(r"[^\W\d][\w.]*", formula)
-    return {*words, *(word.split(".")[0] for word in words), *(a or b for a, b in quoted)}
+def _column_meant(key: Any, names: Sequence[str]) -> str:
+    """Find the column that a key of ``acceleration`` means; a position also finds our name for it."""
+    found = find_column(str(key), names)
+    if found is None and not isinstance(key, str):
+        found = find_column(f"x{key}", names)
+    return str(key) if found is None else str(found)
 
 
 def assign_laws(acceleration: Any, covariates: Covariates, formula: str | None = None) -> dict[str, Law]:
     """Give each used column its law. Categories that no law turns into numbers stay linear, and are coded."""
-    used = [n for n in covariates.columns if formula is None or n in formula_columns(formula)]
+    names = list(covariates.columns)
+    used = names if formula is None else select(formula_columns(formula), names)
     if isinstance(acceleration, dict):
-        stated = {
-            str(n) if covariates.named or isinstance(n, str) else f"x{n}": v for n, v in acceleration.items()
-        }
+        stated = {_column_meant(key, names): law for key, law in acceleration.items()}
         unknown = [name for name in stated if name not in covariates.columns]
         if unknown:
             raise ValueError(f"acceleration: {unknown} are not among the columns used, {used}.")
@@ -62,7 +65,14 @@ class Design:
         A label for each column of the matrix.
     n_base : int
         How many leading terms play the intercept's part: 1, or the number of levels.
+    absent : tuple
+        Pairs of a column and a declared category that the fitted rows lack.
     """
+
+    absent: tuple[tuple[str, Any], ...] = ()
+    _mixes_rows = False
+    # The first matrix is that of the fit, and only it warns of an intercept that could not be removed.
+    _must_warn_of_intercept = False
 
     def __init__(
         self, laws: dict[str, Law], categories: dict[str, list[Any]], formula: str | None = None
@@ -90,19 +100,49 @@ class Design:
                 categories[name] = list(column.categories)
             elif isinstance(law, Levels):
                 categories[name] = [labels.tidy(level) for level in np.unique(column)]
-            if len(categories.get(name, ())) > 200:
-                raise ValueError(
-                    f"X: column {name!r} has {len(categories[name])} distinct levels, too many for a free "
-                    "effect each. Drop it if it is an identifier, or give it a law."
+            if name in categories:
+                remedy = (
+                    "Drop the column if it is an identifier, merge its rare values, or use it as a number."
                 )
-            if len(categories.get(name, "..")) == 1 and not isinstance(law, Levels):
+                what = f"distinct levels in column {name!r}"
+                limits.enforce(len(categories[name]), limits.CATEGORIES, "X", what, remedy)
+            physical = any(type(other) not in (Linear, Levels) for other in laws.values())
+            if physical and len(categories.get(name, ())) == 1 and not isinstance(law, Levels):
                 raise ValueError(f"X: column {name!r} is constant, so its effect has no estimate. Drop it.")
         design = cls(laws, categories, formula)
+        design.absent = tuple(pair for pair in covariates.absent if type(laws.get(pair[0])) is Linear)
         if formula is not None:
-            matrix = design._evaluate(design._transformed(covariates, check=False)[0], covariates.n_rows)
-            design._spec = matrix.model_spec
-            design.terms = list(matrix.columns) if matrix.shape[1] > 1 else [""]
+            design._learn_formula(formula, covariates)
+        limits.enforce(len(design.terms), limits.TERMS, "X", "terms", "Use fewer columns or categories.")
         return design
+
+    def _learn_formula(self, formula: str, covariates: Covariates) -> None:
+        columns = self._transformed(covariates, check=False)[0]
+        self._spec, terms, whole, has_intercept = learn_formula(formula, columns, covariates.n_rows)
+        self.terms = list(terms) if len(terms) > 1 else [""]
+        self._must_warn_of_intercept = not has_intercept
+
+        def code(rows: Array) -> Array:
+            return formula_matrix(formula, self._spec, {n: c[rows] for n, c in columns.items()}, rows.size)
+
+        self._mixes_rows = mixes_rows(formula, whole, code)
+
+    def _warn_of_formula(self, check: bool) -> None:
+        if self._must_warn_of_intercept:
+            self._must_warn_of_intercept = False
+            if check:
+                warn(
+                    f"formula: {self.formula!r} removes the intercept, but it is kept, as it carries the "
+                    "time unit. To set it, use fixed={(cause, 'scale', 'Intercept'): value}.",
+                    DataWarning,
+                )
+        if check and self._mixes_rows:
+            warn(
+                f"formula: {self.formula!r} codes a row by way of the other rows, so a prediction depends on "
+                "what is predicted with it. Use center(x) or scale(x), which remember the fit, or compute "
+                "the column beforehand.",
+                DataWarning,
+            )
 
     @property
     def natural(self) -> bool:
@@ -111,11 +151,12 @@ class Design:
 
     def matrix(self, covariates: Covariates, check: bool = True) -> tuple[Array, Array | float]:
         """Return the matrix and the offset for these rows; a constant design has a single row."""
+        self._warn_of_formula(check)
         if not self.laws:
             return np.ones((1, 1)), 0.0
         columns, offset = self._transformed(covariates, check)
         if self.formula is not None:
-            matrix = self._evaluate(columns, covariates.n_rows).to_numpy(dtype=float)
+            matrix = formula_matrix(self.formula, self._spec, columns, covariates.n_rows)
             refuse("formula", ~np.isfinite(matrix).all(axis=1), "not finite", "Check its logs and ratios.")
             return matrix, offset
         parts: list[Any] = [1.0]
@@ -137,7 +178,7 @@ class Design:
         for name, law in self.laws.items():
             values = covariates.columns[name]
             if name in self.categories:
-                columns[name] = _recode(values, self.categories[name], name)
+                columns[name] = self._recode(values, name)
                 continue
             if isinstance(values, pd.Categorical):
                 words = np.array([isinstance(c, str) for c in values.categories])[values.codes]
@@ -152,40 +193,28 @@ class Design:
             offset = offset + law.offset(values)
         return columns, offset
 
-    def _evaluate(self, columns: dict[str, Any], n_rows: int) -> Any:
-        import formulaic
-        from formulaic.errors import DataMismatchWarning, FormulaicError
-
-        frame = pd.DataFrame(columns, index=pd.RangeIndex(n_rows))
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("error", DataMismatchWarning)
-            try:
-                if self._spec is not None:
-                    return self._spec.get_model_matrix(frame)
-                if "~" in str(self.formula):
-                    raise FormulaicError("give its right-hand side only, without '~'")
-                return formulaic.model_matrix(f"{self.formula} + 1", frame, context={}, na_action="ignore")
-            except (FormulaicError, DataMismatchWarning, SyntaxError) as error:
-                raise ValueError(
-                    f"formula: {self.formula!r} fails on the columns {list(columns)}: {error}"
-                ) from None
-
-
-def _recode(values: Any, categories: Sequence[Any], name: str) -> pd.Categorical:
-    codes, distinct = pd.factorize(values)
-    known = {labels.key(category): code for code, category in enumerate(categories)}
-    mapped = np.array([known.get(labels.key(value), -1) for value in distinct])[codes]
-    if (mapped < 0).any():
-        remedy = (
-            f"The fit knows {list(categories)}; only an acceleration law can extrapolate to other levels."
-        )
-        refuse(
-            f"X[{name!r}]",
-            mapped < 0,
-            f"an unseen level, such as {labels.tidy(values[mapped < 0][0])!r}",
-            remedy,
-        )
-    return pd.Categorical.from_codes(mapped, pd.Index(categories, dtype=object))
+    def _recode(self, values: Any, name: str) -> pd.Categorical:
+        """Code a column by the fit's categories; a declared one that the fit lacked becomes the first."""
+        categories = self.categories[name]
+        codes, distinct = pd.factorize(values)
+        absent = {labels.key(category) for column, category in self.absent if column == name}
+        known = dict.fromkeys(absent, 0) | {labels.key(c): code for code, c in enumerate(categories)}
+        mapped = np.array([known.get(labels.key(value), -1) for value in distinct], dtype=int)[codes]
+        if (mapped < 0).any():
+            advice = (
+                "only an acceleration law can extrapolate to other levels"
+                if isinstance(self.laws[name], Levels)
+                else "to allow others, declare them in a categorical column before the fit"
+            )
+            fault = f"an unseen level, such as {labels.tidy(values[mapped < 0][0])!r}"
+            refuse(f"X[{name!r}]", mapped < 0, fault, f"The fit knows {list(categories)}; {advice}.")
+        if needed := [labels.tidy(value) for value in distinct if labels.key(value) in absent]:
+            warn(
+                f"X[{name!r}]: no fitted row had the categories {needed}, so their effect is unknown. They "
+                f"get the answer of the reference level, {categories[0]!r}.",
+                DataWarning,
+            )
+        return pd.Categorical.from_codes(mapped, pd.Index(categories, dtype=object))
 
 
 def moments(matrix: Array, weights: Array) -> tuple[Array, Array]:

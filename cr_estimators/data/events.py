@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from ..numerics import Array
-from . import labels
+from . import censoring_marks, labels
 from .columns import is_missing, refuse
 
-MOST_CAUSES = 50
 _SETS = (set, frozenset, list, tuple)
 _WRONG_COLUMN = "This is probably the wrong column, or durations and events are swapped."
 
@@ -72,9 +72,18 @@ def read_events(
     values: Array, censored_label: Any, masked_label: Any, causes: Sequence[Any] | None = None
 ) -> Events:
     """Parse an events column; ``causes`` are those of a fitted model, when data are scored against one."""
+    return read_endings(values, censored_label, masked_label, causes)[0]
+
+
+def read_endings(
+    values: Array, censored_label: Any, masked_label: Any, causes: Sequence[Any] | None = None
+) -> tuple[Events, tuple[Any, ...]]:
+    """Do as `read_events`, and also return the labels read as censoring, but for the standard ones."""
     rows, distinct = _distinct(values)
-    if len(distinct) > 100 * MOST_CAUSES:
-        raise ValueError(f"events: {len(distinct)} distinct values, but at most 50 causes. {_WRONG_COLUMN}")
+    if len(distinct) > 100 * limits.CAUSES:
+        raise ValueError(
+            f"events: {len(distinct)} distinct values, but at most {limits.CAUSES} causes. {_WRONG_COLUMN}"
+        )
     refuse(
         "events",
         np.array([is_missing(value) for value in distinct] + [True])[rows],
@@ -82,17 +91,21 @@ def read_events(
         f"If those units had not failed, mark them censored (0). If they failed from an unknown cause, "
         f"mark them masked ({masked_label!r}).",
     )
-    automatic = isinstance(censored_label, str) and censored_label == "auto"
-    given = censored_label if isinstance(censored_label, _SETS) else [censored_label]
-    censored = {0, "censored"} if automatic else {labels.key(label) for label in given}
+    parts = [_candidates(value) for value in distinct]
+    keys = [{labels.key(part) for part in group} for group in parts]
     masked = labels.key(masked_label)
+    if isinstance(censored_label, str) and censored_label == "auto":
+        # Whatever is named inside a mask is a cause.
+        known = {labels.key(cause) for cause in causes or ()}.union(*(g for g in keys if len(g) > 1))
+        censored = censoring_marks.recognise(set().union(*keys) - {masked}, known)
+    else:
+        given = censored_label if isinstance(censored_label, _SETS) else [censored_label]
+        censored = {labels.key(label) for label in given}
     if masked in censored:
         raise ValueError(
             f"masked_label: {masked_label!r} also marks censoring. Give the two different labels."
         )
 
-    parts = [_candidates(value) for value in distinct]
-    keys = [{labels.key(part) for part in group} for group in parts]
     broken = [not group or "" in group or bool(group & censored and group - censored) for group in keys]
     refuse("events", np.array(broken)[rows], "not a set of causes", "A mask lists causes only, as in 'a|b'.")
     if causes is None:
@@ -112,13 +125,15 @@ def read_events(
     sets += sorted(set(found) - set(sets), key=sorted)
     patterns = np.array([[k in allowed for k in range(len(causes))] for allowed in sets], dtype=bool)
     codes = np.array([sets.index(allowed) for allowed in found], dtype=np.int16)[rows]
-    return Events(codes, patterns, tuple(causes))
+    written = labels.spellings((part, 1) for group in parts for part in group)
+    marks = labels.in_order(v for name, v in written.items() if name in censored - censoring_marks.STANDARD)
+    return Events(codes, patterns, tuple(causes)), tuple(marks)
 
 
 def _check_causes(causes: Sequence[Any], any_masked: bool) -> None:
-    if len(causes) > MOST_CAUSES:
+    if len(causes) > limits.CAUSES:
         raise ValueError(
-            f"events: {len(causes)} distinct causes, but at most 50 are allowed. {_WRONG_COLUMN}"
+            f"events: {len(causes)} distinct causes, but at most {limits.CAUSES} are allowed. {_WRONG_COLUMN}"
         )
     fractional = [cause for cause in causes if isinstance(cause, float)]
     if fractional:

@@ -2,27 +2,35 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
+from .. import limits
+from ..exceptions import DataWarning, warn
 from ..numerics import Array
 from .columns import (
     DEFAULT_TIME_UNIT,
     as_numbers,
     as_vector,
     check_indexes,
+    is_missing,
     is_timedelta,
+    numbering_rows,
+    parse_numbers,
     refuse,
     table_columns,
     unit_length,
 )
-from .covariates import read_covariates, split_columns
-from .events import read_events
+from .covariates import read_covariates, respelled, split_columns
+from .events import read_endings
 from .sample import Sample
+from .tables import blanks, find_column, take_rows, why_absent
 
 #: Each argument of the first form, with its field in a target and its keyword in lifelines' form.
 FIELDS = {
@@ -32,7 +40,13 @@ FIELDS = {
     "weights": ("weights", "weights_col"),
     "entry": ("entry", "entry_col"),
     "upper": ("upper", "upper_col"),
+    "cluster": ("cluster", "cluster_col"),
 }
+# Besides arguments, `sort_arguments` hands on the columns that have a role but may also be in a formula, and
+# the positions of the rows that are not empty. A sample's roles list the columns that a formula did take.
+_SPARE, _KEPT, _ALSO_IN_X = "spare_columns", "kept_rows", "also_in_X"
+_EVENT_NAME = re.compile(r"status|event|cause", re.IGNORECASE)
+_TIME_NAME = re.compile(r"time|duration", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -56,12 +70,13 @@ def make_target(
     weights: ArrayLike | None = None,
     entry: ArrayLike | None = None,
     upper: ArrayLike | None = None,
+    cluster: ArrayLike | None = None,
 ) -> Array:
     """Bundle everything about each unit's outcome into a ``y`` that survives being split into folds.
 
     Parameters
     ----------
-    durations, events, removals, weights, entry, upper : array-like of shape (n,)
+    durations, events, removals, weights, entry, upper, cluster : array-like of shape (n,)
         As in `CopulaCompetingRiskFitter.fit`, which checks their values.
 
     Returns
@@ -76,12 +91,18 @@ def make_target(
     ('event', 'duration', 'removals')
     """
     given = {"durations": durations, "events": events, "removals": removals}
-    vectors = _vectors(given | {"weights": weights, "entry": entry, "upper": upper})
+    vectors = _vectors(given | {"weights": weights, "entry": entry, "upper": upper, "cluster": cluster})
+    if events is None and upper is not None:
+        _warn_of_blank_upper(blanks(vectors["upper"]))
     vectors.setdefault("events", np.ones(vectors["durations"].size, dtype=int))
     fields = {}
     for name, (field, _) in FIELDS.items():
         if name in vectors:
-            as_it_is = name == "events" or vectors[name].dtype.kind == "b" or is_timedelta(vectors[name])
+            as_it_is = (
+                name in ("events", "cluster")
+                or vectors[name].dtype.kind == "b"
+                or is_timedelta(vectors[name])
+            )
             fields[field] = vectors[name] if as_it_is else as_numbers(vectors[name], name)
     target = np.empty(vectors["durations"].size, dtype=[(name, v.dtype) for name, v in fields.items()])
     for field, values in fields.items():
@@ -103,31 +124,47 @@ def target_fields(y: Any) -> dict[str, Any]:
     columns = table_columns(y)
     if columns is None:
         # Any other y is the times to failure, as a regressor's target would be.
-        if np.ndim(y) == 2 and np.shape(y)[1] > 1:
+        if _is_matrix(y):
             raise ValueError("y: its columns have no names. Build it with make_target(durations, events).")
         return {"durations": y}
     names = {field: name for name, (field, _) in FIELDS.items()}
-    if "duration" in columns and set(columns) <= set(names):
-        return {names[field]: values for field, values in columns.items()}
-    values = list(columns.values())
-    if len(values) == 2 and as_vector(values[0], "y").dtype.kind == "b":
-        return {"events": values[0], "durations": values[1]}  # scikit-survival's names are free
+    spelled = respelled(columns, names) if all(isinstance(name, str) for name in columns) else columns
+    if "duration" in spelled and set(spelled) <= set(names):
+        return {names[field]: values for field, values in spelled.items()}
+    if len(columns) == 2:
+        for event, time in (list(columns), list(columns)[::-1]):
+            kinds = as_vector(columns[event], "y").dtype.kind + as_vector(columns[time], "y").dtype.kind
+            timelike, other_timelike = (_TIME_NAME.search(str(name)) for name in (time, event))
+            by_name = _EVENT_NAME.search(str(event)) and timelike and not other_timelike
+            # scikit-survival's names are free: the event comes first, as a flag or the number of the cause.
+            coded = isinstance(y, np.ndarray) and kinds in ("if", "uf") and not other_timelike
+            coded = coded and not _EVENT_NAME.search(str(time))
+            if by_name or (event == next(iter(columns)) and (kinds[0] == "b" or coded)):
+                return {"events": columns[event], "durations": columns[time]}
     raise ValueError(
         f"y: expected the fields 'duration' and 'event', and optionally {list(names)[2:]}, but it has "
         f"{list(columns)}. Build it with make_target(durations, events, ...)."
     )
 
 
-def _from_table(table: Any, roles: dict[str, Any]) -> dict[str, Any]:
+def _from_table(table: Any, roles: dict[str, Any], also_in_X: Collection[str]) -> dict[str, Any]:
     columns = table_columns(table)
     if columns is None:
         raise ValueError("duration_col names a column, so the first argument must be a DataFrame.")
+    found = {keyword: find_column(column, columns) for keyword, column in roles.items()}
     for keyword, column in roles.items():
-        if column not in columns:
-            raise ValueError(f"{keyword}: there is no column {column!r} among {list(columns)}.")
-    given = {name: columns[roles[keyword]] for name, (_, keyword) in FIELDS.items() if keyword in roles}
-    rest = {name: values for name, values in columns.items() if name not in roles.values()}
-    return given | {"X": rest or None}
+        if found[keyword] is None:
+            raise ValueError(
+                f"{keyword}: there is no column {column!r} among {list(columns)}."
+                + why_absent(column, columns)
+            )
+    given = {name: columns[found[keyword]] for name, (_, keyword) in FIELDS.items() if keyword in roles}
+    spare = {
+        str(roles[k]): columns[found[k]] for k in ("entry_col", "weights_col", "cluster_col") if k in roles
+    }
+    rest = {name: values for name, values in columns.items() if name not in found.values()}
+    rest |= {name: values for name, values in spare.items() if name in also_in_X}
+    return given | {"X": rest or None, _SPARE: spare or None}
 
 
 def sort_arguments(arguments: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -138,15 +175,18 @@ def sort_arguments(arguments: dict[str, Any]) -> tuple[dict[str, Any], dict[str,
         if isinstance(given.get("X"), str):
             given["event_col"] = given.pop("X")
     roles = {keyword: given.pop(keyword) for _, keyword in FIELDS.values() if keyword in given}
-    first = given.get("durations")
+    first, also_in_X = given.get("durations"), given.pop(_ALSO_IN_X, ())
     if roles:
         if "duration_col" not in roles:
             raise ValueError(f"duration_col: it is needed with {', '.join(roles)}.")
-        found = _from_table(given.pop("durations", None), roles)
+        found = _from_table(given.pop("durations", None), roles, also_in_X)
+        roles.pop("cluster_col", None)  # a table is scored without its clusters
     elif "y" in given:
         X = given.pop("durations") if "durations" in given else given.pop("X", None)
         found = target_fields(given.pop("y")) | {"X": X}
-    elif "events" in given and (first is None or _is_matrix(first) or _is_target(given["events"])):
+    elif "events" in given and (
+        first is None or _is_matrix(first) or _is_target(given["events"]) or _is_X_and_y(given)
+    ):
         found = target_fields(given.pop("events")) | {"X": given.pop("durations", None)}
     elif first is None or _is_matrix(first):
         raise ValueError(
@@ -154,16 +194,74 @@ def sort_arguments(arguments: dict[str, Any]) -> tuple[dict[str, Any], dict[str,
             "or fit(df, duration_col=..., event_col=...)."
         )
     else:
-        return given, roles
+        return _without_empty_rows(given), roles
     found = {name: value for name, value in found.items() if value is not None}
     twice = sorted(set(found) & set(given))
     if twice:
         raise ValueError(f"{twice[0]}: it is given twice, as an argument and inside y or the DataFrame.")
-    return found | given, roles
+    return _without_empty_rows(found | given), roles
+
+
+def _without_empty_rows(given: dict[str, Any]) -> dict[str, Any]:
+    """Drop the rows that have nothing in any column. A lone column's gaps are missing values instead."""
+    if "durations" not in given or len(given) == 1:
+        return given
+    durations = as_vector(given["durations"], "durations")
+    empty = blanks(durations)
+    if not empty.any() or empty.all():
+        return given
+    check_indexes(given)
+    for name, data in given.items():
+        for column in split_columns(data)[0].values() if name in ("X", _SPARE) else [data]:
+            if as_vector(column, name).size != empty.size:
+                return given
+            empty = empty & blanks(column)
+    if not empty.any():
+        return given
+    kept = np.flatnonzero(~empty)
+    return {name: take_rows(data, kept) for name, data in given.items()} | {_KEPT: kept}
+
+
+def _is_X_and_y(given: dict[str, Any]) -> bool:
+    """Tell whether a table of one column and a vector are X and times, and not durations and events."""
+    first, second = given["durations"], given["events"]
+    if "X" in given or len(_shape(first)) != 2:
+        return False
+    column, y = as_vector(next(iter(split_columns(first)[0].values())), "X"), as_vector(second, "events")
+    if is_timedelta(y):
+        return True
+    if y.dtype.kind not in "iuf" or is_timedelta(column):
+        return False
+    values = np.unique(y[np.isfinite(y)])
+    n_values, whole = values.size, np.array_equal(values, np.round(values))
+    like_codes = whole and (n_values <= 2 or (n_values <= 10 and values.max() <= 10))
+    if like_codes or values.min() < 0:
+        return False
+    numbers, words = parse_numbers(column)
+    if not whole or n_values > limits.CAUSES or words.all() or (numbers < 0).any():
+        return True
+    if n_values > max(10, 2 * np.unique(numbers).size):
+        return True
+    # Causes recur, and a list of them usually holds the 0 that marks censoring.
+    if n_values <= 10 and 0 in values and 2 * n_values <= y.size:
+        return False
+    are_times = (n_values > 10 or 2 * n_values > y.size) and (0 not in values or values.max() > 2 * n_values)
+    warn(
+        f"fit was given a table of one column and {n_values} distinct whole numbers, and reads them as "
+        f"{'X and the times to failure' if are_times else 'durations and causes'}. For X and times, call "
+        "fit(X, y=...) or use make_target(times); for durations and causes, give the durations as a flat "
+        "array or Series.",
+        DataWarning,
+    )
+    return bool(are_times)
+
+
+def _shape(value: Any) -> tuple[int, ...]:
+    return tuple(value.shape) if hasattr(value, "shape") else np.asarray(value, dtype=object).shape
 
 
 def _is_matrix(value: Any) -> bool:
-    shape = value.shape if hasattr(value, "shape") else np.shape(np.asarray(value, dtype=object))
+    shape = _shape(value)
     return isinstance(value, dict) or (len(shape) == 2 and shape[1] != 1)
 
 
@@ -173,6 +271,15 @@ def _is_target(value: Any) -> bool:
 
 def read_sample(given: dict[str, Any], reading: Reading, roles: dict[str, Any] | None = None) -> Sample:
     """Validate the arguments of the first form."""
+    given, roles = dict(given), dict(roles or {})
+    spare = {n: values for n, values in given.pop(_SPARE, {}).items() if n in (reading.wanted or ())}
+    if spare:
+        given["X"], roles[_ALSO_IN_X] = (given.get("X") or {}) | spare, tuple(spare)
+    with numbering_rows(given.pop(_KEPT, None)):
+        return _read_sample(given, reading, roles)
+
+
+def _read_sample(given: dict[str, Any], reading: Reading, roles: dict[str, Any]) -> Sample:
     vectors = _vectors({"durations": given["durations"]} | given)
     n_rows = vectors["durations"].size
     if not n_rows:
@@ -185,13 +292,19 @@ def read_sample(given: dict[str, Any], reading: Reading, roles: dict[str, Any] |
     events = vectors.pop("events") if "events" in vectors else np.ones(n_rows, dtype=np.int8)
     if "events" not in given and reading.causes is None:
         reading = replace(reading, censored_label="auto", masked_label="*")
-    parsed = read_events(events, reading.censored_label, reading.masked_label, reading.causes)
-    numbers = {
-        n: as_numbers(v, n, None if n in ("weights", "removals") else unit) for n, v in vectors.items()
-    }
+    parsed, marks = read_endings(events, reading.censored_label, reading.masked_label, reading.causes)
+    cluster = read_cluster(vectors.pop("cluster")) if "cluster" in vectors else None
+    counts = ("weights", "sample_weight", "removals")
+    numbers = {n: as_numbers(v, n, None if n in counts else unit) for n, v in vectors.items()}
     durations = numbers.pop("durations")
-    _check_numbers(durations, numbers)
     if "upper" in numbers:
+        # A blank lower end says that the unit had failed by the time it was first seen.
+        left_censored = np.isnan(durations) & np.isfinite(numbers["upper"])
+        durations = np.where(left_censored, np.nan_to_num(numbers.get("entry", 0.0)), durations)
+    check_numbers(durations, numbers)
+    if "upper" in numbers:
+        if "events" not in given:
+            _warn_of_blank_upper(np.isnan(numbers["upper"]))
         codes, numbers["upper"] = _read_upper(numbers["upper"], durations, parsed.codes, parsed.patterns)
         parsed = replace(parsed, codes=codes)
     if "entry" in numbers:
@@ -203,23 +316,45 @@ def read_sample(given: dict[str, Any], reading: Reading, roles: dict[str, Any] |
     covariates = read_covariates(X, n_rows, reading.wanted)
     if covariates.n_rows != n_rows:
         raise ValueError(f"X: {covariates.n_rows} rows, but durations has {n_rows}.")
-    inputs = tuple(covariates.columns if X is None or reading.wanted is None else split_columns(X)[0])
+    inputs = () if X is None else tuple(respelled(split_columns(X)[0], reading.wanted))
     neutral = {"weights": 1.0, "removals": 0.0, "entry": 0.0}
     optional: dict[str, Any] = {
         name: column
         for name, column in numbers.items()
         if not (np.isnan(column) if name == "upper" else column == neutral[name]).all()
     }
-    return Sample(durations, parsed, covariates, time_unit=unit, inputs=inputs, roles=roles or {}, **optional)
+    described: dict[str, Any] = {"inputs": inputs, "roles": roles, "censored_labels": marks}
+    return Sample(durations, parsed, covariates, time_unit=unit, cluster=cluster, **described, **optional)
 
 
-def _check_numbers(durations: Array, numbers: dict[str, Array]) -> None:
+def read_cluster(values: Array) -> Array:
+    """Code the clusters in the order of their labels, so that the order of the rows does not matter."""
+    codes, distinct = pd.factorize(values)
+    missing = np.array([is_missing(value) for value in distinct] + [True])[codes]
+    refuse("cluster", missing, "missing", "Give a unit that belongs to no cluster a label of its own.")
+    names = np.array([str(value).strip() for value in distinct]) if values.dtype.kind in "OUT" else distinct
+    return np.unique(names, return_inverse=True)[1].astype(np.int64)[codes]
+
+
+def _warn_of_blank_upper(blank: Array) -> None:
+    if blank.any() and not blank.all():
+        warn(
+            f"upper: {blank.sum()} values are blank and no events are given, so those rows are read as exact "
+            "failures at their duration. If they are survivors (right-censored), as in R and SAS, fill the "
+            "blanks with inf. If they are exact, give events, or fill the blanks with the duration.",
+            DataWarning,
+        )
+
+
+def check_numbers(durations: Array, numbers: dict[str, Array]) -> None:
+    """Refuse impossible values, and fold any ``sample_weight`` into the weights."""
     if not (durations.min() >= 0 and durations.max() < np.inf):
         refuse("durations", np.isnan(durations), "missing (NaN)", "Drop those rows, or fill in the times.")
         refuse("durations", durations < 0, "negative", "Durations are times since the start of the test.")
         refuse("durations", np.isinf(durations), "infinite", "Censor such a unit when it was last seen.")
     remedies = {
         "weights": "A weight is the number of units that the row stands for.",
+        "sample_weight": "A weight is the number of units that the row stands for.",
         "removals": "Give the number of units withdrawn at each row's time, 0 for none.",
         "entry": "Give 0 for a unit that was observed from the start.",
     }
@@ -227,6 +362,8 @@ def _check_numbers(durations: Array, numbers: dict[str, Array]) -> None:
         if name in numbers:
             refuse(name, ~np.isfinite(numbers[name]), "missing or infinite", remedy)
             refuse(name, numbers[name] < 0, "negative", remedy)
+    if "sample_weight" in numbers:
+        numbers["weights"] = numbers.pop("sample_weight") * numbers.get("weights", 1.0)
     if "weights" in numbers and not numbers["weights"].any():
         raise ValueError("weights: all are zero, so no unit is left.")
     if "removals" in numbers:

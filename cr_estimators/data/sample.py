@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,16 +10,12 @@ import pandas as pd
 
 from ..exceptions import DataWarning, warn
 from ..numerics import Array
-from . import labels
+from . import censoring_marks, labels
 from .columns import refuse
 from .covariates import Covariates
 from .events import Events
 
 _OPTIONAL = ("weights", "removals", "entry", "upper")
-_SOUNDS_CENSORED = re.compile(
-    r"(alive|cens|censor|(right.)?censored|no failure|running|survived|survivor|suspended|suspension"
-    r"|unfailed|withdrawn|working)\W*"
-)
 
 
 @dataclass(frozen=True)
@@ -39,10 +34,16 @@ class Sample:
     inputs: tuple[str, ...] = ()
     #: The ``*_col`` arguments of a fit in lifelines' form, with which a table is later scored.
     roles: dict[str, Any] = field(default_factory=dict)
+    #: An integer code for each row's cluster.
+    cluster: Array | None = None
+    #: The labels that were read as censoring, other than 0, False and "censored".
+    censored_labels: tuple[Any, ...] = ()
 
     def __post_init__(self) -> None:
         for array in (self.durations, self.events.codes, *self.optional().values()):
             array.flags.writeable = False
+        if self.cluster is not None:
+            self.cluster.flags.writeable = False
 
     def __len__(self) -> int:
         return self.durations.size
@@ -82,19 +83,14 @@ class Sample:
         """Select rows by position."""
         events = replace(self.events, codes=self.events.codes[rows])
         chosen: dict[str, Any] = {name: column[rows] for name, column in self.optional().items()}
+        chosen["cluster"] = None if self.cluster is None else self.cluster[rows]
         covariates = self.covariates.take(rows)
         return replace(self, durations=self.durations[rows], events=events, covariates=covariates, **chosen)
 
     def without_empty_rows(self) -> Sample:
         """Drop the rows of weight 0, and the causes and categories that only they have."""
         kept = self.take(np.flatnonzero(self.counts))
-        columns = {
-            name: column.remove_unused_categories() if isinstance(column, pd.Categorical) else column
-            for name, column in kept.covariates.columns.items()
-        }
-        return replace(
-            kept, events=kept.events.pruned(), covariates=replace(kept.covariates, columns=columns)
-        )
+        return replace(kept, events=kept.events.pruned(), covariates=kept.covariates.pruned())
 
     def unpacked_rows(self) -> Array:
         """Return the row behind each row of `unpacked`."""
@@ -122,6 +118,8 @@ class Sample:
         """Merge equal rows into one weighted row each."""
         columns = {name: column for name, column in self.optional().items() if name != "weights"}
         columns |= {"time": self.durations, "code": self.events.codes, "cell": self.covariates.cells()[0]}
+        if self.cluster is not None:
+            columns["cluster"] = self.cluster
         keys = {name: np.nan_to_num(column, nan=-1.0) for name, column in columns.items()}
         groups, examples = Covariates(keys, len(self)).cells()
         return replace(self.take(examples), weights=np.bincount(groups, self.counts))
@@ -166,10 +164,36 @@ class Sample:
                     "Nothing tells it apart from the others. Merge it with one of them, or drop it.",
                 )
                 raise ValueError(f"events: cause {cause!r} never occurs.")
-        doubtful = [cause for cause in self.causes if _SOUNDS_CENSORED.fullmatch(str(labels.key(cause)))]
-        if doubtful and not censoring_stated:
+        if not censoring_stated:
+            self._doubt_causes()
+
+    def _doubt_causes(self) -> None:
+        """Warn of a cause that looks like the units that had not failed."""
+        any_censored, keys = not self.events.codes.all(), [labels.key(cause) for cause in self.causes]
+        doubtful = [
+            k for k, key in enumerate(keys) if censoring_marks.sounds_censored(key, keys, any_censored)
+        ]
+        evidence = ""
+        if not doubtful and not any_censored and len(keys) > 1:
+            doubtful = [k for k in range(len(keys)) if self._ends_like_survivors(k)]
+            evidence = ", but no row is censored and its times pile up as those of survivors do"
+        if doubtful:
+            cause = self.causes[doubtful[0]]
             warn(
-                f"events: {doubtful[0]!r} is being treated as a cause of failure. If those units had not "
-                f"failed, give censored_label={doubtful[0]!r}; if they had, give censored_label='censored'.",
+                f"events: {cause!r} is being treated as a cause of failure{evidence}. If those units had not "
+                f"failed, give censored_label={cause!r}; if they had, give censored_label='censored'.",
                 DataWarning,
             )
+
+    def _ends_like_survivors(self, k: int) -> bool:
+        own = self.events.codes == k + 1
+        if self.upper is not None and not np.isnan(self.upper[own]).all():
+            return False
+        # A weight counts units only if it is whole.
+        counts = self.counts if np.array_equal(self.counts, np.round(self.counts)) else np.ones(len(self))
+        columns = self.covariates.columns
+        stresses = [n for n in columns if len(pd.unique(columns[n][:1000])) <= min(20, len(self) / 2)]
+        groupings = [self.covariates.cells(names)[0] for names in ([[], stresses] if stresses else [[]])]
+        if any(censoring_marks.piles_at_the_end(self.ends, counts, own, levels) for levels in groupings):
+            return True
+        return censoring_marks.comes_in_batches(self.ends, counts, own)

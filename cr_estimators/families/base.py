@@ -103,6 +103,21 @@ class Family:
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
 
+    def for_failures(self, times: Array, weights: Array) -> Family:
+        """Return the family to fit to one cause: itself, or a new one with, say, knots placed by the data.
+
+        Parameters
+        ----------
+        times, weights : ndarray
+            The cause's positive failure times (midpoints for intervals), and the units at each.
+
+        Returns
+        -------
+        Family
+            The same for the same data, as it is asked again when a saved model is opened.
+        """
+        return self
+
     def cumulative_hazard(self, t: Any, *args: Any, **kwargs: Any) -> Any:
         """Return the cumulative hazard.
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import keyword
 import re
 from typing import Any
 
@@ -71,6 +72,15 @@ def _is_safe(node: ast.AST) -> bool:
     )
 
 
+def _tree(code: str) -> ast.AST:
+    code = _QUOTED.sub("column", code).strip()
+    try:
+        return ast.parse(code, mode="eval")
+    except SyntaxError:
+        # A column may be named like a keyword, as in log(lambda).
+        return ast.parse(re.sub(rf"\b({'|'.join(keyword.kwlist)})\b", "column", code), mode="eval")
+
+
 def check_formula(formula: Any) -> None:
     """Refuse a formula that does more than arithmetic and the usual transforms."""
     for text in formula.values() if isinstance(formula, dict) else [formula]:
@@ -81,7 +91,7 @@ def check_formula(formula: Any) -> None:
 
         try:
             pieces = [token.token for token in tokenize(text) if token.kind.value == "python"]
-            trees = [ast.parse(_QUOTED.sub("column", piece).strip(), mode="eval") for piece in pieces]
+            trees = [_tree(piece) for piece in pieces]
         except (FormulaicError, SyntaxError, TypeError):
             trees = [ast.parse("unreadable()", mode="eval")]
         if not all(_is_safe(node) for tree in trees for node in ast.walk(tree)):

@@ -1,0 +1,81 @@
+"""Telling which labels of an events column mean "had not failed", and doubting the causes that may."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from ..numerics import Array
+
+#: The marks that need no mention in a summary, as `labels.key` spells them.
+STANDARD = frozenset({0, "censored"})
+
+# These mean censoring whatever else the column holds, so a fold reads them as the whole does.
+_PLAIN = re.compile(
+    r"(right )?(cens|censor|censored|censoring)|(still )?(alive|living|running|working|operating|in service)"
+    r"|surviv(ed|or|ors|ing)|susp|suspend(ed)?|suspensions?|run ?outs?|ok|okay|pass(ed)?|intact|event free"
+    r"|(un|not |non ?|no |did not )(fail|failed|failure|event)"
+)
+_CODED_ZERO = re.compile(r"0 ?[:=] ?\D.*")
+_FAILED = frozenset({"f", "fail", "failed", "failure", "exact", "event", "dead", "death", "died", "observed"})
+#: Labels that mean censoring only when the sole other label is one of their partners.
+_PAIRS = {
+    "s": _FAILED,
+    "c": _FAILED,
+    "right": _FAILED,
+    "good": _FAILED | {"bad"},
+    "no": frozenset({"yes"}),
+    "n": frozenset({"y"}),
+}
+_DOUBTFUL = re.compile(r"withdrawn|removed|lost( to follow ?up)?|none")
+
+
+def _words(name: Any) -> str:
+    return " ".join(re.findall(r"[^\W_]+", name)) if isinstance(name, str) else ""
+
+
+def recognise(present: Collection[Any], causes: Collection[Any] = ()) -> set[Any]:
+    """Return the labels that mean censoring, among the keys ``present``; known ``causes`` stay causes."""
+    unknown = set(present) - set(causes)
+    marks = {n for n in unknown if _PLAIN.fullmatch(_words(n)) or _CODED_ZERO.fullmatch(str(n))}
+    everything = {*present, *causes}
+    if len(everything) == 2:
+        for name in unknown:
+            (other,) = everything - {name}
+            if _words(other) in _PAIRS.get(_words(name), ()):
+                marks.add(name)
+    return marks | STANDARD
+
+
+def sounds_censored(name: Any, causes: Collection[Any], any_censored: bool) -> bool:
+    """Tell whether the key of a cause is a word that some people use for censoring."""
+    if _DOUBTFUL.fullmatch(_words(name)):
+        return name == "withdrawn" or not any_censored
+    if any_censored or _words(name) not in _PAIRS:
+        return False
+    return any(_words(other) in _PAIRS[_words(name)] - {"f"} for other in causes)
+
+
+def piles_at_the_end(times: Array, counts: Array, own: Array, levels: Array) -> bool:
+    """Tell whether the rows ``own`` gather at the last time of their level, as the others do not."""
+    last = np.zeros(levels.max() + 1)
+    np.maximum.at(last, levels, times)
+    at_end = counts * (times == last[levels])
+
+    def piled(rows: Array) -> float:
+        heaps = np.bincount(levels, at_end * rows)
+        return float(heaps[heaps >= 2].sum())
+
+    heap, units = piled(own), counts[own].sum()
+    large = heap == units or (heap >= 3 and heap >= 0.1 * units)
+    return bool(large and heap / units > 4 * piled(~own) / counts[~own].sum())
+
+
+def comes_in_batches(times: Array, counts: Array, own: Array) -> bool:
+    """Tell whether the rows ``own`` end many at a time while the others end singly, as survivors do."""
+    ours, theirs = (counts[rows].sum() / np.unique(times[rows]).size for rows in (own, ~own))
+    outlasts = times[own].max() >= times[~own].max()
+    return bool(outlasts and ours >= 20 and theirs < 1.5)
