@@ -40,7 +40,7 @@ def load(path: str | os.PathLike[str], custom: Sequence[Any] = ()) -> Any:
     Raises
     ------
     ValueError
-        If the file is truncated, damaged, from another program or from a newer release.
+        If the file is truncated, damaged, edited, from another program or from a newer release.
     """
     known = {c.__name__: c for c in (*_CLASSES, *custom) if isinstance(c, type) and issubclass(c, Stored)}
 
@@ -48,11 +48,14 @@ def load(path: str | os.PathLike[str], custom: Sequence[Any] = ()) -> Any:
         parts = documents.read(document, documents.Reader(custom, build))
         if document["class"] not in known:
             raise ValueError(f"it holds a {document['class']}, which must be passed in custom=[...]")
-        return object.__new__(known[document["class"]])._absorb(*parts)
+        return object.__new__(known[document["class"]]).restore_document(*parts)
 
+    path = os.fspath(path)
     try:
         return build(files.read(path))
     except ValueError as error:
-        raise ValueError(f"Cannot load {os.fspath(path)}: {str(error).rstrip('.')}.") from None
-    except (KeyError, IndexError, TypeError, AttributeError) as error:
-        raise ValueError(f"Cannot load {os.fspath(path)}: it is damaged ({error!r}).") from None
+        raise ValueError(f"Cannot load {path}: {str(error).rstrip('.')}.") from None
+    except (OSError, ImportError, Warning):
+        raise
+    except Exception as error:
+        raise ValueError(f"Cannot load {path}: it is damaged ({error!r}).") from None

@@ -7,10 +7,13 @@ A document for pickle is the same, except that arrays and users' own objects sta
 from __future__ import annotations
 
 import datetime
+import hashlib
+import inspect
+import json
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,14 +22,36 @@ from .. import copulas, families, stress
 from ..data.covariates import Covariates
 from ..data.events import Events
 from ..data.sample import Sample
+from . import validation
 from .formulas import check_formula
 
 LIBRARY = "cr_estimators"
-FORMAT = 1
-#: For each older format, the function that turns a document into the next format.
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+FORMAT = 2
 
-_RECORDS: dict[str, Any] = {"sample": Sample, "events": Events, "covariates": Covariates}
+
+def _from_format_1(document: dict[str, Any]) -> dict[str, Any]:
+    """Format 2 adds a checksum, and fields whose defaults say what format 1 meant by leaving them out."""
+    return document | {"format": 2}
+
+
+#: For each older format, the function that turns a document into the next format.
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_format_1}
+
+
+class Value(NamedTuple):
+    """A class that is saved as its constructor's arguments, which it keeps as attributes of their names."""
+
+    kind: type
+    #: Refuses a bad instance from a file; not needed if the constructor checks its arguments.
+    check: Callable[[Any], None] | None = None
+
+
+#: To save a further small class, add a line. The keys are written to files, so they never change.
+VALUES: dict[str, Value] = {
+    "sample": Value(Sample, validation.check_sample),
+    "events": Value(Events, validation.check_events),
+    "covariates": Value(Covariates, validation.check_covariates),
+}
 _PARTS: dict[str, Mapping[str, Any]] = {
     "family": families.BUILT_IN,
     "copula": copulas.BUILT_IN,
@@ -39,6 +64,10 @@ _LIFELINES = dict.fromkeys(["Exponential", "Weibull", "LogNormal", "LogLogistic"
     "Spline": "knot_locations",
     "MixtureCure": "_base_fitter",
 }
+
+
+def _arguments_of(value: Any) -> dict[str, Any]:
+    return {name: getattr(value, name) for name in inspect.signature(type(value)).parameters}
 
 
 def _encode(value: Any, portable: bool) -> Any:
@@ -68,17 +97,17 @@ def _encode(value: Any, portable: bool) -> Any:
             "codes": again(value.codes),
             "categories": again(list(value.categories)),
         }
-    for name, record in _RECORDS.items():
-        if kind is record:
-            return {"type": name, "fields": {key: again(item) for key, item in vars(value).items()}}
+    for name, entry in VALUES.items():
+        if kind is entry.kind:
+            return {"type": name, "fields": {key: again(item) for key, item in _arguments_of(value).items()}}
     for part, table in _PARTS.items():
         for name, built_in in table.items():
             if kind is built_in:
-                given = {"theta": value.theta} if part == "copula" else vars(value)
+                given = {"theta": value.theta} if part == "copula" else _arguments_of(value)
                 return {"type": part, "name": name, "arguments": again(given)}
-    if hasattr(value, "_document"):
+    if hasattr(value, "to_document"):
         return (
-            {"type": "fitter", "document": value._document(portable)}
+            {"type": "fitter", "document": value.to_document(portable)}
             if portable
             else {"type": "object", "object": value}
         )
@@ -127,6 +156,8 @@ class Reader:
 
     custom: Sequence[Any] = field(default_factory=tuple)
     fitter: Callable[[Any], Any] | None = None
+    #: Whether the values come from a pickle, which can hold anything anyway, and so are not checked.
+    trusting: bool = False
 
     def __call__(self, value: Any) -> Any:
         """Rebuild one value."""
@@ -137,15 +168,21 @@ class Reader:
         kind = value["type"]
         if kind in _COLLECTIONS:
             return _COLLECTIONS[kind](self(value["items"]))
-        if kind in _RECORDS:
-            return _RECORDS[kind](**{key: self(item) for key, item in value["fields"].items()})
+        if kind in VALUES:
+            entry = VALUES[kind]
+            built = entry.kind(**{key: self(item) for key, item in value["fields"].items()})
+            if entry.check is not None and not self.trusting:
+                entry.check(built)
+            return built
+        if kind == "object" and self.trusting:
+            return value["object"]
         if kind in _PARTS:
             return _PARTS[kind][value["name"]](**self(value["arguments"]))
         builders: dict[str, Callable[[], Any]] = {
             "float": lambda: float(value["text"]),
             "timedelta": lambda: pd.Timedelta(int(value["nanoseconds"])),
             "dict": lambda: {self(key): self(item) for key, item in value["items"]},
-            "array": lambda: np.array(value["items"], dtype=value["dtype"]).reshape(value["shape"]),
+            "array": lambda: validation.read_array(value["items"], value["dtype"], value["shape"]),
             "categorical": lambda: pd.Categorical.from_codes(
                 self(value["codes"]), pd.Index(self(value["categories"]), dtype=object)
             ),
@@ -153,7 +190,6 @@ class Reader:
                 self(value["items"]), index=self(value["index"]), name=self(value["name"])
             ),
             "frame": lambda: pd.DataFrame(self(value["columns"])),
-            "object": lambda: value["object"],
             "lifelines": lambda: self._lifelines(value["name"], self(value["arguments"])),
             "custom": lambda: self._custom(value["name"]),
         }
@@ -182,7 +218,20 @@ def write(
     if portable:
         _check_formulas(arguments, fitted)
     parts = {"arguments": _encode(arguments, portable), "fitted": _encode(fitted, portable)}
-    return {"library": LIBRARY, "format": FORMAT, "class": name} | parts
+    document = {"library": LIBRARY, "format": FORMAT, "class": name} | parts
+    return document | {"checksum": _checksum(document)} if portable else document
+
+
+def _checksum(document: dict[str, Any]) -> str:
+    """Hash the content and not its layout, so that a file may be indented or re-encoded."""
+    content = {key: value for key, value in document.items() if key != "checksum"}
+    return hashlib.sha256(json.dumps(content, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
+def _check_whole(document: dict[str, Any]) -> None:
+    validation.check_depth(document)
+    if (document["format"] > 1 or "checksum" in document) and document.get("checksum") != _checksum(document):
+        raise ValueError("it is damaged or was edited, as its checksum does not match its content")
 
 
 def read(document: Any, reader: Reader | None = None) -> tuple[dict[str, Any], dict[str, Any] | None]:
@@ -198,9 +247,13 @@ def read(document: Any, reader: Reader | None = None) -> tuple[dict[str, Any], d
             f"it has format version {document['format']}, newer than this release's {FORMAT}. Upgrade "
             f"{LIBRARY}"
         )
+    if reader is not None:
+        _check_whole(document)
     for version in range(document["format"], FORMAT):
         document = MIGRATIONS[version](document)
-    arguments, fitted = ((reader or Reader())(document[part]) for part in ("arguments", "fitted"))
+    arguments, fitted = (
+        (reader or Reader(trusting=True))(document[part]) for part in ("arguments", "fitted")
+    )
     if reader is not None:
         _check_formulas(arguments, fitted)
     return arguments, fitted
