@@ -14,6 +14,7 @@ from typing import Any
 from .adapter import LifelinesFamily
 from .base import Family, Parameter
 from .builtin import GHL, GIE, GLFR, Exponential, ExponentialMixture, LogLogistic, LogNormal, Lomax, Weibull
+from .checks import checked
 
 __all__ = [
     "GHL",
@@ -40,7 +41,7 @@ def as_family(margin: Any) -> Family:
     if isinstance(margin, type):
         margin = margin()
     if isinstance(margin, Family):
-        return margin
+        return checked(margin)
     if hasattr(margin, "_fitted_parameter_names") and hasattr(margin, "_bounds"):
         return LifelinesFamily(margin)
     if isinstance(margin, str) and margin.lower() in BUILT_IN:

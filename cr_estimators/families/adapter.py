@@ -5,18 +5,16 @@ from __future__ import annotations
 import contextlib
 import copy
 import itertools
-import warnings
 from dataclasses import replace
 from typing import Any
 
-import autograd.numpy as anp
 import numpy as np
 from autograd import elementwise_grad
 
 from ..numerics import Number, group_rows, quiet
-from ..numerics.jet import raw
 from ..numerics.special import Pair
 from .base import Family, Parameter
+from .lifelines_formulas import formula_of, own_name
 
 
 class LifelinesFamily(Family):
@@ -34,10 +32,22 @@ class LifelinesFamily(Family):
             for name, (lower, upper) in zip(fitter._fitted_parameter_names, fitter._bounds)
         )
         self.allows_time_zero = type(fitter).__name__ in ("ExponentialFitter", "PiecewiseExponentialFitter")
-        self.is_traceable = self._takes_parameters_by_row()
+        self._formula = formula_of(self.fitter)
+        self._elementwise = own_name(getattr(fitter, "_base_fitter", fitter)) == "GeneralizedGammaFitter"
+        if own_name(fitter) == "MixtureCureFitter":
+            self.limiting_family = type(fitter._base_fitter).__name__
+        if own_name(fitter) == "SplineFitter":
+            self.shape_reach = 1e5  # the intercept grows with the log of the time unit
+        self.is_traceable = not self._elementwise and self._takes_parameters_by_row()
         self.parameters = tuple(
             replace(p, time_power=power) for p, power in zip(self.parameters, self._time_powers())
         )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"fitter": self.fitter}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        LifelinesFamily.__init__(self, state["fitter"])
 
     @property
     def name(self) -> str:
@@ -45,11 +55,12 @@ class LifelinesFamily(Family):
         return type(self.fitter).__name__
 
     def _direct(self, t: Number, values: Any) -> Pair:
-        hazard = anp.exp(self.fitter._log_hazard(values, t)) + np.zeros(np.shape(raw(t)))
-        return self.fitter._cumulative_hazard(values, t), hazard
+        return self._formula(values, t)
 
     def _hazards(self, t: Number, values: list[Number]) -> Pair:
-        return self._direct(t, values) if self.is_traceable else self._one_by_one(t, values)
+        return (
+            self._direct(t, values) if self.is_traceable or self._elementwise else self._one_by_one(t, values)
+        )
 
     def _one_by_one(self, t: Number, values: list[Number]) -> Pair:
         """Call the fitter as lifelines does, with one parameter vector at a time."""
@@ -68,9 +79,13 @@ class LifelinesFamily(Family):
         values = [
             p.solver_scale.from_line(np.array([[0.1], [0.4]]) + i / 7) for i, p in enumerate(self.parameters)
         ]
-        with warnings.catch_warnings(), contextlib.suppress(Exception):
-            warnings.simplefilter("ignore")
-            elementwise_grad(elementwise_grad(lambda s: self._direct(t, [v + s for v in values])[1]))(0 * t)
+
+        def hazard(move: Number) -> Number:
+            # The cube keeps autograd from warning of a derivative that is constant.
+            return self._direct(t, [value + move for value in values])[1] + move**3
+
+        with contextlib.suppress(Exception):
+            elementwise_grad(elementwise_grad(hazard))(0 * t)
             return bool(np.allclose(self._direct(t, values), self._one_by_one(t, values), equal_nan=True))
         return False
 
@@ -91,13 +106,13 @@ class LifelinesFamily(Family):
         return (0.0,) * count
 
     def propose_shapes(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
-        if self.is_unit_bound:
-            # The fitter's own estimate, from lives of the right size and spread.
-            times = np.exp(
-                typical + (np.log(-np.log((np.arange(60) + 0.5) / 60)) + np.euler_gamma) / steepness
-            )
-            with warnings.catch_warnings(), contextlib.suppress(Exception):
-                warnings.simplefilter("ignore")
-                own = copy.deepcopy(self.fitter).fit(times)._fitted_parameters_
-                return [tuple(float(p.solver_scale.to_line(value)) for p, value in zip(self.parameters, own))]
+        name = own_name(self.fitter)
+        centre = typical + np.euler_gamma / steepness
+        if name == "SplineFitter":
+            # A straight line, which is the Weibull curve; a bent one may fall somewhere.
+            return [(-steepness * centre, steepness, *[0.0] * (len(self.parameters) - 2))]
+        if name == "GeneralizedGammaFitter":
+            return [
+                (centre - (1 - q) * np.euler_gamma / steepness, -np.log(steepness), q) for q in (1, 0.3, -0.5)
+            ]
         return super().propose_shapes(steepness, typical)

@@ -10,6 +10,7 @@ import autograd.numpy as anp
 import numpy as np
 from autograd import elementwise_grad
 from numpy.typing import ArrayLike
+from scipy.optimize import least_squares
 
 from ..numerics import Array, Number, quiet
 from ..numerics.differences import through_differences
@@ -21,6 +22,16 @@ from ..numerics.special import Pair
 _TINY = 1e-300
 
 
+@quiet
+def _as_typed(t: Number) -> Number:
+    """Give back the last digits of a short decimal that went through a log, so that t <= 100 holds at 100."""
+    value = raw(t)
+    digits = np.clip(8 - np.floor(np.log10(value)), -22, 22)
+    up, down = 10.0 ** np.maximum(digits, 0), 10.0 ** np.maximum(-digits, 0)
+    error = np.round(value * up / down) * down / up - value
+    return t + np.where(np.abs(error) < 1e-14 * value, error, 0.0)
+
+
 @dataclass(frozen=True)
 class Parameter:
     """One parameter of a family.
@@ -28,7 +39,7 @@ class Parameter:
     Parameters
     ----------
     name : str
-        Its label. A parameter called ``"scale"`` must divide time: stress acts on it.
+        Its label. Stress acts on a parameter called ``"scale"``, if that divides time.
     lower, upper : float, default 0 and inf
         Its range.
     closed : bool, default False
@@ -174,7 +185,9 @@ class Family:
     @property
     def shape_parameters(self) -> tuple[Parameter, ...]:
         """The parameters other than the scale."""
-        return tuple(parameter for parameter in self.parameters if parameter.name != "scale")
+        return tuple(
+            parameter for parameter in self.parameters if not (self.has_scale and parameter.name == "scale")
+        )
 
     def _bind(self, args: tuple[Any, ...], kwargs: dict[str, Any]) -> tuple[Any, list[Array]]:
         """Check natural parameters, and return the log scale and the shapes on the solver's scale."""
@@ -185,7 +198,7 @@ class Family:
         for p in self.parameters:
             if not p._allows(np.asarray(given[p.name])):
                 raise ValueError(f"{p.name}: must lie between {p.lower} and {p.upper}, not {given[p.name]}.")
-        return np.log(given.get("scale", 1.0)), [
+        return np.log(given["scale"] if self.has_scale else 1.0), [
             p.solver_scale.to_line(given[p.name]) for p in self.shape_parameters
         ]
 
@@ -206,7 +219,8 @@ class Family:
         natural = {p.name: p.solver_scale.from_line(shape) for p, shape in zip(self.shape_parameters, shapes)}
         full = np.broadcast_shapes(*(np.shape(raw(argument)) for argument in (age, *shapes)))
         age = age + (np.clip(raw(age), -LOG_LIMIT, LOG_LIMIT) - raw(age) + np.zeros(full))
-        cumulative, hazard = self._hazards(anp.exp(age), [natural.get(p.name, 1.0) for p in self.parameters])
+        t = _as_typed(anp.exp(age)) if self.is_unit_bound else anp.exp(age)
+        cumulative, hazard = self._hazards(t, [natural.get(p.name, 1.0) for p in self.parameters])
         # The floor keeps logs and their second derivatives finite where a direct formula underflows.
         log_cumulative = anp.log(anp.minimum(cumulative + _TINY**0.5, 1 / _TINY))
         return log_cumulative, anp.log(anp.minimum(hazard + _TINY**0.5, 1 / _TINY)) + age - log_cumulative
@@ -240,4 +254,35 @@ class Family:
             choices.append(
                 [p.lower + min(np.exp(g), (p.upper - p.lower) / 2) if p.closed else g for g in guesses]
             )
-        return list(itertools.islice(itertools.product(*choices), 243))
+        grid = list(itertools.islice(itertools.product(*choices), 243))
+        return grid + self._matched_shapes(grid, steepness, typical) if self.is_unit_bound else grid
+
+    @quiet
+    def _matched_shapes(
+        self, guesses: list[tuple[float, ...]], steepness: float, typical: float
+    ) -> list[tuple[float, ...]]:
+        """Move the best guesses until log H and its slope are near those of a Weibull curve like the data.
+
+        This puts the starts at the same place among the data in every time unit.
+        """
+        log_hazard = np.linspace(-3.0, 0.5, 8)
+        age = typical + (log_hazard + np.euler_gamma) / steepness
+
+        def misfit(points: Array) -> Array:
+            value, log_slope = self.log_curve(age, *points.T[:, :, None])
+            gaps = np.hstack([value - log_hazard, 0.3 * (log_slope - np.log(steepness))])
+            return np.asarray(np.clip(np.nan_to_num(gaps, nan=1e3), -1e3, 1e3))
+
+        def jacobian(point: Array) -> Array:
+            gaps = misfit(np.vstack([point, point + 1e-6 * np.eye(point.size)]))
+            return np.asarray((gaps[1:] - gaps[0]).T / 1e-6)
+
+        points = np.array(guesses, dtype=float)
+        best = points[np.argsort(np.sum(misfit(points) ** 2, axis=1), kind="stable")[:3]]
+        reach = max(self.shape_reach, np.abs(best).max()) + 1.0
+        bounds = np.array([(p.lower, p.upper) if p.closed else (-reach, reach) for p in self.parameters]).T
+        found = (
+            least_squares(lambda x: misfit(x[None])[0], start, jacobian, bounds, max_nfev=60)
+            for start in best
+        )
+        return [tuple(result.x) for result in found]
