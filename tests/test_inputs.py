@@ -115,7 +115,7 @@ def test_a_cause_that_may_mean_censored_is_evident(capsys):
         Fitter().fit(T, 1 + (E > 0))
     with pytest.warns(DataWarning, match="censored_label='withdrawn'"):
         Fitter().fit(T, E.map({0: "dead", 1: "withdrawn", 2: "dead"})).print_summary()
-    Fitter().fit(T, 1 + (E != 1)).print_summary()
+    Fitter(censored_label=0).fit(T, 1 + (E != 1)).print_summary()
     printed, censored = capsys.readouterr().out, (E == 1).sum()
     for line in (
         f"cause 'withdrawn' = {censored}",

@@ -157,7 +157,8 @@ class Design:
         columns, offset = self._transformed(covariates, check)
         if self.formula is not None:
             matrix = formula_matrix(self.formula, self._spec, columns, covariates.n_rows)
-            refuse("formula", ~np.isfinite(matrix).all(axis=1), "not finite", "Check its logs and ratios.")
+            finite = np.asarray(np.isfinite(matrix).all(axis=1))
+            refuse("formula", ~finite, "not finite", "Check its logs and ratios.")
             return matrix, offset
         parts: list[Any] = [1.0]
         if self._leading:

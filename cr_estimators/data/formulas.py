@@ -187,7 +187,7 @@ def _check_size(formula: str, terms: Any, frame: pd.DataFrame) -> None:
         else:
             widths[factor] = len(values) if isinstance(values, dict) else np.prod(np.shape(values)[1:])
     count = sum(np.prod([float(widths[factor]) for factor in term.factors]) for term in terms)
-    limits.enforce(count, limits.TERMS, "formula", "terms", remedy)
+    limits.enforce(float(count), limits.TERMS, "formula", "terms", remedy)
 
 
 def learn_formula(formula: str, columns: dict[str, Any], n_rows: int) -> tuple[Any, list[str], Array, bool]:
