@@ -12,13 +12,15 @@ from stress import make_case
 from cr_estimators.data.forms import Reading, read_sample, sort_arguments
 from cr_estimators.exceptions import collecting_notes
 
+LETTERS = {1: "A", 2: "B", 3: "C"}
+
 
 def readings(arguments):
     """Yield the data as simulated, and in the clean forms that come nearest to setting off a check."""
     yield "as simulated", arguments
     durations, failed = arguments["durations"], arguments["events"] != 0
     yield "durations as a table", arguments | {"durations": durations.to_frame(), "X": None}
-    yield "causes as letters", arguments | {"events": arguments["events"].replace({1: "A", 2: "B", 3: "C"})}
+    yield "causes as letters", arguments | {"events": arguments["events"].map(lambda e: LETTERS.get(e, e))}
     alone = {name: values[failed] for name, values in arguments.items() if name != "removals"}
     yield "failures alone", alone
     grid = durations[failed].median() / 5

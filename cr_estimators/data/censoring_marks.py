@@ -70,7 +70,14 @@ def piles_at_the_end(times: Array, counts: Array, own: Array, levels: Array) -> 
         return float(heaps[heaps >= 2].sum())
 
     heap, units = piled(own), counts[own].sum()
-    large = heap == units or (heap >= 3 and heap >= 0.1 * units)
+    # On a coarse grid all times are tied, and a heap has to stand out from the ties before it.
+    earlier = at_end == 0
+    cells = np.unique(times[earlier] + 1j * levels[earlier]).size
+    usual_tie = counts[earlier].sum() / cells if cells else 1.0
+    if heap == units:
+        large = heap >= (2 if usual_tie < 1.1 else 4)
+    else:
+        large = heap >= 0.1 * units and np.bincount(levels, at_end * own).max() >= max(3, 2.5 * usual_tie)
     return bool(large and heap / units > 4 * piled(~own) / counts[~own].sum())
 
 

@@ -15,7 +15,7 @@ from ..numerics import Array
 from . import labels
 from .columns import as_numbers, as_vector, is_missing, parse_numbers, refuse, table_columns
 from .formulas import AllColumns, select
-from .tables import declared_categories, find_column, is_empty, is_nameless, why_absent
+from .tables import declared_categories, find_column, is_empty, is_nameless, refuse_unsplit, why_absent
 
 
 @dataclass(frozen=True)
@@ -144,8 +144,14 @@ def read_covariates(X: Any, n_rows: int, wanted: Collection[str] | None = None) 
     if X is None:
         return Covariates({}, n_rows)
     columns, named = split_columns(X)
-    if wanted is not None:
-        columns = respelled(columns, wanted)
+    columns = respelled(columns, wanted)
+    if wanted is None:
+        refuse_unsplit(columns)
+    else:
+        if not select(wanted, columns):
+            for name in sorted(wanted):
+                if reason := why_absent(name, columns):
+                    raise ValueError(f"X: there is no column {name!r} among {list(columns)}.{reason}")
         for name in sorted(n for dot in wanted if isinstance(dot, AllColumns) for n in dot.left_out):
             if find_column(name, columns) is None:
                 warn(f"formula: it leaves out {name!r}, which is not among {list(columns)}.", DataWarning)

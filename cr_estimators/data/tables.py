@@ -41,7 +41,7 @@ def why_absent(name: Any, columns: dict[Any, Any]) -> str:
     for heading in map(str, columns):
         for separator in ";\t,|":
             if separator in heading and wanted in [_loosely(p).strip('"') for p in heading.split(separator)]:
-                return f" The header was not split: read the file with the separator sep={separator!r}."
+                return f" The header was not split: read the file with sep={separator!r}."
     for values in columns.values():
         top = np.atleast_1d(np.asarray(values, dtype=object))[:10].tolist()
         if isinstance(values, pd.Series):
@@ -49,6 +49,17 @@ def why_absent(name: Any, columns: dict[Any, Any]) -> str:
         if any(wanted in re.split(r"[;\t,()']", _loosely(cell)) for cell in top):
             return " The name is in one of the first rows, so a title row was read as the header: skip it."
     return ""
+
+
+def refuse_unsplit(columns: dict[str, Any]) -> None:
+    """Refuse a column whose heading and first cells all hold the same number of a separator."""
+    for heading, values in columns.items():
+        for separator in (mark for mark in ";\t" if mark in heading):
+            cells = as_vector(values, "X")[:10]
+            if all(str(cell).count(separator) == heading.count(separator) for cell in cells):
+                raise ValueError(
+                    f"X: the header {heading!r} was not split: read the file with sep={separator!r}."
+                )
 
 
 def blanks(values: Any) -> Array:

@@ -132,6 +132,12 @@ def test_a_misread_header_is_named(text, message):
         Fitter().fit(pd.read_csv(io.StringIO(text)), "time", "cause")
 
 
+@pytest.mark.parametrize("formula", [None, "x"])
+def test_an_unsplit_header_of_X_is_named(formula):
+    with pytest.raises(ValueError, match="not split"):
+        Fitter(formula=formula).fit(T, E, pd.read_csv(io.StringIO(DATA.to_csv(index=False, sep=";"))))
+
+
 def test_clusters_come_through_every_form_and_operation():
     names, codes = np.resize(["b", "a", "c", "d"], 60), np.resize([1, 0, 2, 3], 60)
     for sample in (
