@@ -1,13 +1,16 @@
-"""Size and power of the goodness-of-fit tests at the 5% level, under progressive censoring.
+"""Size and power of the goodness-of-fit tests at the 5% level.
 
-Usage: python benchmarks/goodness_power.py [runs] [workers]
+Usage: python benchmarks/goodness_power.py [runs] [workers] [part of a case's name]
 
-Weibull margins and Clayton's copula (tau = 0.3) are fitted to two stress levels of 60 units, of which 20
-are withdrawn. Each test has 99 resamples. The true model has all the runs, and the wrong ones a fifth.
+Exact times: Weibull margins and Clayton's copula (tau = 0.3) are fitted to two stress levels of 60 units, of
+which 20 are withdrawn progressively. Rounded times and inspections: independent Weibull margins are fitted to
+200 units with scales of 1, in a test that stops at 1.2; the grid is 0.1, and there are six inspections.
+Each test has 99 resamples. The true model has all the runs, and the wrong ones a fifth.
 """
 
 import sys
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -16,6 +19,7 @@ from joblib import Parallel, delayed
 
 import cr_estimators as cr
 
+END = 1.2
 PLAN = dict.fromkeys([0, 1], cr.ProgressiveTypeII([1, 0] * 20))
 SCALES = lines("x", (0, -1), (0, -0.7))
 TRUTHS = {
@@ -37,21 +41,68 @@ def p_values(family, plan, seed):
         return model.goodness_of_fit(99, plan, rng, progress=False)["p_value"]
 
 
-def report(name, family, plan, count, workers):
-    tests = Parallel(n_jobs=workers)(delayed(p_values)(family, plan, seed) for seed in range(count))
+def rounded(times, failed, rng, how=np.round, least=0.0):
+    return {"durations": np.where(failed, np.maximum(0.1 * how(times / 0.1), least), times)}
+
+
+def inspected(times, failed, rng):
+    lower = END / 6 * np.floor(times / (END / 6))
+    return {"durations": np.where(failed, lower, times), "upper": np.where(failed, lower + END / 6, np.inf)}
+
+
+def visited(times, failed, rng):
+    """Each unit has five inspections of its own, and one at the end."""
+    visits = np.pad(np.sort(rng.uniform(0, END, (times.size, 5))), [(0, 0), (1, 1)], constant_values=(0, END))
+    after, units = (visits < times[:, None]).sum(axis=1), np.arange(times.size)
+    lower, upper = visits[units, after - 1], visits[units, after]
+    return {"durations": np.where(failed, lower, times), "upper": np.where(failed, upper, np.inf)}
+
+
+RECORDS = {
+    "rounded to the nearest": rounded,
+    "rounded, but never to 0": partial(rounded, least=0.1),
+    "rounded up": partial(rounded, how=np.ceil),
+    "shared inspections": inspected,
+    "own inspections": visited,
+}
+
+
+def coarse_p_values(record, family, seed):
+    rng = np.random.default_rng([12, seed])
+    if family == "weibull":
+        lives = rng.weibull([1.5, 2.5], (200, 2))
+    else:
+        lives = rng.lognormal(-0.3, [0.9, 0.6], (200, 2))
+    times = lives.min(axis=1)
+    events = (1 + lives.argmin(axis=1)) * (times < END)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model = cr.CopulaCompetingRiskFitter().fit(
+            events=events, **RECORDS[record](np.minimum(times, END), events > 0, rng)
+        )
+        return model.goodness_of_fit(99, random_state=rng, progress=False)["p_value"]
+
+
+def report(name, test, count, workers):
+    tests = Parallel(n_jobs=workers)(delayed(test)(seed) for seed in range(count))
     rejected = 100 * (pd.concat(tests, axis=1) <= 0.05).mean(axis=1)
     print(f"{name}, percent rejected of {count}", rejected.unstack().round(1), sep="\n", flush=True)
 
 
-def main(runs=1000, workers=-1):
+def main(runs=1000, workers=-1, only=""):
     cases = {
-        "true model, plan given": ("weibull", PLAN, runs),
-        "true model, no plan": ("weibull", None, runs),
+        "exact times, plan given": (partial(p_values, "weibull", PLAN), runs),
+        "exact times, no plan": (partial(p_values, "weibull", None), runs),
     }
-    cases |= {f"{family} truth": (family, PLAN, runs // 5) for family in ("lognormal", "gie")}
-    for name, case in cases.items():
-        report(name, *case, workers)
+    for family in ("lognormal", "gie"):
+        cases[f"exact times, {family} truth"] = partial(p_values, family, PLAN), runs // 5
+    for record in RECORDS:
+        cases[f"{record}, true model"] = partial(coarse_p_values, record, "weibull"), runs
+        cases[f"{record}, lognormal truth"] = partial(coarse_p_values, record, "lognormal"), runs // 5
+    for name, (test, count) in cases.items():
+        if only in name:
+            report(name, test, count, workers)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*map(int, sys.argv[1:3]), *sys.argv[3:])

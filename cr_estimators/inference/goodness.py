@@ -10,19 +10,13 @@ Anderson-Darling statistics.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.likelihood import Likelihood
 from ..model.lives import Lives
-from ..model.observations import Observations
-from ..model.simulation import failures_after, first_failures, mask_causes
-from ..nonparametric.product_limit import RiskTable
-from ..numerics import Array, group_rows, quiet
-from .fit import Fit
-from .resampling import CHUNK_ELEMENTS, GOOD, Scheme, refit
+from ..numerics import Array, quiet
 
 STATISTICS = ("KS", "CvM", "AD")
 
@@ -122,71 +116,3 @@ def statistics(likelihood: Likelihood, x: Array) -> Array:
     units = likelihood.data.units
     curves = (residual_curve(*parts, units) for parts in residuals(likelihood, x))
     return np.stack([distances(curve, units.sum(axis=1)) for curve in curves], axis=1)
-
-
-@dataclass(frozen=True)
-class ObservedCensoring:
-    """New lives for the same units, under the censoring that the data show, for when the plan is unknown.
-
-    A censored unit keeps its censoring time. A failed unit's is drawn from its stratum's product-limit
-    estimate of the censoring distribution, beyond its failure (the conditional bootstrap).
-    The likelihood has one row for each unit.
-    """
-
-    likelihood: Likelihood
-    strata: Array
-    masking: Array
-
-    @property
-    def cost(self) -> int:
-        """The number of units."""
-        return self.strata.size
-
-    def _limits(self, count: int, rng: np.random.Generator) -> Array:
-        data = self.likelihood.data
-        times, censored = data.durations[0], data.codes[0] == 0
-        limits = np.tile(times, (count, 1))
-        for rows in group_rows(self.strata):
-            failed = rows[~censored[rows]]
-            entry = None if data.entry is None else data.entry[0, rows]
-            curve = RiskTable.of(times[rows], ~censored[rows, None], np.ones(rows.size), entry).censoring()
-            levels = curve.before(times[failed]) * rng.random((count, failed.size))
-            limits[:, failed] = np.maximum(curve.first_below(levels), times[failed])
-        return limits
-
-    def draw(self, x: Array, count: int, rng: np.random.Generator) -> Observations:
-        """Draw samples at the point ``x``."""
-        likelihood, shape = self.likelihood, (count, self.cost)
-        data, affines = likelihood.data, likelihood.layout.affines(likelihood.forms)
-        if data.entry is None:
-            times, codes = first_failures(likelihood.model, [affine(x) for affine in affines], shape, rng)
-        else:
-            lives = Lives.at(likelihood.model, affines, np.repeat(x, count, axis=0), self.cost)
-            drawn = failures_after(lives, np.broadcast_to(data.entry, shape).reshape(-1, 1), rng)
-            times, codes = (part.reshape(shape) for part in drawn)
-        limits = self._limits(count, rng)
-        codes = mask_causes(codes * (times <= limits), data.patterns, self.masking, rng)
-        return replace(data, durations=np.minimum(times, limits), codes=codes)
-
-
-@dataclass(frozen=True)
-class GoodnessTask:
-    """Simulates a chunk of samples, refits each and computes its statistics."""
-
-    likelihood: Likelihood
-    fit: Fit
-    scheme: Scheme
-
-    @property
-    def chunk(self) -> int:
-        """How many samples one call should handle."""
-        return max(1, min(1000, CHUNK_ELEMENTS // self.scheme.cost))
-
-    def __call__(self, count: int, seed: np.random.SeedSequence) -> Array:
-        """Return the statistics of the samples that could be fitted."""
-        data = self.scheme.draw(self.fit.x[None], count, np.random.default_rng(seed))
-        refits = refit(replace(self.likelihood, data=data), self.fit)
-        good = np.flatnonzero(refits.status == GOOD)
-        if not good.size:
-            return np.zeros((0, len(self.likelihood.model.families) + 1, len(STATISTICS)))
-        return statistics(replace(self.likelihood, data=data.samples(good)), refits.x[good])

@@ -18,7 +18,7 @@ def test_device_a(shared):
 
 
 def test_mylar(shared):
-    data = shared("data/mylar")
+    data = shared("data/mylar").query("kv_per_mm < 300")  # as in the book
     model = Fitter("lognormal", acceleration="power").fit(data["time"], data["cause"], data[["kv_per_mm"]])
     assert_allclose(model.params_, [27.492, -4.2891, 1.0498], rtol=1e-4)
 

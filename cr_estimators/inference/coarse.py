@@ -1,0 +1,117 @@
+"""Batches of samples whose failures are known only to an interval."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..model.likelihood import Likelihood
+from ..model.lives import Lives
+from ..model.observations import Observations
+from ..model.rows import IntervalRows, PointRows
+from ..model.structure import Model
+from ..numerics import Array, quiet
+
+
+class _OwnIntervalRows(IntervalRows):
+    def select(self, members: Array) -> IntervalRows:
+        """Keep some members of the batch, each with its own ends, causes and quadrature."""
+
+        def kept(value: Any) -> Any:
+            if isinstance(value, tuple):
+                return tuple(map(kept, value))
+            return value if value is None or value.shape[-2] == 1 else value[..., members, :]
+
+        return replace(self, **{name: kept(value) for name, value in vars(self).items()})
+
+
+class OwnIntervals(Observations):
+    """Samples that differ in their intervals, and not only in their weights."""
+
+    def blocks(
+        self, model: Model, typical: float, density: int
+    ) -> Iterator[tuple[Any, PointRows | IntervalRows]]:
+        """Yield the likelihood's terms in blocks, each with the rows that it covers."""
+        for index, rows in super().blocks(model, typical, density):
+            yield index, _OwnIntervalRows(**vars(rows)) if isinstance(rows, IntervalRows) else rows
+
+
+def with_rows(likelihood: Likelihood, rows: Array, data: Observations) -> Likelihood:
+    """Return the likelihood of other data, whose rows have the covariates of these ``rows``."""
+    return replace(likelihood, forms=[form.take(rows) for form in likelihood.forms], data=data)
+
+
+def _starts(*keys: Array) -> Array:
+    """Mark where any of the sorted keys changes."""
+    return np.append(True, np.any([key[1:] != key[:-1] for key in keys], axis=0))
+
+
+def packed(data: Observations, cells: Array) -> tuple[Array, Observations]:
+    """Merge each sample's equal rows, and arrange them as the likelihood needs; also say where each is from.
+
+    The likelihood takes a row to be of one kind in every sample: exact or an interval, from 0 or not, of any
+    cause or not. So each kind has rows of its own in each of the ``cells`` of alike units, with weight 0 in
+    the samples that need fewer.
+    """
+    samples, rows = np.nonzero(np.broadcast_to(data.counts, data.shape))
+
+    def flat(column: Array | None, default: float = 0.0) -> Array:
+        return np.broadcast_to(default if column is None else column, data.shape)[samples, rows]
+
+    columns = {name: flat(getattr(data, name)) for name in ("durations", "codes", "removals", "entry")}
+    columns["upper"] = np.nan_to_num(flat(data.upper), nan=0.0)
+    any_cause = np.take(data.patterns.all(axis=1), columns["codes"])
+    kinds = (columns["upper"] > 0) * (1 + (columns["durations"] == 0) + 2 * any_cause)
+    blocks = 5 * cells[rows] + kinds
+    order = np.lexsort((*columns.values(), samples, blocks))
+    first = np.flatnonzero(_starts(*(key[order] for key in (*columns.values(), samples, blocks))))
+    counts, kept = np.add.reduceat(flat(data.counts)[order], first), order[first]
+
+    samples, blocks, position = samples[kept], blocks[kept], np.arange(kept.size)
+    rank = position - np.maximum.accumulate(position * _starts(blocks, samples))
+    _, examples, slots = np.unique(blocks * (rank.max() + 1) + rank, return_index=True, return_inverse=True)
+    source = np.tile(kept[examples], (data.shape[0], 1))
+    weights = np.zeros(source.shape)
+    source[samples, slots], weights[samples, slots] = kept, counts
+
+    columns["upper"] = np.where(columns["upper"] > 0, columns["upper"], np.nan)
+    if not kinds.any():
+        data = replace(data, upper=None)
+    arranged = {name: column[source] for name, column in columns.items() if getattr(data, name) is not None}
+    return rows[kept[examples]], OwnIntervals(data.patterns, weights=weights, **arranged)
+
+
+@quiet
+def spread(likelihood: Likelihood, x: Array, pieces: int) -> Likelihood:
+    """Share each failure in an interval among exact times inside it, as the model at ``x`` expects.
+
+    The times are the middles of ``pieces`` parts in which the system is equally likely to fail. Each has a
+    weight in proportion to the chance that a failure there is of the recorded cause.
+    """
+    data = likelihood.data
+    if data.upper is None:
+        return likelihood
+    inside = np.flatnonzero(~np.isnan(data.upper[0]))
+    part = with_rows(likelihood, inside, data.rows(inside))
+    lives = Lives.at(part.model, part.layout.affines(part.forms), x, inside.size)
+    ends = np.stack([part.data.durations.ravel(), data.upper[:, inside].ravel()], axis=1)
+    start, stop = np.hsplit(np.exp(lives.log_cumulative_hazard(ends)), 2)
+    hazards = start - np.log1p(np.expm1(start - stop) * (np.arange(pieces) + 0.5) / pieces)
+    times = np.exp(lives.log_life(np.log(hazards), tolerance=1e-8))
+    times = np.fmin(np.fmax(times, ends[:, :1]), ends[:, 1:])
+
+    rates = np.stack(part.model.system(lives.local, np.log(times))[1])
+    rates = np.exp(rates - rates.max(axis=0))
+    allowed = data.patterns[part.data.codes.ravel()].T[:, :, None]
+    shares = np.fmax((rates * allowed).sum(axis=0) / rates.sum(axis=0), 1e-300)
+    shares /= shares.sum(axis=1, keepdims=True)
+
+    rows = np.append(np.flatnonzero(np.isnan(data.upper[0])), np.repeat(inside, pieces))
+    result = data.rows(rows)
+    durations, weights = result.durations.copy(), result.counts.copy()
+    durations[:, -inside.size * pieces :] = times.reshape(len(x), -1)
+    weights[:, -inside.size * pieces :] *= shares.reshape(len(x), -1)
+    return with_rows(likelihood, rows, replace(result, durations=durations, weights=weights, upper=None))

@@ -1,0 +1,221 @@
+"""The samples against which a fit is tested: new lives, censored and recorded as the data were."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from ..model.likelihood import Likelihood
+from ..model.lives import Lives
+from ..model.observations import Observations
+from ..model.simulation import Experiment, failures_after, first_failures, mask_causes
+from ..nonparametric.product_limit import RiskTable
+from ..numerics import Array, group_rows
+from .coarse import packed, spread, with_rows
+from .fit import Fit
+from .goodness import STATISTICS, statistics
+from .inspections import Inspections
+from .resampling import CHUNK_ELEMENTS, GOOD, refit
+from .rounding import Rounding
+
+
+class LifeTest(Protocol):
+    """A way to run the test again, with exact times."""
+
+    @property
+    def cost(self) -> int:
+        """The number of units."""
+
+    @property
+    def rows(self) -> Array:
+        """The row of the data that each row of a sample is like."""
+
+    def draw(self, x: Array, count: int, rng: np.random.Generator) -> Observations:
+        """Draw samples at the point ``x``."""
+
+
+@dataclass(frozen=True)
+class ObservedCensoring:
+    """New lives for the same units, under the censoring that the data show, for when the plan is unknown.
+
+    A censored unit keeps its censoring time. A failed unit's is drawn from its stratum's product-limit
+    estimate of the censoring distribution, beyond its failure (the conditional bootstrap).
+    The likelihood has one row for each unit.
+    """
+
+    likelihood: Likelihood
+    rows: Array
+    strata: Array
+    masking: Array
+
+    @property
+    def cost(self) -> int:
+        """The number of units."""
+        return self.strata.size
+
+    @property
+    def last_seen(self) -> Array:
+        """Each unit's last time."""
+        data = self.likelihood.data
+        return data.durations[0] if data.upper is None else np.fmax(data.durations[0], data.upper[0])
+
+    def limits(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw the time at which each unit would be censored."""
+        data = self.likelihood.data
+        times, censored = self.last_seen, data.codes[0] == 0
+        limits = np.tile(times, (count, 1))
+        for rows in group_rows(self.strata):
+            failed = rows[~censored[rows]]
+            entry = None if data.entry is None else data.entry[0, rows]
+            curve = RiskTable.of(times[rows], ~censored[rows, None], np.ones(rows.size), entry).censoring()
+            levels = curve.before(times[failed]) * rng.random((count, failed.size))
+            limits[:, failed] = np.maximum(curve.first_below(levels), times[failed])
+        return limits
+
+    def draw(
+        self, x: Array, count: int, rng: np.random.Generator, limits: Array | None = None
+    ) -> Observations:
+        """Draw samples at the point ``x``, and their limits unless these are given."""
+        likelihood, shape = self.likelihood, (count, self.cost)
+        data, affines = likelihood.data, likelihood.layout.affines(likelihood.forms)
+        if data.entry is None:
+            times, codes = first_failures(likelihood.model, [affine(x) for affine in affines], shape, rng)
+        else:
+            lives = Lives.at(likelihood.model, affines, np.repeat(x, count, axis=0), self.cost)
+            drawn = failures_after(lives, np.broadcast_to(data.entry, shape).reshape(-1, 1), rng)
+            times, codes = (part.reshape(shape) for part in drawn)
+        limits = self.limits(count, rng) if limits is None else limits
+        codes = mask_causes(codes * (times <= limits), data.patterns, self.masking, rng)
+        return replace(data, durations=np.minimum(times, limits), codes=codes, upper=None)
+
+
+@dataclass(frozen=True)
+class Rounded:
+    """A test whose times are rounded."""
+
+    test: LifeTest
+    rounding: Rounding
+    censored_too: bool
+
+    @property
+    def cost(self) -> int:
+        """The number of units."""
+        return self.test.cost
+
+    @property
+    def rows(self) -> Array:
+        """The row of the data that each row of a sample is like."""
+        return self.test.rows
+
+    def draw(self, x: Array, count: int, rng: np.random.Generator) -> Observations:
+        """Draw samples at the point ``x``."""
+        return self.rounding.record(self.test.draw(x, count, rng), self.censored_too)
+
+
+@dataclass(frozen=True)
+class Inspected:
+    """A test whose failures are found at inspections.
+
+    Under a plan, ``ends`` has the time at which each row's test stops.
+    """
+
+    test: ObservedCensoring | Experiment
+    inspections: Inspections
+    ends: Array | None = None
+
+    @property
+    def cost(self) -> int:
+        """The number of units."""
+        return self.test.cost
+
+    @property
+    def rows(self) -> Array:
+        """The row of the data that each row of a sample is like."""
+        return self.test.rows
+
+    def draw(self, x: Array, count: int, rng: np.random.Generator) -> Observations:
+        """Draw samples at the point ``x``."""
+        if isinstance(self.test, Experiment):
+            assert self.ends is not None
+            return self.inspections.record(self.test.draw(x, count, rng), self.rows, self.ends, rng)
+        limits = self.test.last_seen if self.inspections.once else self.test.limits(count, rng)
+        return self.inspections.record(
+            self.test.draw(x, count, rng, limits), np.arange(self.cost), limits, rng
+        )
+
+
+@dataclass(frozen=True)
+class Judge:
+    """Fits samples as the data were fitted, and measures them against the model that predicts."""
+
+    #: The likelihood that is maximised, and one with the forms that predict, on the data's rows.
+    fitted: Likelihood
+    predicting: Likelihood
+    fit: Fit
+    #: The same number for rows with the same covariates.
+    cells: Array
+    #: Failures at time 0 came before this time; None if there are none.
+    first_time: float | None
+    #: Among how many times a failure in an interval is shared.
+    pieces: int
+
+    def statistics(self, rows: Array, data: Observations, x: Array) -> Array:
+        """Return each sample's statistics at its own point. Intervals must have been `packed`."""
+        if self.first_time is not None:
+            exact = True if data.upper is None else np.isnan(data.upper)
+            at_zero = (data.durations == 0) & (data.codes > 0) & exact
+            data = replace(data, durations=np.where(at_zero, self.first_time / 2, data.durations))
+        return statistics(spread(with_rows(self.predicting, rows, data), x, self.pieces), x)
+
+    def pack(self, rows: Array, data: Observations) -> tuple[Array, Observations]:
+        """Apply `packed` to samples whose rows are like these ``rows`` of the data."""
+        source, data = packed(data, self.cells[rows])
+        return rows[source], data
+
+    def likelihood(self, rows: Array, data: Observations) -> Likelihood:
+        """Return what a fit to these samples would maximise."""
+        if self.first_time is not None and data.upper is None and self.fitted.data.upper is not None:
+            at_zero = (data.durations == 0) & (data.codes > 0)
+            rows, data = self.pack(rows, replace(data, upper=np.where(at_zero, self.first_time, np.nan)))
+        return with_rows(self.fitted, rows, data)
+
+    def likeliest(self, roundings: list[Rounding], rows: Array, data: Observations) -> tuple[Rounding, Array]:
+        """Choose among ways of rounding, and return the estimates that allow for it.
+
+        The fit took rounded times as exact, and to simulate from it would add that bias a second time.
+        """
+        best, x, value = roundings[0], self.fit.x, -np.inf
+        for rounding in roundings:
+            found = refit(with_rows(self.fitted, *self.pack(rows, rounding.as_intervals(data))), self.fit)
+            if found.status[0] == GOOD and found.value[0] > value:
+                best, x, value = rounding, found.x[0], found.value[0]
+        return best, x
+
+
+@dataclass(frozen=True)
+class GoodnessTask:
+    """Simulates a chunk of samples at the point ``x``, refits each and computes its statistics."""
+
+    judge: Judge
+    test: LifeTest
+    x: Array
+
+    @property
+    def chunk(self) -> int:
+        """How many samples one call should handle."""
+        cost = self.test.cost * (4 if isinstance(self.test, Inspected) else 1)
+        return max(1, min(1000, CHUNK_ELEMENTS // cost))
+
+    def __call__(self, count: int, seed: np.random.SeedSequence) -> Array:
+        """Return the statistics of the samples that could be fitted."""
+        judge = self.judge
+        rows, data = self.test.rows, self.test.draw(self.x[None], count, np.random.default_rng(seed))
+        if isinstance(self.test, Rounded | Inspected):
+            rows, data = judge.pack(rows, data)
+        refits = refit(judge.likelihood(rows, data), judge.fit)
+        good = np.flatnonzero(refits.status == GOOD)
+        if not good.size:
+            return np.zeros((0, len(judge.fitted.model.families) + 1, len(STATISTICS)))
+        return judge.statistics(rows, data.samples(good), refits.x[good])
