@@ -103,7 +103,7 @@ def cases():
 
 def measure(name, fitter, values, plan, curve):
     model = fit(fitter, fitter.from_parameters(values).simulate(plan, random_state=1))
-    state = model._fitted
+    state = model.state_
     natural = state.specification.layout.natural(np.vstack([state.fit.x, state.fit.modes[:3]]))
     starts = np.where([term != "" for _, _, term in model.params_.index], natural, np.log(np.abs(natural)))
     samples = [model.simulate(plan, random_state=seed) for seed in range(30)]

@@ -106,7 +106,7 @@ def make_case(seed):
 def rival(fitter, truth, arguments, seed, count):
     """Return SciPy's best value, and whether its point is a proper maximum."""
     sample = read_sample(arguments, Reading())
-    spec = Specification.for_sample(fitter._settings(), sample)
+    spec = Specification.for_sample(fitter.model_settings(), sample)
     likelihood, layout, rng = spec.likelihood(sample), spec.layout, np.random.default_rng(seed)
     true = dict(truth.params_.items()) | {("copula", "theta", ""): truth.theta_}
     first = layout.point(np.array([[true[c.key] for c in layout.moving]]))[0]

@@ -2,8 +2,10 @@
 
 from . import copulas, datasets, exceptions, families, metrics, old_pickles, plotting  # noqa: F401
 from .censoring import AdaptiveProgressive, ProgressiveHybrid, ProgressiveTypeII, TypeI, TypeII
-from .comparison import compare, likelihood_ratio_test
+from .comparison import compare
 from .data.forms import make_target
+from .data.histories import Ramp, Steps
+from .data.start_stop import histories
 from .data.units import expand_units
 from .fitters.competing_risks import CopulaCompetingRiskFitter
 from .fitters.copula_graphic import CopulaGraphicFitter
@@ -12,6 +14,7 @@ from .fitters.reliability import NonparametricCopulaReliability
 from .fitters.step_stress import StepStressFitter, StepStressMixtureFitter
 from .folds import CauseStratifiedKFold
 from .loading import load
+from .nesting import likelihood_ratio_test
 from .stress import Arrhenius, Eyring, Law
 from .studies import monte_carlo
 
@@ -29,8 +32,10 @@ __all__ = [
     "ProbitKernelCopula",
     "ProgressiveHybrid",
     "ProgressiveTypeII",
+    "Ramp",
     "StepStressFitter",
     "StepStressMixtureFitter",
+    "Steps",
     "TypeI",
     "TypeII",
     "compare",
@@ -39,6 +44,7 @@ __all__ = [
     "exceptions",
     "expand_units",
     "families",
+    "histories",
     "likelihood_ratio_test",
     "load",
     "make_target",

@@ -82,6 +82,26 @@ class Plan:
         names = [sample.events.label(code) for code in range(1, len(sample.events.patterns))]
         return as_table(rows, names)
 
+    def contradiction(self, times: Array, failures: Array, units: Array) -> str | None:
+        """Say why rows with so many failures, among so many units, cannot have come from this plan."""
+        (earliest, latest), end, seen = self._window(), times.max(), failures.sum()
+        # Recorded times are rounded, so the clock is given some slack.
+        if end > latest * 1.02:
+            return f"it ends by {latest:g}, but they go on to {end:g}"
+        if seen < self.m and np.isinf(latest):
+            return f"it runs until failure {self.m}, but they have {seen:g}"
+        if seen < self.m and end < latest / 1.02 and units[times == end].sum() > failures[times == end].sum():
+            return f"it runs until {latest:g}, but they stop at {end:g} with units still working"
+        if failures[times < end].sum() >= self.m and end > earliest * 1.02:
+            return f"it ends at failure {self.m}, but they have {seen:g} and go on after that one"
+        failed = np.sort(np.repeat(times, np.round(failures).astype(int)))[: self.m - 1]
+        planned = self._scheme()[: failed.size][failed <= self._withdraws_until()].sum()
+        early = (units - failures)[times < end / 1.02].sum()
+        late = self._scheme()[: failed.size][failed >= end / 1.02].sum()
+        if not planned - late - 0.1 * self.n <= early <= planned + 0.1 * self.n:
+            return f"it withdraws {planned} units before the end, but in them {early:g} leave early"
+        return None
+
     def _scheme(self) -> Array:
         """Return the number withdrawn at each planned failure."""
         raise NotImplementedError

@@ -3,24 +3,37 @@
 from __future__ import annotations
 
 import inspect
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 from sklearn.base import clone
 
 from .data.columns import one_of, whole_number
 from .data.sample import Sample
-from .exceptions import ConvergenceError, ConvergenceWarning, IdentifiabilityWarning, warn
+from .exceptions import ConvergenceWarning, IdentifiabilityWarning, collecting_notes, warn
 from .fitters.base import Fitter
 from .fitters.parametric import ParametricFitter
-from .folds import deal
+from .folds import deal, deal_clusters
 from .nonparametric import scores
 from .numerics import Array, Seed, generator
+from .results.scoring import log_likelihood
+from .states.parametric import Fitted
+
+# Rows are split into single units, or into larger lots where there would be more rows than this.
+_MOST_LOTS = 500_000
+
+
+class _Losses(NamedTuple):
+    """Held-out losses, summed over each independent group of units, and the groups' weights."""
+
+    sums: Array
+    weights: Array
+    #: The sum of squares of a group is divided by its number of independent units.
+    copies: Array
 
 
 def _name(fitter: Fitter) -> str:
@@ -59,18 +72,39 @@ def _as_arguments(sample: Sample) -> dict[str, Any]:
         *(frozenset(np.array(sample.causes, dtype=object)[p]) for p in sample.events.patterns[1:]),
     ]
     X = sample.covariates.frame() if sample.covariates.columns else None
-    return {"durations": sample.durations, "events": names[sample.events.codes], "X": X} | sample.optional()
+    given = {
+        "durations": sample.durations,
+        "events": names[sample.events.codes],
+        "X": X,
+        "cluster": sample.cluster,
+    }
+    return given | sample.optional()
 
 
-def _held_out_losses(fitted: Fitter, n_splits: int, seed: int) -> tuple[Array, Array]:
-    """Return every unit's integrated Brier loss when its fold is held out, and the units' counts."""
-    sample = fitted.state_.data
-    scores.require_exact(sample)
-    # Withdrawn units get rows of their own, so that each fold holds its share of them.
-    sample = sample.unpacked()
-    order = np.lexsort([sample.counts, sample.durations])[generator(seed).permutation(len(sample))]
-    folds, times = deal(sample.events, n_splits, order), scores.default_times(sample)
-    chance, losses = scores.uncensored_chance(sample), np.zeros(len(sample))
+def _in_lots(sample: Sample) -> Sample:
+    """Give each unit a row of its own, so that every fold holds its share of a row's units."""
+    rows = sample.unpacked()
+    if rows.weights is None or rows.cluster is not None or (rows.weights % 1).any():
+        return rows
+    lots = np.ceil(rows.weights / np.ceil(rows.weights.sum() / _MOST_LOTS)).astype(int)
+    return replace(rows, weights=rows.weights / lots).take(np.repeat(np.arange(len(rows)), lots))
+
+
+def _held_out_losses(fitted: Fitter, outcomes: Sample, n_splits: int, seed: int) -> _Losses:
+    """Return the integrated Brier losses of the units, each from the fit that held its fold out."""
+    scores.require_exact(outcomes)
+    sample = _in_lots(outcomes)
+    # The folds depend on the outcomes alone, so that candidates that use different columns share them.
+    order = np.lexsort([sample.events.codes, sample.durations])[generator(seed).permutation(len(sample))]
+    if sample.cluster is None:
+        folds = deal(sample.events, n_splits, order)
+    else:
+        folds = deal_clusters(sample.events, sample.cluster, n_splits, order)
+    times, chance, losses = (
+        scores.default_times(sample),
+        scores.uncensored_chance(sample),
+        np.zeros(len(sample)),
+    )
     for fold in range(n_splits):
         held = np.flatnonzero(folds == fold)
         model = clone(fitted).set_params(censored_label="censored", time_unit=sample.time_unit)
@@ -83,49 +117,63 @@ def _held_out_losses(fitted: Fitter, n_splits: int, seed: int) -> tuple[Array, A
         losses[held] = np.mean(
             [scores.brier(test, predicted, times, [k], chance)[0] for k in range(len(sample.causes))], axis=0
         )
-    return losses, sample.counts
+    if sample.cluster is not None:
+        weights = np.bincount(sample.cluster, sample.counts)
+        return _Losses(np.bincount(sample.cluster, losses * sample.counts), weights, np.ones(weights.size))
+    whole = not (outcomes.counts % 1).any()
+    return _Losses(losses * sample.counts, sample.counts, sample.counts if whole else np.ones(len(sample)))
+
+
+def _criteria(fitted: Fitted) -> dict[str, float]:
+    """Return the likelihood's criteria of the model that predicts, which in a two-stage fit is its line."""
+    spec, sample = fitted.specification, fitted.data
+    count, value = fitted.fit.x.size, fitted.fit.log_likelihood
+    if spec.settings.two_stage:
+        count -= sum(len(d.scale.regression.terms) - len(d.scale.line_keys) for d in spec.designs)
+        value = log_likelihood(fitted, sample, sample.covariates.frame())
+    criteria = {"AIC": 2 * (count - value), "BIC": count * np.log(sample.units.sum()) - 2 * value}
+    return {"n_parameters": count, "log_likelihood": value} | criteria
 
 
 def _assess(fitter: Fitter, args: Any, kwargs: Any, n_splits: int, seed: int) -> dict[str, Any]:
     """Fit one candidate; what goes wrong is written in its row."""
     row: dict[str, Any] = {"fitter": None, "error": None, "warnings": "", "losses": None}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with collecting_notes() as notes:
         try:
             model = row["fitter"] = clone(fitter).fit(*args, **kwargs)
         except ValueError as error:
             return row | {"error": error}
-        row["warnings"] = " ".join(dict.fromkeys(str(w.message) for w in caught))
-        row["tau"] = model.tau_
-        if isinstance(model, ParametricFitter):
-            row |= {
-                "n_parameters": model._fitted.fit.x.size,
-                "log_likelihood": model.log_likelihood_,
-                "AIC": model.AIC_,
-                "BIC": model.BIC_,
-            }
+        row |= {"warnings": " ".join(dict.fromkeys(note.message for note in notes)), "tau": model.state_.tau}
+        if isinstance(model.state_, Fitted):
+            row |= _criteria(model.state_)
         try:
             if n_splits:
-                row["losses"] = _held_out_losses(model, n_splits, seed)
-                row["brier"] = np.average(row["losses"][0], weights=row["losses"][1])
+                losses = row["losses"] = _held_out_losses(model, model.state_.data, n_splits, seed)
+                row["brier"] = losses.sums.sum() / losses.weights.sum()
         except ValueError as error:
             row["error"] = ValueError(f"Cross-validation failed: {error}")
     return row
 
 
-def _within_noise(losses: Sequence[Any], best: int) -> list[bool]:
-    """Mark the candidates whose excess loss over the best is within two of its standard errors."""
-    marks = []
-    for each in losses:
-        if each is None:
-            marks.append(False)
-            continue
-        excess, counts = each[0] - losses[best][0], each[1]
-        mean = np.average(excess, weights=counts)
-        marks.append(
-            bool(mean <= 2 * np.sqrt(np.average((excess - mean) ** 2, weights=counts) / counts.sum()))
+def _within_noise(losses: _Losses | None, best: _Losses) -> bool:
+    """Tell whether a candidate's excess loss over the best is within two of its standard errors."""
+    if losses is None:
+        return False
+    excess, total = losses.sums - best.sums, losses.weights.sum()
+    mean = excess.sum() / total
+    return bool(mean <= 2 * np.sqrt(((excess - mean * losses.weights) ** 2 / losses.copies).sum()) / total)
+
+
+def _warn_if_incomparable(fits: Sequence[Fitted]) -> None:
+    """Warn where the candidates' likelihoods are not true ones, or not of the same events."""
+    if robust := [fit for fit in fits if fit.clusters is not None]:
+        robust[0].warn_if_robust("Ranking by the likelihood", "Use criterion='brier'.")
+    if len({bool(fit.specification.instant_failures(fit.data).any()) for fit in fits}) > 1:
+        warn(
+            "durations: some candidates take failures at time 0 as exact and others as intervals, so their "
+            "likelihoods cannot be compared. Give those failures an upper end, or use criterion='brier'.",
+            IdentifiabilityWarning,
         )
-    return marks
 
 
 def compare(
@@ -185,8 +233,10 @@ def compare(
     )
     table["delta"] = table[criterion] - table[criterion].min()
     if criterion == "brier" and table["brier"].notna().any():
-        table["tied"] = _within_noise([row["losses"] for row in rows], int(np.nanargmin(table["brier"])))
+        best = rows[int(np.nanargmin(table["brier"]))]["losses"]
+        table["tied"] = [_within_noise(row["losses"], best) for row in rows]
     else:
+        _warn_if_incomparable([row["fitter"].state_ for row in rows if "AIC" in row])
         table["tied"] = table["delta"] < 2
     table["error"] = ["" if row["error"] is None else str(row["error"]) for row in rows]
     table["warnings"] = [row["warnings"] for row in rows]
@@ -205,53 +255,3 @@ def compare(
             IdentifiabilityWarning,
         )
     return table
-
-
-def likelihood_ratio_test(restricted: ParametricFitter, full: ParametricFitter) -> pd.Series:
-    """Test a model against a larger one that contains it, such as a law against free levels.
-
-    Parameters
-    ----------
-    restricted, full : fitted parametric fitters
-        Fitted to the same data, without a penalizer. That the first is a special case of the second is
-        for you to ensure.
-
-    Returns
-    -------
-    Series
-        ``statistic``, ``df`` and ``p_value``. Where independence is tested against a family that has it on
-        the edge of its range, the p-value comes from the even mixture of two chi-square laws.
-    """
-    if not isinstance(restricted, ParametricFitter) or not isinstance(full, ParametricFitter):
-        raise ValueError("A likelihood-ratio test needs two fitted parametric fitters.")
-    small, large = restricted._fitted, full._fitted
-    first, second = ([*s.totals(), s.units @ s.durations] for s in (small.data, large.data))
-    alike = small.causes == large.causes and len(first) == len(second)
-    if not (alike and np.allclose(first, second, rtol=1e-9, atol=0)):
-        raise ValueError(
-            "The two models were fitted to different data, so their likelihoods cannot be compared."
-        )
-    if small.specification.settings.penalizer or large.specification.settings.penalizer:
-        raise ValueError(
-            "penalizer: a penalised fit is not a maximum of the likelihood, so the test does not hold."
-        )
-    if small.specification.settings.two_stage:
-        raise ValueError(
-            "restricted: a two-stage fit's likelihood is that of free levels. Use estimation='joint'."
-        )
-    df = large.fit.x.size - small.fit.x.size
-    if df <= 0:
-        raise ValueError(
-            f"full: it has {large.fit.x.size} free parameters, and restricted {small.fit.x.size}. The "
-            "larger model comes second."
-        )
-    statistic = 2 * (full.log_likelihood_ - restricted.log_likelihood_)
-    if statistic < -1e-4:
-        raise ConvergenceError(
-            "The larger model has the lower likelihood, so the models are not nested. Compare them by AIC."
-        )
-    statistic, layout = max(statistic, 0.0), large.specification.layout
-    p_value = chdtrc(df, statistic)
-    if small.specification.model.independent and layout.estimates_dependence and layout.box[0, -1] > 0:
-        p_value = (p_value + (chdtrc(df - 1, statistic) if df > 1 else float(statistic < 1e-8))) / 2
-    return pd.Series({"statistic": statistic, "df": df, "p_value": p_value})

@@ -83,10 +83,10 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-class _NoDataError(ValueError, AttributeError):
-    """Data were asked of a model that has none. As an attribute, the result simply does not exist."""
+class NotAvailableError(ValueError, AttributeError):
+    """The model has no such result. As an attribute, it simply does not exist."""
 
 
 def no_data() -> Exception:
     """Return the error for asking a model made from parameters about its data."""
-    return _NoDataError("This model was made by from_parameters, and has no data. Fit it to use this.")
+    return NotAvailableError("This model was made by from_parameters, and has no data. Fit it to use this.")

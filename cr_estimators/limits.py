@@ -14,6 +14,8 @@ RESAMPLES = 1_000_000
 UNITS = 10_000_000
 #: Units simulated one by one, times the number of tests.
 SIMULATED_UNITS = 2_000_000_000
+#: Steps of the stress histories, over all the rows that differ.
+SEGMENTS = 30_000_000
 #: Numbers in one result.
 OUTPUT = 200_000_000
 

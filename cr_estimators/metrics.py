@@ -49,8 +49,8 @@ def _unwrap(estimator: Any, X: Any) -> tuple[Fitter, Any]:
 def _prepare(estimator: Any, X: Any, y: Any, cause: Any) -> tuple[Fitter, Any, Sample, list[int], Any]:
     """Return the fitter, its X, the outcomes, the causes scored and the training data's censoring curve."""
     fitter, X = _unwrap(estimator, X)
-    sample, rows = fitter._read_scored(X, y)
-    chance = scores.uncensored_chance(sample if fitter._training is None else fitter._training)
+    sample, rows = fitter.read_outcomes(X, y)
+    chance = scores.uncensored_chance(fitter.state_.sample or sample)
     return fitter, rows, sample, list(labels.positions(cause, fitter.causes_)), chance
 
 
@@ -93,7 +93,7 @@ class _Brier:
     def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
         fitter, X, sample, causes, chance = _prepare(estimator, X, y, self.cause)
         if self.times is None:
-            times = scores.default_times(sample if fitter._training is None else fitter._training)
+            times = scores.default_times(fitter.state_.sample or sample)
         else:
             times = np.unique(as_times(self.times, "times", fitter.time_unit_))
         predicted = _incidence(fitter, X, times, len(sample))

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from .data.columns import one_of, whole_number
-from .exceptions import ConvergenceError, ConvergenceWarning, warn
+from .data.columns import one_of
+from .exceptions import ConvergenceError, ConvergenceWarning, collecting_notes, warn
 from .fitters.parametric import ParametricFitter
 from .inference.parallel import run_in_chunks
 from .model.layout import Key
 from .numerics import Array, Seed, quiet
 from .results.bootstrap import report_too_few
-from .specification.binding import parameter_index
+from .results.experiments import check_resamples
+from .results.questions import significance
+from .specification.binding import Specification, parameter_index
 from .specification.coefficients import DEPENDENCE
+from .stress import Linear
 
 _LIKELIHOOD, _BOOTSTRAP, _BAYES = (
     ("wald", "log-wald", "profile"),
@@ -36,6 +38,51 @@ def _quantity_rows(source: Any, quantities: Mapping[str, Any], **options: Any) -
             yield ("quantity", name, position if len(table) > 1 else ""), row
 
 
+class _Run(NamedTuple):
+    """What one run found."""
+
+    #: The estimate and its bounds, by key and method.
+    results: dict[Any, Array]
+    warned: bool
+    #: The parameters that mean what the truth's of the same key do.
+    comparable: frozenset[Key]
+
+
+def _meanings(spec: Specification) -> dict[Key, object]:
+    """Describe what each parameter measures. A slope under another law is another thing, whatever its key."""
+    meanings: dict[Key, object] = {}
+    for design in spec.designs:
+        # The exponential is Weibull's family with a shape of 1.
+        family = (
+            design.family.name.replace("weibull", "exponential")
+            if design.family.has_scale
+            else repr(design.family)
+        )
+        for predictor in filter(None, (design.scale, *design.shapes, design.hazard, design.factor)):
+            regression = predictor.regression
+            kinds = {name: type(law) for name, law in regression.design.laws.items()}
+            for key in (*predictor.keys, *predictor.line_keys):
+                if predictor is design.factor:
+                    meanings[key] = spec.settings.steps.change_times
+                elif key[2] in regression.terms[regression.n_base :] or key in predictor.line_keys[1:]:
+                    meanings[key] = (
+                        predictor in design.shapes and family,
+                        [kinds[n] for n in regression.columns_of(key[2])],
+                    )
+                else:
+                    laws = [
+                        kind
+                        for kind in design.effects.regression.design.laws.values()
+                        if type(kind) is not Linear
+                    ]
+                    sets_level = predictor is design.scale or not design.family.has_scale
+                    meanings[key] = (
+                        family,
+                        sets_level and (design.hazard is None, [type(law) for law in laws]),
+                    )
+    return meanings
+
+
 @dataclass(frozen=True)
 class _Study:
     truth: ParametricFitter
@@ -49,14 +96,13 @@ class _Study:
     def __call__(self, count: int, seed: np.random.SeedSequence) -> list[Any]:
         return [self._run(child) for child in seed.spawn(count)]
 
-    def _run(self, seed: np.random.SeedSequence) -> tuple[dict[Any, Array], bool] | str:
-        """Return estimates and bounds by (key, method), and whether the fit warned; or why it failed."""
+    def _run(self, seed: np.random.SeedSequence) -> _Run | str:
+        """Simulate and analyse one test, or say why that failed."""
         data_seed, inner_seed = seed.spawn(2)
-        data = self.truth.simulate(self.plan, self.X, data_seed)
-        stresses = data.drop(columns=_OUTCOME)
         results: dict[Any, Array] = {}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with collecting_notes():
+            data = self.truth.simulate(self.plan, self.X, data_seed)
+            stresses = data.drop(columns=_OUTCOME)
             try:
                 model = clone(self.fitter).fit(
                     *(data[c] for c in _OUTCOME[:2]),
@@ -81,7 +127,10 @@ class _Study:
                 values = np.column_stack([centre, source.confidence_intervals(method)])
                 rows = [*zip(centre.index, values), *_quantity_rows(source, self.quantities, method=method)]
                 results |= {(key, method): row for key, row in rows}
-        return results, bool(model._fitted.notes)
+        true, own = _meanings(self.truth.state_.specification), _meanings(model.state_.specification)
+        return _Run(
+            results, bool(model.state_.notes), frozenset(key for key in own if own[key] == true.get(key))
+        )
 
 
 @quiet
@@ -169,14 +218,14 @@ def monte_carlo(
         for name in names
     ]
     analysis, quantities = clone(truth if fitter is None else fitter), quantities or {}
-    true = dict(truth.params_.items()) | {key: row[0] for key, row in _quantity_rows(truth, quantities)}
-    family = analysis._settings().copula
-    if family.tau is None and family.tau_range(2)[0] <= truth.tau_ <= family.tau_range(2)[1]:
+    alpha, total = significance(analysis.alpha), check_resamples(n_runs, "n_runs", 2)
+    true = {key: row[0] for key, row in _quantity_rows(truth, quantities)}
+    family = analysis.model_settings().copula
+    if family.tau is None and (truth.tau_ == 0 or type(family) is type(truth.copula_)):
         true[DEPENDENCE] = family.theta_from_tau(truth.tau_)
-    study = _Study(truth, analysis, plan, X, methods, quantities, whole_number(n_resamples, "n_resamples"))
+    study = _Study(truth, analysis, plan, X, methods, quantities, check_resamples(n_resamples))
     if set(methods) & set(_BOOTSTRAP):
-        report_too_few(study.n_resamples, analysis._level())
-    total = whole_number(n_runs, "n_runs", 2)
+        report_too_few(study.n_resamples, alpha)
     runs = [
         run
         for chunk in run_in_chunks(study, total, 10, random_state, n_jobs, progress, "run")
@@ -194,24 +243,23 @@ def monte_carlo(
             f"{reasons[0]}",
             ConvergenceWarning,
         )
-    keys = list(dict.fromkeys(key for results, _ in good for key, _ in results))
+    keys = list(dict.fromkeys(key for run in good for key, _ in run.results))
+    true |= {key: value for key, value in truth.params_.items() if key in good[0].comparable}
     unknown = [key for key in keys if key not in true]
     if unknown:
         warn(
-            f"The truth has no {unknown[:4]}, so their errors and coverage are NaN. Compare quantities= "
-            "instead.",
+            f"The truth has no {unknown[:4]} under the analysis's family, law and copula, so their errors "
+            "and coverage are NaN. Compare quantities= instead.",
             ConvergenceWarning,
         )
     rows = []
     for key in keys:
         for method in methods:
-            values = np.array([results[key, method] for results, _ in good if (key, method) in results])
+            values = np.array([run.results[key, method] for run in good if (key, method) in run.results])
             counts = {
                 "n_runs": len(values),
                 "n_failed": total - len(values),
-                "n_warned": sum(warned for _, warned in good),
+                "n_warned": sum(run.warned for run in good),
             }
-            rows.append(
-                {"method": method} | _measures(values, true.get(key, np.nan), analysis._level()) | counts
-            )
+            rows.append({"method": method} | _measures(values, true.get(key, np.nan), alpha) | counts)
     return pd.DataFrame(rows, index=parameter_index([key for key in keys for _ in methods]))

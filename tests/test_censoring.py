@@ -14,6 +14,7 @@ from cr_estimators import (
     TypeI,
     TypeII,
 )
+from cr_estimators.data.covariates import Covariates
 
 schemes = st.lists(st.integers(0, 4), min_size=1, max_size=12)
 limits = st.floats(0.05, 3)
@@ -111,7 +112,11 @@ def test_simulated_causes_follow_the_models_incidences(copula):
 
 def test_latent_lives_have_the_copulas_tau():
     values = {(1, "scale"): 2, (1, "shape"): 0.7, (2, "scale"): 1, (2, "shape"): 3}
-    lives = CopulaCompetingRiskFitter("weibull", "gumbel", tau=0.6).from_parameters(values)._lives(None)
+    lives = (
+        CopulaCompetingRiskFitter("weibull", "gumbel", tau=0.6)
+        .from_parameters(values)
+        .state_.lives(Covariates())
+    )
     latent = lives.model.copula.draw_log_hazards(np.random.default_rng(0), lives.local[-1], (1, 20_000), 2)
     first, second = (np.exp(lives.model.log_life(k, lives.local, latent[k]))[0] for k in (0, 1))
     assert stats.kendalltau(first, second)[0] == pytest.approx(0.6, abs=0.01)

@@ -138,7 +138,7 @@ def test_resampling_units_matches_scipy(method):
 
 
 def test_units_are_resampled_within_levels_with_their_removals(mice):
-    _, scheme = experiments.by_units(fit(mice, "gie", acceleration="levels")._fitted)
+    _, scheme = experiments.by_units(fit(mice, "gie", acceleration="levels").state_)
     weights = scheme.draw(None, 50, np.random.default_rng(0)).weights
     assert [set(weights[:, scheme.strata == level].sum(axis=1)) for level in (0, 1)] == [{61}, {67}]
 
@@ -147,7 +147,7 @@ def test_units_are_resampled_within_levels_with_their_removals(mice):
 def test_each_resample_gets_the_fit_that_it_would_get_alone(options):
     data = weibull_test(90)
     with our_warnings_allowed():
-        fitted = fit(data, "weibull", "clayton", **options)._fitted
+        fitted = fit(data, "weibull", "clayton", **options).state_
         likelihood, scheme = experiments.by_units(fitted)
         drawn = scheme.draw(None, 12, np.random.default_rng(0))
         alone = [
@@ -164,9 +164,9 @@ def test_a_planned_bootstrap_masks_as_often_as_the_data():
     data = weibull_test(600, limit=np.inf)
     data.loc[data.index % 5 < 2, "cause"] = "*"
     model, plan = fit(data), TypeII(200, 200)
-    _, scheme = experiments.planned(model._fitted, plan)
+    _, scheme = experiments.planned(model.state_, plan)
     assert (
-        scheme.draw(model._fitted.fit.x[None], 50, np.random.default_rng(0)).codes == 3
+        scheme.draw(model.state_.fit.x[None], 50, np.random.default_rng(0)).codes == 3
     ).mean() == pytest.approx(0.4, abs=0.01)
     np.testing.assert_allclose(
         model.bootstrap(500, plan, random_state=0).params.std(), model.standard_errors_, rtol=0.15
@@ -273,7 +273,7 @@ def test_an_end_that_only_the_searchs_own_limits_stop_is_open():
 def test_resamples_find_rival_maxima(name):
     truth, plan, _ = DESIGNS[name]
     with our_warnings_allowed():
-        fitted = fit(renamed(truth.simulate(plan, random_state=0)), **truth.get_params())._fitted
+        fitted = fit(renamed(truth.simulate(plan, random_state=0)), **truth.get_params()).state_
     likelihood, scheme = experiments.planned(fitted, plan)
     drawn = scheme.draw(fitted.fit.x[None], 20, np.random.default_rng(0))
     searched = [search(replace(likelihood, data=drawn.samples([i]))).best.value[0] for i in range(20)]

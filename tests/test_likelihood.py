@@ -109,9 +109,9 @@ def test_closed_form_derivatives_agree_with_autograd_and_with_differences(positi
         else CopulaCompetingRiskFitter(name, copula, tau=tau)
     )
     sample = read_sample(given, Reading())
-    likelihood = Specification.for_sample(fitter.set_params(penalizer=0.1)._settings(), sample).likelihood(
-        sample
-    )
+    likelihood = Specification.for_sample(
+        fitter.set_params(penalizer=0.1).model_settings(), sample
+    ).likelihood(sample)
     x = rng.uniform(0.1, 0.6, (3, likelihood.layout.size))
     closed, automatic = likelihood.derivatives(x), likelihood.derivatives(x, autograd=True)
     for ours, theirs in zip(closed, automatic):

@@ -29,6 +29,6 @@ def test_second_maxima_of_glfr_and_of_masked_data_are_found(seed):
 def test_a_small_fast_component_of_a_mixture_is_found(seed):
     fitter, _, arguments = make_case(seed)
     with our_warnings_allowed():
-        likelihood = fitter.fit(**arguments)._fitted.likelihood
+        likelihood = fitter.fit(**arguments).state_.likelihood
     best = climb(likelihood, np.random.default_rng(0).normal(0, 3, (300, likelihood.layout.size))).score.max()
     assert fitter.log_likelihood_ == pytest.approx(best, abs=1e-3)

@@ -15,12 +15,13 @@ from ..numerics import Array
 from . import labels
 from .columns import as_numbers, as_vector, is_missing, parse_numbers, refuse, table_columns
 from .formulas import AllColumns, select
+from .histories import History, Ramp, column_of
 from .tables import declared_categories, find_column, is_empty, is_nameless, refuse_unsplit, why_absent
 
 
 @dataclass(frozen=True)
 class Covariates:
-    """Clean columns, each an array of floats or a ``pandas.Categorical``."""
+    """Clean columns: arrays of floats, ``pandas.Categorical``, or arrays of objects that hold histories."""
 
     columns: dict[str, Any] = field(default_factory=dict)
     n_rows: int = 1
@@ -73,13 +74,37 @@ def _categorical(codes: Array, values: Sequence[Any], ordered: bool) -> pd.Categ
     return pd.Categorical.from_codes(index.get_indexer(pd.Index(merged, dtype=object))[codes], index)
 
 
-def _read_column(values: Any, name: str) -> Any:
-    where, remedy = f"X[{name!r}]", "Drop those rows or fill them in."
+def _read_histories(cells: Array, where: str) -> Array | pd.Categorical:
+    """Read a column with histories. One that never changes is its value."""
+    cells = column_of([c.values[0] if isinstance(c, History) and c.is_constant else c for c in cells])
+    changing = np.array([isinstance(cell, History) for cell in cells])
+    if not changing.any():
+        return _read_column(cells, where)
+    refuse(
+        where, np.array([is_missing(cell) for cell in cells]), "missing", "Drop those rows or fill them in."
+    )
+    if any(cell.categories is not None for cell in cells[changing]):
+        refuse(
+            where, np.array([isinstance(c, Ramp) for c in cells]), "a ramp among labels", "Give numbers only."
+        )
+        cells[~changing] = [labels.tidy(cell) for cell in cells[~changing]]
+    else:
+        numbers = as_numbers(np.where(changing, 0.0, cells), where)
+        refuse(where, ~np.isfinite(numbers), "infinite", "Drop those rows or fill them in.")
+        cells[~changing] = numbers[~changing].tolist()
+    cells.flags.writeable = False
+    return cells
+
+
+def _read_column(values: Any, where: str) -> Array | pd.Categorical:
+    remedy = "Drop those rows or fill them in."
     if (declared := declared_categories(values)) is not None:
         values, ordered = declared
         refuse(where, values.codes < 0, "missing", remedy)
         return _categorical(values.codes, list(values.categories), ordered)
     array = as_vector(values, where)
+    if array.dtype == object and any(issubclass(kind, History) for kind in set(map(type, array))):
+        return _read_histories(array, where)
     if array.dtype.kind in "OUST":
         parsed, words = parse_numbers(array)
         # Mostly numbers with a few words is a numeric column with typing errors, which is refused below.
@@ -122,7 +147,7 @@ def split_columns(X: Any, expected: Sequence[str] = ()) -> tuple[dict[str, Any],
 
 
 def _read_columns(columns: dict[str, Any], named: bool, n_rows: int) -> Covariates:
-    clean = {name: _read_column(values, name) for name, values in columns.items()}
+    clean = {name: _read_column(values, f"X[{name!r}]") for name, values in columns.items()}
     lengths = {len(column) for column in clean.values()} or {n_rows}
     if len(lengths) > 1:
         raise ValueError(f"X: its columns have different lengths, {sorted(lengths)}.")

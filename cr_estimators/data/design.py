@@ -229,24 +229,3 @@ def moments(matrix: Array, weights: Array) -> tuple[Array, Array]:
         centred = matrix[block] - mean
         covariance += (centred.T * weights[block]) @ centred
     return mean, covariance / total
-
-
-def check_rank(terms: Sequence[Any], mean: Array, covariance: Array, n_base: int, penalised: bool) -> None:
-    """Refuse columns whose effects the data cannot separate; the first base term is left out."""
-    spread = np.sqrt(np.diag(covariance))
-    for j in range(n_base, len(terms)):
-        if spread[j] <= 1e-14 * abs(mean[j]):
-            raise ValueError(
-                f"X: column {terms[j]!r} is constant: there is one stress level, and an acceleration law "
-                "needs at least two. Drop the column to describe life at that level, or fix its "
-                "coefficient."
-            )
-    if penalised or len(terms) < 3:
-        return
-    values, vectors = np.linalg.eigh(covariance[1:, 1:] / np.outer(spread[1:], spread[1:]))
-    if values[0] < 1e-11:
-        involved = [terms[j + 1] for j in np.flatnonzero(np.abs(vectors[:, 0]) > 1e-4).tolist()]
-        raise ValueError(
-            f"X: the columns {involved} are collinear, so their effects cannot be told apart. Drop one of "
-            "them, or set a penalizer."
-        )

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any
 
 import autograd.numpy as anp
@@ -105,6 +107,14 @@ class Family:
     n_rival_starts = 0
     #: For a mixture of two components that differ in one parameter: its two names, and the first's weight.
     mixture_components: tuple[str, str, str] | None = None
+    #: What X acts on unless the fitter says otherwise, and whether it can act on time at all.
+    default_effects = "time"
+    allows_effects_on_time = True
+    #: Parameters that multiply the hazard: adding c times its sign to each, on the solver's scale, adds c to
+    #: log H, or c times the `hazard_exponent` if that names a parameter. They let effects on the hazard be
+    #: centred.
+    hazard_multipliers: Mapping[str, float] = MappingProxyType({})
+    hazard_exponent: str | None = None
 
     @property
     def name(self) -> str:
@@ -113,6 +123,10 @@ class Family:
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}()"
+
+    def fixed_shapes(self, on_hazard: bool) -> Collection[str]:
+        """Return the shapes that cannot have a regression, as X's main effects already do their work."""
+        return self.hazard_multipliers if on_hazard else ()
 
     def for_failures(self, times: Array, weights: Array) -> Family:
         """Return the family to fit to one cause: itself, or a new one with, say, knots placed by the data.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from types import MappingProxyType
 from typing import Any
 
 import autograd.numpy as anp
@@ -24,6 +25,7 @@ from .base import Family, Parameter
 
 _SCALE, _SHAPE = Parameter("scale"), Parameter("shape")
 _LOG_2 = float(np.log(2))
+_BY_SCALE, _BY_SHAPE = MappingProxyType({"scale": -1.0}), MappingProxyType({"shape": 1.0})
 
 
 class _ClosedForm(Family):
@@ -46,6 +48,7 @@ class Exponential(_ClosedForm):
     """S(t) = exp(-t / scale)."""
 
     parameters = (_SCALE,)
+    hazard_multipliers = _BY_SCALE
     allows_time_zero = True
 
     def log_curve(self, age: Number, *shapes: Number) -> Pair:
@@ -63,6 +66,7 @@ class Weibull(_ClosedForm):
 
     parameters = (_SCALE, _SHAPE)
     shape_reach = 16.0
+    hazard_multipliers, hazard_exponent = _BY_SCALE, "shape"
 
     def log_curve(self, age: Number, *shapes: Number) -> Pair:
         return anp.exp(shapes[0]) * age, shapes[0]
@@ -112,6 +116,7 @@ class LogLogistic(_ClosedForm):
 class Lomax(_ClosedForm):
     """S(t) = (1 + t / scale) ** -shape."""
 
+    hazard_multipliers = _BY_SHAPE
     parameters = (_SCALE, _SHAPE)
     allows_time_zero = True
     limiting_family = "exponential"
@@ -130,6 +135,7 @@ class Lomax(_ClosedForm):
 class GHL(_ClosedForm):
     """The generalized half-logistic family: S(t) = (2 / (1 + exp(t / scale))) ** shape."""
 
+    hazard_multipliers = _BY_SHAPE
     parameters = (_SCALE, _SHAPE)
     allows_time_zero = True
     limiting_family = "exponential"
@@ -150,6 +156,7 @@ class GHL(_ClosedForm):
 class GIE(_ClosedForm):
     """The generalized inverted exponential family: S(t) = (1 - exp(-scale / t)) ** shape."""
 
+    hazard_multipliers = _BY_SHAPE
     parameters = (_SCALE, _SHAPE)
 
     def log_curve(self, age: Number, *shapes: Number) -> Pair:

@@ -2,27 +2,35 @@
 
 from __future__ import annotations
 
-import numbers
 from dataclasses import replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
+from sklearn.utils import Tags
 
-from ..data import labels
-from ..data.columns import as_numbers, as_times, refuse
-from ..data.covariates import row_labels
-from ..data.forms import Reading, read_sample, sort_arguments
+from ..data.forms import Reading, read_sample
 from ..data.sample import Sample
-from ..exceptions import IdentifiabilityWarning, warn
-from ..numerics import Array, quiet
+from ..exceptions import NotAvailableError, announce
+from ..numerics import Array
+from ..plotting.curves import plot_curve, plot_incidence
+from ..results import predictions
+from ..results.questions import significance
+from ..results.scoring import Scored, read_scored
+from ..states.interface import State
 from .estimator import Stored
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
-class Fitter(Stored):
+S = TypeVar("S", bound=State)
+
+
+class Fitter(Stored[S]):
     """The interface of all the fitters.
 
-    A subclass turns a sample into a state (`_learn`), and the state into life distributions (`_lives`).
+    A subclass turns the arguments of ``fit`` into a `State` (`_learn`), and rebuilds one that was saved
+    (`_restore`). Predictions, plots and scores follow from the state.
     """
 
     censored_label: Any
@@ -74,8 +82,13 @@ class Fitter(Stored):
         upper : array-like of shape (n,), optional
             The failure lies in (duration, upper]. NaN or the duration means an exact time, and inf that
             no failure was seen. A duration of 0 makes the row left-censored.
-        duration_col, event_col, removals_col, weights_col, entry_col, upper_col : str, optional
+        duration_col, event_col, removals_col, weights_col, entry_col, upper_col, cluster_col : str, optional
             Where a DataFrame holds these. Its other columns are X, unless a formula chooses.
+        sample_weight : array-like of shape (n,), optional
+            scikit-learn's name for ``weights``.
+        cluster : array-like of shape (n,), optional
+            A label for each group of units that are not independent, such as a litter or a batch. Errors
+            are then robust, and the bootstrap draws whole groups.
 
         Returns
         -------
@@ -91,9 +104,11 @@ class Fitter(Stored):
         arguments = dict(locals())
         del arguments["self"]
         self._forget()
-        self._level()
-        state = self._learn(arguments)
-        self._settle(state)
+        significance(self.alpha)
+        maker = self._detached()
+        state = maker._learn(arguments)
+        announce(state.notes)
+        self._settle(state, maker)
         return self
 
     def _read(self, given: dict[str, Any], roles: dict[str, Any], wanted: set[str] | None = None) -> Sample:
@@ -108,41 +123,22 @@ class Fitter(Stored):
         )
         return sample
 
-    def _read_scored(self, X: Any, y: Any, weights: Any = None) -> tuple[Sample, Any]:
-        """Validate data that the fitted model is judged on; return the outcomes, and X as it came."""
-        roles = {} if y is not None or self._training is None else self._training.roles
-        given, _ = sort_arguments(
-            {"durations": X, "y" if self.state_.needs_rows else "events": y, "weights": weights} | roles
-        )
-        rows = given.pop("X", None)
-        arguments = self._arguments
+    def read_outcomes(self, X: Any, y: Any, weights: Any = None) -> Scored:
+        """Validate data that the fitted model is judged on; internal to the scorers."""
+        state, arguments = self.state_, self._arguments
         reading = Reading(
-            arguments["censored_label"], arguments["masked_label"], self.time_unit_, None, self.causes_
+            arguments["censored_label"], arguments["masked_label"], state.time_unit, None, state.causes
         )
-        return read_sample(given, reading), rows
+        return read_scored(state, reading, X, y, weights)
 
-    def _learn(self, arguments: dict[str, Any]) -> Any:
+    def _learn(self, arguments: dict[str, Any]) -> S:
         raise NotImplementedError
-
-    def _lives(self, X: Any, under_test: bool = False) -> Any:
-        """Return the life distributions of the rows of X, with the methods of `Lives`."""
-        raise NotImplementedError
-
-    def _timeline(self) -> Array:
-        raise NotImplementedError
-
-    def _level(self) -> float:
-        if not isinstance(self.alpha, numbers.Real) or not 0 < self.alpha < 1:
-            raise ValueError(
-                f"alpha: must lie between 0 and 1, such as 0.05 for 95% bounds, not {self.alpha!r}."
-            )
-        return float(self.alpha)
 
     @property
-    def _training(self) -> Sample | None:
-        return self.state_.sample
+    def _alpha(self) -> float:
+        return significance(self.alpha)
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         return replace(
             tags,
@@ -163,7 +159,17 @@ class Fitter(Stored):
     @property
     def time_unit_(self) -> str | None:
         """The unit in which Timedelta values are counted; None for plain numbers."""
-        return self.time_unit if self._training is None else self._training.time_unit
+        return self.state_.time_unit
+
+    @property
+    def params_(self) -> pd.Series:
+        """The estimates, indexed by (cause, parameter, term); regression terms are on the log scale."""
+        return self.state_.parameters()
+
+    @property
+    def tau_(self) -> float:
+        """Kendall's tau between the causes' latent lives."""
+        return self.state_.tau
 
     @property
     def n_features_in_(self) -> int:
@@ -190,11 +196,11 @@ class Fitter(Stored):
     @property
     def timeline(self) -> Array:
         """The times that are used where none are given."""
-        return self._timeline()
+        return self.state_.timeline()
 
     def _without_covariates(self) -> None:
         if self.state_.needs_rows:
-            raise AttributeError("This result depends on X, so ask for it with the predict methods.")
+            raise NotAvailableError("This result depends on X, so ask for it with the predict methods.")
 
     @property
     def survival_function_(self) -> pd.DataFrame:
@@ -227,38 +233,6 @@ class Fitter(Stored):
         self._without_covariates()
         return float(self.predict_median().iloc[0])
 
-    def _times(self, times: Any) -> Array:
-        return self.timeline if times is None else as_times(times, "times", self.time_unit_)
-
-    def _age(self, conditional_after: Any, n_rows: int) -> Array:
-        age = as_times(
-            0.0 if conditional_after is None else conditional_after, "conditional_after", self.time_unit_
-        )
-        if age.size not in (1, n_rows):
-            raise ValueError(f"conditional_after: give one age, or one for each of the {n_rows} rows of X.")
-        return age[:, None]
-
-    @quiet
-    def _curve(
-        self, kind: str, X: Any, times: Any, cause: Any, conditional_after: Any, under_test: bool
-    ) -> pd.DataFrame:
-        lives, causes = self._lives(X, under_test), labels.positions(cause, self.causes_)
-        times, age = self._times(times), self._age(conditional_after, lives.size)
-        if kind == "hazard":
-            values = np.exp(lives.log_hazard(times + age, causes))
-        else:
-            values = np.exp(lives.log_cumulative_hazard(times + age, causes))
-            if age.any():
-                values = np.maximum(values - np.exp(lives.log_cumulative_hazard(age, causes)), 0.0)
-            values = np.exp(-values) if kind == "survival" else values
-        if np.isnan(values).any():
-            warn(
-                "Some predictions are NaN: no unit survives to the age that they assume.",
-                IdentifiabilityWarning,
-            )
-        values = np.array(np.broadcast_to(values, (lives.size, times.size)).T)
-        return pd.DataFrame(values, index=pd.Index(times, name="timeline"), columns=row_labels(X, lives.size))
-
     def predict_survival_function(
         self,
         X: Any = None,
@@ -289,7 +263,7 @@ class Fitter(Stored):
         DataFrame
             Times by rows of X.
         """
-        return self._curve("survival", X, times, cause, conditional_after, under_test)
+        return predictions.curve(self.state_, "survival", X, times, cause, conditional_after, under_test)
 
     def predict_hazard(
         self,
@@ -301,7 +275,7 @@ class Fitter(Stored):
         under_test: bool = False,
     ) -> pd.DataFrame:
         """Predict the hazard rate. Arguments and result are as in `predict_survival_function`."""
-        return self._curve("hazard", X, times, cause, conditional_after, under_test)
+        return predictions.curve(self.state_, "hazard", X, times, cause, conditional_after, under_test)
 
     def predict_cumulative_hazard(
         self,
@@ -313,7 +287,9 @@ class Fitter(Stored):
         under_test: bool = False,
     ) -> pd.DataFrame:
         """Predict minus the log of survival. Arguments and result are as in `predict_survival_function`."""
-        return self._curve("cumulative_hazard", X, times, cause, conditional_after, under_test)
+        return predictions.curve(
+            self.state_, "cumulative_hazard", X, times, cause, conditional_after, under_test
+        )
 
     def predict_cumulative_incidence(
         self, X: Any = None, times: Any = None, *, under_test: bool = False
@@ -330,12 +306,8 @@ class Fitter(Stored):
         ndarray of shape (rows, 1 + causes, times)
             Index 0 of the middle axis is survival, as in hazardous; that axis sums to 1.
         """
-        lives, times = self._lives(X, under_test), self._times(times)
-        if not lives.size * times.size:
-            return np.zeros((lives.size, 1 + len(self.causes_), times.size))
-        return np.asarray(lives.incidence(times[None]))
+        return predictions.incidence(self.state_, X, times, under_test)
 
-    @quiet
     def predict_percentile(
         self,
         X: Any = None,
@@ -359,15 +331,7 @@ class Fitter(Stored):
         Series
             Infinite where survival never falls so far.
         """
-        level = as_numbers(p, "p")
-        refuse("p", ~((level >= 0) & (level <= 1)), "not between 0 and 1", "B10 life is p=0.9.")
-        if level.size != 1:
-            raise ValueError("p: give one probability. For several, use estimate('life', at=[...]).")
-        lives, causes = self._lives(X, under_test), labels.positions(cause, self.causes_)
-        age = self._age(conditional_after, lives.size)
-        target = np.log(np.exp(lives.log_cumulative_hazard(age, causes)) - np.log(level))
-        values = np.maximum(np.exp(lives.log_life(target, causes)) - age, 0.0)
-        return pd.Series(values[:, 0], index=row_labels(X, lives.size), name=float(level[0]))
+        return predictions.percentile(self.state_, X, p, cause, conditional_after, under_test)
 
     def predict_median(
         self, X: Any = None, cause: Any = None, conditional_after: Any = None, *, under_test: bool = False
@@ -378,12 +342,10 @@ class Fitter(Stored):
     def predict_expectation(self, X: Any = None, cause: Any = None, *, under_test: bool = False) -> pd.Series:
         """Predict the mean life, which a heavy tail makes infinite.
 
-        Arguments are as in `predict_percentile`.
+        A nonparametric curve gives its area, with a warning if it has not reached 0 by its end. Arguments are
+        as in `predict_percentile`.
         """
-        lives = self._lives(X, under_test)
-        return pd.Series(
-            lives.mean(labels.positions(cause, self.causes_))[:, 0], index=row_labels(X, lives.size)
-        )
+        return predictions.expectation(self.state_, X, cause, under_test)
 
     def predict(self, X: Any = None) -> Array:
         """Return a risk score, higher for earlier failure: minus the log of a typical life.
@@ -396,11 +358,11 @@ class Fitter(Stored):
         -------
         ndarray of shape (rows,)
         """
-        return -np.clip(self._lives(X).log_typical_life()[:, 0], -700.0, 700.0)
+        return predictions.risk(self.state_, X)
 
     def plot_survival_function(
         self, X: Any = None, times: Any = None, cause: Any = None, **options: Any
-    ) -> Any:
+    ) -> Axes:
         """Plot survival, with a confidence band.
 
         Parameters
@@ -415,33 +377,25 @@ class Fitter(Stored):
         -------
         matplotlib.axes.Axes
         """
-        from ..plotting.curves import plot_curve
-
         return plot_curve(self, "survival", X, times, cause, **options)
 
-    def plot(self, X: Any = None, times: Any = None, cause: Any = None, **options: Any) -> Any:
+    def plot(self, X: Any = None, times: Any = None, cause: Any = None, **options: Any) -> Axes:
         """Do the same as `plot_survival_function`."""
         return self.plot_survival_function(X, times, cause, **options)
 
-    def plot_hazard(self, X: Any = None, times: Any = None, cause: Any = None, **options: Any) -> Any:
+    def plot_hazard(self, X: Any = None, times: Any = None, cause: Any = None, **options: Any) -> Axes:
         """Plot the hazard rate. Arguments and result are as in `plot_survival_function`."""
-        from ..plotting.curves import plot_curve
-
         return plot_curve(self, "hazard", X, times, cause, **options)
 
     def plot_cumulative_hazard(
         self, X: Any = None, times: Any = None, cause: Any = None, **options: Any
-    ) -> Any:
+    ) -> Axes:
         """Plot the cumulative hazard. Arguments and result are as in `plot_survival_function`."""
-        from ..plotting.curves import plot_curve
-
         return plot_curve(self, "cumulative_hazard", X, times, cause, **options)
 
-    def plot_cumulative_incidence(self, X: Any = None, times: Any = None, **options: Any) -> Any:
+    def plot_cumulative_incidence(self, X: Any = None, times: Any = None, **options: Any) -> Axes:
         """Plot the causes' incidences, stacked, for one row of X.
 
         Arguments are as in `plot_survival_function`.
         """
-        from ..plotting.curves import plot_incidence
-
         return plot_incidence(self, X, times, **options)

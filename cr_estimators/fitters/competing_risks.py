@@ -1,4 +1,4 @@
-"""The main fitter: dependent causes under constant stress."""
+"""The main fitter: dependent causes under any stress."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from .parametric import ParametricFitter
 
 
 class CopulaCompetingRiskFitter(ParametricFitter):
-    """Competing causes of failure, joined by a copula, under constant stress.
+    """Competing causes of failure, joined by a copula, under any stress.
 
     Parameters
     ----------
@@ -33,15 +33,25 @@ class CopulaCompetingRiskFitter(ParametricFitter):
     fixed : dict, optional
         ``{(cause, parameter[, term]): value}`` for parameters that are known.
     penalizer : float, default 0
-        A ridge on the standardised covariate effects, relative to the mean log-likelihood as in lifelines.
+        A ridge on the standardised covariate effects, relative to the mean log-likelihood.
     censored_label : label or list of labels, default "auto"
-        What marks a censored unit; ``"auto"`` is 0, False and ``"censored"``.
+        What marks a censored unit; ``"auto"`` is 0, False and plain words such as ``"suspended"``.
     masked_label : label, default "*"
         What marks a failure of unknown cause.
     alpha : float, default 0.05
         Bounds are at the level ``1 - alpha``.
     time_unit : str, optional
         The unit in which Timedelta values are counted, such as ``"hours"``; by default days.
+    effects : {"time", "hazard"} or dict, optional
+        Whether X rescales each cause's time or multiplies its hazard, or ``{cause: either}``. By default the
+        hazard for splines and pieces, and otherwise time.
+    ancillary : str, True or dict, optional
+        A formula for the shapes, True for the same as ``formula``, or ``{cause: one}`` and
+        ``{(cause, parameter): one}``. It acts on the log of a positive shape.
+    shared : list, optional
+        Parameters that are common to all causes, such as ``["shape"]`` or ``[("scale", "temp")]``.
+    robust : bool, default False
+        Sandwich errors. Weights are then sampling weights, and each row is one unit. ``cluster`` implies it.
 
     Attributes
     ----------
@@ -77,6 +87,10 @@ class CopulaCompetingRiskFitter(ParametricFitter):
         masked_label: Any = "*",
         alpha: float = 0.05,
         time_unit: str | None = None,
+        effects: Any = None,
+        ancillary: Any = None,
+        shared: Any = None,
+        robust: bool = False,
     ) -> None:
         self.marginals = marginals
         self.copula = copula
@@ -91,6 +105,10 @@ class CopulaCompetingRiskFitter(ParametricFitter):
         self.masked_label = masked_label
         self.alpha = alpha
         self.time_unit = time_unit
+        self.effects = effects
+        self.ancillary = ancillary
+        self.shared = shared
+        self.robust = robust
 
     def _model(self, settings: Settings) -> Settings:
         two_stage = one_of(self.estimation, "estimation", ("joint", "two-stage")) == "two-stage"

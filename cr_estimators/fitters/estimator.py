@@ -121,5 +121,3 @@ class Stored(BaseEstimator, Generic[S]):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._become(*documents.read(state))
         self.__dict__.update(state["attributes"])
-
-    _document, _absorb = to_document, restore_document

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..data.columns import as_numbers, refuse
+from ..data.columns import as_numbers, check_indexes, refuse
 from ..nonparametric.kernel_copula import GridCopula, kernel_copula
 from ..numerics import Array
 from .estimator import Stored
@@ -32,7 +32,13 @@ def _pairs(uv: ArrayLike) -> Array:
     return points
 
 
-class ProbitKernelCopula(Stored):
+def holding(grid: GridCopula, bandwidth: float | None) -> ProbitKernelCopula:
+    """Present an estimate that was made elsewhere as a fitted `ProbitKernelCopula`."""
+    arguments = {"bandwidth": bandwidth}
+    return ProbitKernelCopula().restore_document(arguments, {"arguments": arguments, "state": grid.dump()})
+
+
+class ProbitKernelCopula(Stored[GridCopula]):
     """A bivariate copula estimated by a Gaussian kernel on the probit scale.
 
     Parameters
@@ -86,6 +92,7 @@ class ProbitKernelCopula(Stored):
         self
         """
         self._forget()
+        check_indexes({"uv": uv, "censored": censored, "weights": weights})
         points = _pairs(uv)
         if points.ndim != 2 or len(points) < 2:
             raise ValueError("uv: give at least two pairs, in an array of shape (n, 2).")
@@ -99,14 +106,14 @@ class ProbitKernelCopula(Stored):
             "negative, missing or all 0",
             "Give frequencies.",
         )
-        return self._holding(kernel_copula(points, hidden, counts, check_bandwidth(self.bandwidth)).mass)
-
-    def _holding(self, mass: Array) -> Self:
-        self._settle(GridCopula(mass))
+        self._settle(kernel_copula(points, hidden, counts, check_bandwidth(self.bandwidth)))
         return self
 
     def _restore(self, stored: dict[str, Any]) -> GridCopula:
         return GridCopula(stored["mass"])
+
+    def _verify(self) -> None:
+        self.state_.verify()
 
     @property
     def tau_(self) -> float:

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from ..data import labels
-from ..data.columns import one_of, refuse, whole_number
+from .. import limits
+from ..data.columns import one_of, refuse
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, warn
-from ..nonparametric.curves import CurveLives
 from ..nonparametric.product_limit import RiskTable
-from ..numerics import Array, Seed, generator
+from ..numerics import Seed, generator
 from ..results import summary
 from ..results.curve_bootstrap import CurveBootstrap
-from ..results.curve_estimates import pointwise
-from ..results.questions import Question
+from ..results.experiments import check_resamples
+from ..results.questions import ask, tabulate
+from ..states.curves import CurveState
 from .base import Fitter
+
+S = TypeVar("S", bound=CurveState)
 
 
 def _require_exact_causes(sample: Sample) -> None:
@@ -47,7 +48,7 @@ def _check_risk_sets(sample: Sample) -> None:
         )
 
 
-class EmpiricalFitter(Fitter):
+class NonparametricFitter(Fitter[S]):
     """The interface of the nonparametric fitters.
 
     Their curves are 1 before the first failure and never rise. Past the last observation they stay at
@@ -59,39 +60,6 @@ class EmpiricalFitter(Fitter):
         _require_exact_causes(sample)
         _check_risk_sets(sample)
         return sample
-
-    def _lives(self, X: Any, under_test: bool = False) -> CurveLives:
-        return self.state_.lives(self.state_.read(X))
-
-    def _timeline(self) -> Array:
-        return np.union1d(0.0, self.state_.knots())
-
-    def _ask(self, quantity: str, X: Any, at: Any, cause: Any) -> tuple[Question, Any]:
-        state = self.state_
-        question = Question.read(quantity, state.read(X), at, cause, self.causes_, self.time_unit_)
-        if quantity == "mean":
-            self._check_mean(state.lives(question.rows), question.causes)
-        return question, state.read(at) if quantity == "acceleration_factor" else None
-
-    @staticmethod
-    def _check_mean(lives: CurveLives, causes: Sequence[int]) -> None:
-        if lives.remaining(causes) > 1e-6:
-            warn(
-                f"Survival is still {lives.remaining(causes):.2g} at the last observation, so the mean is "
-                "restricted to that time and is too low. Ask for 'restricted_mean', or fit a parametric "
-                "model.",
-                IdentifiabilityWarning,
-            )
-
-    def predict_expectation(self, X: Any = None, cause: Any = None, *, under_test: bool = False) -> pd.Series:
-        """Predict the area under the curve, with a warning if the curve has not reached 0 by its end."""
-        self._check_mean(self._lives(X), labels.positions(cause, self.causes_))
-        return super().predict_expectation(X, cause)
-
-    @property
-    def params_(self) -> pd.Series:
-        """The few numbers that are estimated besides the curves, indexed by (cause, parameter, term)."""
-        return self.state_.parameters()
 
     def estimate(
         self, quantity: str, X: Any = None, at: Any = None, cause: Any = None, method: str = "wald"
@@ -112,17 +80,8 @@ class EmpiricalFitter(Fitter):
             A row for each row of X and value of ``at``, with ``estimate``, ``lower`` and ``upper``.
         """
         one_of(method, "method", ("wald", "greenwood"))
-        question, reference = self._ask(quantity, X, at, cause)
-        values = pointwise(self.state_, question, reference, self._level())
-        if not self.state_.has_variance(quantity):
-            warn(
-                f"This {quantity} has no variance formula, so its bounds are NaN. Use "
-                "bootstrap().estimate().",
-                IdentifiabilityWarning,
-            )
-        elif self.state_.caveat:
-            warn(self.state_.caveat, IdentifiabilityWarning)
-        return question.answer(values, explained=not self.state_.has_variance(quantity))
+        question = ask(self.state_, quantity, X, at, cause)
+        return tabulate(question, self.state_.estimate(question, self._alpha))
 
     def bootstrap(
         self,
@@ -151,9 +110,9 @@ class EmpiricalFitter(Fitter):
                 "resampled."
             )
         seed = int(generator(random_state).integers(2**63))
-        return CurveBootstrap(
-            self._snapshot(), whole_number(n_resamples, "n_resamples"), seed, n_jobs, progress
-        )
+        total, remedy = check_resamples(n_resamples), "Take fewer resamples."
+        limits.enforce(total * len(self.state_.data), limits.OUTPUT, "n_resamples", "rows, all kept,", remedy)
+        return CurveBootstrap(self._snapshot(), total, seed, n_jobs, progress)
 
     def print_summary(self, decimals: int = 4, style: str | None = None) -> None:
         """Print the method, the counts by label and any estimates.
@@ -165,7 +124,7 @@ class EmpiricalFitter(Fitter):
             type(self).__name__,
             self.state_.facts() + summary.sample_facts(self.state_.data),
             table,
-            [],
+            [note.message for note in self.state_.notes],
             decimals,
             style,
         )

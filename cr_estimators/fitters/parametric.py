@@ -12,33 +12,24 @@ import pandas as pd
 from sklearn.base import clone
 
 from ..copulas import Copula, as_copula
-from ..data.columns import one_of, whole_number
+from ..data.columns import one_of
 from ..data.forms import sort_arguments
-from ..exceptions import warn
-from ..inference.estimands import Derived
-from ..inference.fit import resolved
-from ..inference.parallel import run_in_chunks
-from ..inference.profile import profile_bounds
-from ..inference.resampling import BootstrapTask, Refits
+from ..exceptions import collecting_notes
 from ..inference.sampling import run_chains
-from ..inference.wald import wald_bounds
-from ..model.lives import Lives
 from ..nonparametric.scores import concordance
-from ..numerics import Array, Seed, generator, quiet
-from ..results import experiments, goodness, sensitivity, summary
-from ..results.bootstrap import Bootstrap
+from ..numerics import Array, Seed, generator
+from ..results import experiments, goodness, intervals, scoring, sensitivity, summary
+from ..results.bootstrap import Bootstrap, run_bootstrap
 from ..results.posterior import Posterior, read_priors
-from ..results.questions import Question, ask
-from ..specification import checks
-from ..specification.binding import observations
-from ..specification.coefficients import natural_covariance, natural_information
-from ..specification.settings import Settings, split_dependence
+from ..results.questions import ask, check_output, level_name, tabulate
+from ..specification.binding import stated_families
+from ..specification.settings import Settings, read_shared, split_dependence
 from ..states.from_values import from_values
-from ..states.parametric import Fitted, report_profile
+from ..states.parametric import Fitted
 from .base import Fitter
 
 
-class ParametricFitter(Fitter):
+class ParametricFitter(Fitter[Fitted]):
     """The interface of the parametric fitters. A subclass only says which model it is (`_model`)."""
 
     copula: Any
@@ -48,105 +39,104 @@ class ParametricFitter(Fitter):
     formula: Any
     fixed: Any
     penalizer: float
+    # A subclass whose constructor predates these arguments gets their defaults.
+    effects: Any = None
+    ancillary: Any = None
+    shared: Any = None
+    robust: bool = False
 
     def _model(self, settings: Settings) -> Settings:
         """Complete the settings that all parametric fitters have."""
         raise NotImplementedError
 
-    def _settings(self) -> Settings:
+    def model_settings(self) -> Settings:
+        """Check the arguments, and return the model that they describe; internal to the package."""
+        if not isinstance(self.robust, bool | np.bool_):
+            raise ValueError(f"robust: give True or False, not {self.robust!r}.")
+        if not isinstance(self.ancillary, str | bool | Mapping | None):
+            raise ValueError(
+                f"ancillary: give a formula, True, or a dict of formulas, not {self.ancillary!r}."
+            )
         if not isinstance(self.penalizer, numbers.Real) or not 0 <= self.penalizer < np.inf:
             raise ValueError(f"penalizer: give a number of 0 or more, not {self.penalizer!r}.")
         if not isinstance(self.fixed, Mapping | pd.Series | None):
             raise ValueError(f"fixed: give a dict such as {{(cause, 'shape'): 2.0}}, not {self.fixed!r}.")
         fixed, dependence = split_dependence({} if self.fixed is None else dict(self.fixed))
         copula = as_copula(as_copula(self.copula, self.tau, self.theta), **dependence)
-        return self._model(
-            Settings(None, copula, self.acceleration, False, self.formula, fixed, float(self.penalizer))
+        settings = Settings(
+            None, copula, self.acceleration, False, self.formula, fixed, float(self.penalizer)
         )
+        regression = {
+            "effects": self.effects,
+            "ancillary": self.ancillary,
+            "shared": read_shared(self.shared),
+        }
+        return self._model(replace(settings, robust=bool(self.robust), **regression))
 
     def _learn(self, arguments: dict[str, Any]) -> Fitted:
-        settings = self._settings()
-        sample = self._read(*sort_arguments(arguments), settings.wanted_columns())
-        fitted = Fitted.estimate(settings, sample, self._level())
-        for message, category in fitted.notes:
-            warn(message, category)
-        return fitted
+        settings = self.model_settings()
+        return Fitted.learn(
+            settings, self._read(*sort_arguments(arguments), settings.wanted_columns()), self._alpha
+        )
 
     def _restore(self, stored: dict[str, Any]) -> Fitted:
-        return Fitted.restore(self._settings(), stored)
+        return Fitted.restore(self.model_settings(), stored, self.time_unit)
 
-    @property
-    def _fitted(self) -> Fitted:
-        return self.state_
+    def _verify(self) -> None:
+        self.state_.verify()
 
-    def _lives(self, X: Any, under_test: bool = False) -> Lives:
-        return self._fitted.lives(X, under_test)
-
-    def _timeline(self) -> Array:
-        return np.linspace(0.0, self._fitted.horizon, 501)[1:]
-
-    def _ask(self, quantity: str, X: Any, at: Any, cause: Any, under_test: bool) -> tuple[Question, Derived]:
-        return ask(self._fitted.specification, quantity, X, at, cause, under_test, self.time_unit_)
-
-    def _labelled(self, values: Array, name: str | None = None) -> Any:
-        index = self._fitted.specification.index
-        if values.ndim == 1:
-            return pd.Series(values, index=index.view(), name=name, copy=True)
+    def _square(self, values: Array) -> pd.DataFrame:
+        index = self.state_.specification.index
         return pd.DataFrame(values, index=index.view(), columns=index.view())
-
-    def _covariance(self) -> Array:
-        fit = self._fitted.fit
-        return natural_covariance(self._fitted.specification.layout, fit.x, fit.covariance, fit.irregular)
-
-    @property
-    def params_(self) -> pd.Series:
-        """The estimates, indexed by (cause, parameter, term); regression terms are on the log scale."""
-        return self._labelled(self._fitted.values, "coef")
 
     @property
     def standard_errors_(self) -> pd.Series:
         """The standard errors: 0 for a fixed parameter, and NaN for one on a boundary."""
-        return self._labelled(np.sqrt(np.abs(np.diag(self._covariance()))), "se(coef)")
+        errors = np.sqrt(np.abs(np.diag(self.state_.covariance)))
+        return pd.Series(errors, index=self.state_.specification.index.view(), name="se(coef)")
 
     @property
     def variance_matrix_(self) -> pd.DataFrame:
         """The covariance of the estimates."""
-        return self._labelled(self._covariance())
+        return self._square(self.state_.covariance)
 
     @property
     def information_matrix_(self) -> pd.DataFrame:
         """The observed information, by autograd. Parameters that are fixed or derived have none."""
-        fit = self._fitted.fit
-        return self._labelled(natural_information(self._fitted.specification.layout, fit.x, fit.information))
+        fit = self.state_.fit
+        return self._square(self.state_.specification.layout.natural_information(fit.x, fit.information))
 
     @property
     def summary(self) -> pd.DataFrame:
         """Estimates, standard errors, log-Wald intervals and tests, under lifelines' column names."""
-        return summary.parameter_table(self._fitted, self.standard_errors_.to_numpy(), self._level())
+        return summary.parameter_table(self.state_, self._alpha)
+
+    @property
+    def ratios_(self) -> pd.DataFrame:
+        """The time or hazard ratio of each effect: ``ratio``, ``lower``, ``upper`` and ``p``."""
+        return summary.ratio_table(self.state_, self._alpha)
 
     @property
     def confidence_intervals_(self) -> pd.DataFrame:
         """The log-Wald intervals, under lifelines' column names."""
-        level = f"{100 * (1 - self._level()):g}%"
+        level = level_name(self._alpha)
         return self.confidence_intervals().set_axis([f"{level} lower-bound", f"{level} upper-bound"], axis=1)
 
     @property
     def log_likelihood_(self) -> float:
         """The log-likelihood at the estimates, without any penalty or combinatorial constant."""
-        self._fitted.data  # noqa: B018
-        return self._fitted.fit.log_likelihood
+        self.state_.data  # noqa: B018
+        return self.state_.fit.log_likelihood
 
     @property
     def AIC_(self) -> float:
         """Akaike's criterion; an assumed tau and fixed parameters are not counted."""
-        return 2 * (self._fitted.fit.x.size - self.log_likelihood_)
+        return 2 * (self.state_.fit.x.size - self.log_likelihood_)
 
     @property
     def BIC_(self) -> float:
         """The Bayesian criterion, with n the number of units on test."""
-        return float(
-            self._fitted.fit.x.size * np.log(self._fitted.data.units.sum()) - 2 * self.log_likelihood_
-        )
+        return float(self.state_.fit.x.size * np.log(self.state_.data.units.sum()) - 2 * self.log_likelihood_)
 
     @property
     def converged_(self) -> bool:
@@ -156,15 +146,7 @@ class ParametricFitter(Fitter):
     @property
     def copula_(self) -> Copula:
         """The copula, with its assumed or estimated dependence."""
-        spec = self._fitted.specification
-        if spec.layout.estimates_dependence:
-            return type(spec.model.copula)(float(self._fitted.values[-1]))
-        return spec.settings.copula if len(spec.causes) > 1 else spec.model.copula
-
-    @property
-    def tau_(self) -> float:
-        """Kendall's tau between the causes' latent lives."""
-        return float(self.copula_.tau or 0.0)
+        return self.state_.copula
 
     @property
     def theta_(self) -> float | None:
@@ -181,8 +163,8 @@ class ParametricFitter(Fitter):
         style : {"ascii", "html"}, optional
             By default HTML in a notebook, and text elsewhere.
         """
-        fitted = self._fitted
-        facts, table = summary.model_facts(fitted, self.tau_), self.params_.to_frame()
+        fitted = self.state_
+        facts, table = fitted.facts(), self.params_.to_frame()
         if fitted.sample is not None:
             criteria = {"log-likelihood": self.log_likelihood_, "AIC": self.AIC_, "BIC": self.BIC_}
             facts += summary.sample_facts(fitted.sample) + [
@@ -208,14 +190,8 @@ class ParametricFitter(Fitter):
         DataFrame
             ``lower`` and ``upper``, indexed as ``params_``.
         """
-        fitted = self._fitted
-        if one_of(method, "method", ("log-wald", "wald", "profile")) == "profile":
-            lower, upper = fitted.profile_intervals(
-                np.arange(fitted.values.size), self._level(), announce=True
-            )
-        else:
-            lower, upper = fitted.wald_intervals(method == "log-wald", self._level())
-        return pd.DataFrame({"lower": lower, "upper": upper}, index=fitted.specification.index.view())
+        bounds = intervals.parameter_bounds(self.state_, method, self._alpha)
+        return intervals.interval_table(self.state_.specification.index, bounds)
 
     def estimate(
         self,
@@ -252,15 +228,9 @@ class ParametricFitter(Fitter):
         DataFrame
             A row for each row of X and value of ``at``, with ``estimate``, ``lower`` and ``upper``.
         """
-        fitted, (question, derived) = self._fitted, self._ask(quantity, X, at, cause, under_test)
-        values = wald_bounds(derived, fitted.fit, self._level())
-        if one_of(method, "method", ("wald", "log-wald", "profile")) == "profile":
-            profile = profile_bounds(fitted.likelihood, fitted.fit, derived, values.shape[1], self._level())
-            report_profile(profile.open, profile.doubtful, [f"row {j}" for j in range(values.shape[1])])
-            values[1:] = profile.bounds
-        return question.answer(values)
+        question = ask(self.state_, quantity, X, at, cause, under_test)
+        return tabulate(question, intervals.quantity_bounds(self.state_, question, method, self._alpha))
 
-    @quiet
     def score(
         self, X: Any, y: Any = None, scoring_method: str = "log_likelihood", sample_weight: Any = None
     ) -> float:
@@ -279,20 +249,14 @@ class ParametricFitter(Fitter):
         -------
         float
         """
-        fitted, (sample, rows) = self._fitted, self._read_scored(X, y, sample_weight)
-        spec = fitted.specification
-        covariates = spec.read(rows, under_test=True)
-        if rows is not None and covariates.n_rows != len(sample):
-            raise ValueError(f"X: {covariates.n_rows} rows, but y has {len(sample)}.")
-        if (
-            one_of(scoring_method, "scoring_method", ("log_likelihood", "concordance_index"))
-            == "concordance_index"
-        ):
-            return concordance(sample, np.broadcast_to(self.predict(rows), len(sample)))
-        checks.check_zero_times(spec, sample)
-        likelihood = spec.likelihood_of(observations(sample), spec.forms(covariates, True, check=False))
-        x = fitted.fit.x[None]
-        return float(resolved(likelihood, x).value(x)[0] / sample.units.sum())
+        one_of(scoring_method, "scoring_method", ("log_likelihood", "concordance_index"))
+        sample, rows = self.read_outcomes(X, y, sample_weight)
+        if scoring_method == "log_likelihood":
+            return scoring.log_likelihood(self.state_, sample, rows) / float(sample.units.sum())
+        risk = self.predict(rows)
+        if rows is not None and risk.size != len(sample):
+            raise ValueError(f"X: {risk.size} rows, but y has {len(sample)}.")
+        return concordance(sample, np.broadcast_to(risk, len(sample)))
 
     def bootstrap(
         self,
@@ -311,7 +275,8 @@ class ParametricFitter(Fitter):
         n_resamples : int, default 2000
         plan : Plan or dict, optional
             The plan under which the test ran, or ``{stress: plan}``: resamples are then simulated from
-            the fit. With none, units are resampled within each stress level.
+            the fit. With none, units are resampled within each stress level; a robust fit resamples its rows
+            or clusters.
         random_state : int, Generator or None
             One seed gives the same numbers for any ``n_jobs``.
         n_jobs : int, optional
@@ -325,15 +290,7 @@ class ParametricFitter(Fitter):
         -------
         Bootstrap
         """
-        fitted, total = self._fitted, whole_number(n_resamples, "n_resamples")
-        likelihood, scheme = (
-            experiments.by_units(fitted) if plan is None else experiments.planned(fitted, plan)
-        )
-        task = BootstrapTask(likelihood, fitted.fit, scheme, n_inner and whole_number(n_inner, "n_inner", 2))
-        refits, failed = zip(
-            *run_in_chunks(task, total, task.chunk, random_state, n_jobs, progress, "resample")
-        )
-        return Bootstrap(self._snapshot(), Refits.joined(refits), task.n_inner, sum(failed))
+        return run_bootstrap(self._snapshot(), n_resamples, plan, n_inner, random_state, n_jobs, progress)
 
     def sample_posterior(
         self, priors: Any = None, n_draws: int = 4000, sampler: str = "ensemble", random_state: Seed = None
@@ -356,29 +313,30 @@ class ParametricFitter(Fitter):
         Posterior
         """
         one_of(sampler, "sampler", ("ensemble", "metropolis"))
-        n_draws, fitter = whole_number(n_draws, "n_draws", 2), self._snapshot()
-        spec = self._fitted.specification
-        if (
-            isinstance(priors, Mapping)
-            and split_dependence(dict(priors))[1]
-            and not spec.layout.estimates_dependence
-        ):
-            family = type(spec.settings.copula)()
-            if family.tau == 0 or len(spec.causes) == 1:
-                raise ValueError(
-                    "priors: a prior on the dependence needs two causes and a copula such as 'clayton'."
-                )
-            fitter.__dict__.update(self._arguments | {"alpha": self.alpha})
-            fitter.set_params(copula=family, tau=None, theta=None, fixed=spec.settings.fixed)
-            fitter._settle(
-                Fitted.estimate(replace(spec.settings, copula=family), self._fitted.data, self._level())
-            )
-        density = read_priors(fitter._fitted, priors)
+        n_draws, fitter = experiments.check_resamples(n_draws, "n_draws", 2), self._snapshot()
+        check_output(n_draws * self.state_.fit.x.size, "n_draws")
+        self.state_.warn_if_robust("The posterior", "Use the Wald bounds, or the bootstrap.")
+        if isinstance(priors, Mapping) and split_dependence(dict(priors))[1]:
+            fitter = self._with_free_dependence()
+        density = read_priors(fitter.state_, priors)
         return Posterior(
-            fitter,
-            run_chains(density, fitter._fitted.fit, n_draws, sampler, generator(random_state)),
-            n_draws,
+            fitter, run_chains(density, fitter.state_.fit, n_draws, sampler, generator(random_state)), n_draws
         )
+
+    def _with_free_dependence(self) -> Self:
+        """Return a copy that estimates the dependence, fitted to the same data."""
+        spec, fitter = self.state_.specification, self._as_fitted()
+        if spec.layout.estimates_dependence:
+            return fitter
+        family = type(spec.settings.copula)()
+        if family.tau == 0 or len(spec.causes) == 1:
+            raise ValueError(
+                "priors: a prior on the dependence needs two causes and a copula such as 'clayton'."
+            )
+        fitter.set_params(copula=family, tau=None, theta=None, fixed=spec.settings.fixed)
+        with collecting_notes():
+            fitter._settle(Fitted.learn(fitter.model_settings(), self.state_.data, self._alpha))
+        return fitter
 
     def sensitivity(
         self,
@@ -407,8 +365,8 @@ class ParametricFitter(Fitter):
         DataFrame
             ``tau``, ``log_likelihood`` and ``AIC``, then the columns of `estimate`, with Wald bounds.
         """
-        question = {"quantity": quantity, "X": X, "at": at, "cause": cause, "under_test": under_test}
-        return sensitivity.sensitivity(self._fitted, question, taus, copula, self._level())
+        question = ask(self.state_, quantity, X, at, cause, under_test)
+        return sensitivity.sensitivity(self.state_, question, taus, copula, self._alpha)
 
     def goodness_of_fit(
         self,
@@ -417,6 +375,8 @@ class ParametricFitter(Fitter):
         random_state: Seed = None,
         n_jobs: int | None = None,
         progress: bool | str = "auto",
+        *,
+        resolution: Any = "auto",
     ) -> pd.DataFrame:
         """Test the fit by the Kolmogorov-Smirnov, Cramer-von Mises and Anderson-Darling statistics.
 
@@ -430,6 +390,9 @@ class ParametricFitter(Fitter):
             As in `bootstrap`. With none, the simulated units are censored as the data show.
         random_state, n_jobs, progress
             As in `bootstrap`.
+        resolution : "auto", float, Timedelta or None, default "auto"
+            The grid on which the times were recorded; the simulated times are rounded to it. By default it
+            is read from the data. None says that the times are exact.
 
         Returns
         -------
@@ -437,7 +400,12 @@ class ParametricFitter(Fitter):
             ``statistic``, ``p_value`` and ``n_failed`` (samples left out), indexed by ``"system"`` or the
             cause, and by ``"KS"``, ``"CvM"`` or ``"AD"``.
         """
-        return goodness.goodness_of_fit(self._fitted, n_resamples, plan, random_state, n_jobs, progress)
+        self.state_.warn_if_robust(
+            "The test of fit", "Its p-values are too small; compare models by their scores."
+        )
+        return goodness.goodness_of_fit(
+            self.state_, n_resamples, plan, random_state, n_jobs, progress, resolution
+        )
 
     def from_parameters(self, parameters: Any) -> Self:
         """Return a copy with the given parameters, which predicts and simulates without data.
@@ -446,7 +414,8 @@ class ParametricFitter(Fitter):
         ----------
         parameters : dict or Series
             ``{(cause, parameter[, term]): value}``, as in ``params_``. The keys say what the causes and
-            columns are. On a fitted model, values that are left out keep their estimates.
+            columns are, and their order is that of an X without names. On a fitted model, values that are
+            left out keep their estimates, and the arguments are those of the fit.
 
         Returns
         -------
@@ -455,19 +424,25 @@ class ParametricFitter(Fitter):
         if not isinstance(parameters, Mapping | pd.Series):
             raise ValueError(f"from_parameters: give a dict of values, not {parameters!r}.")
         values, dependence = split_dependence(dict(parameters))
-        earlier, twin = self.__dict__.get("_state"), clone(self)
+        earlier, twin = self.state_ if self.__sklearn_is_fitted__() else None, clone(self._as_fitted())
         if earlier is not None:
-            twin.set_params(time_unit=self.time_unit_)
-            dependence = dependence or (
-                {"theta": self.theta_} if earlier.specification.layout.estimates_dependence else {}
-            )
+            spec = earlier.specification
+            twin.set_params(time_unit=earlier.time_unit)
+            if list(map(repr, spec.model.families)) != list(
+                map(repr, stated_families(spec.settings, spec.causes))
+            ):
+                # The fit placed knots, which the parameters need.
+                twin.set_params(marginals=dict(zip(spec.causes, spec.model.families)))
+            if spec.layout.estimates_dependence and not dependence:
+                dependence = {"theta": self.theta_}
         if dependence:
-            settings = self._settings()
-            name = self.copula if isinstance(self.copula, str) else type(settings.copula)()
+            settings = twin.model_settings()
+            name = twin.copula if isinstance(twin.copula, str) else type(settings.copula)()
             twin.set_params(
                 **{"copula": name, "tau": None, "theta": None, "fixed": settings.fixed or None} | dependence
             )
-        twin._settle(from_values(twin._settings(), values, earlier))
+        maker = twin._detached()
+        twin._settle(from_values(maker.model_settings(), values, earlier, twin.time_unit), maker)
         return twin
 
     def simulate(self, plan: Any, X: Any = None, random_state: Seed = None) -> pd.DataFrame:
@@ -487,4 +462,4 @@ class ParametricFitter(Fitter):
             ``duration``, ``event``, ``removals``, ``weights`` and the columns of X. Units that differ in X
             each keep a row, so their withdrawals appear as censored rows.
         """
-        return experiments.simulate(self._fitted, plan, X, random_state, self.censored_label)
+        return experiments.simulate(self.state_, plan, X, random_state, self._arguments["censored_label"])

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-import warnings
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..copulas import as_copula
+from ..copulas import Copula, as_copula
 from ..data import labels
 from ..data.columns import as_numbers, check_indexes, one_of, refuse, table_columns
 from ..data.forms import sort_arguments
 from ..data.sample import Sample
-from ..exceptions import IdentifiabilityWarning, warn
-from ..states.margins import ParametricMargins, learn_design
-from ..states.reliability import Joined, Recipe
+from ..exceptions import IdentifiabilityWarning, collecting_notes, warn
+from ..nonparametric.kernel_copula import GridCopula
+from ..states.margins import learn_design
+from ..states.reliability import Recipe, ReliabilityState
 from .competing_risks import CopulaCompetingRiskFitter
-from .kernel import ProbitKernelCopula, check_bandwidth
-from .nonparametric import EmpiricalFitter
+from .kernel import ProbitKernelCopula, check_bandwidth, holding
+from .nonparametric import NonparametricFitter
 
 
 def _modes(table: Any) -> dict[Any, Any] | None:
@@ -59,7 +60,7 @@ def _all_modes(arguments: dict[str, Any]) -> dict[Any, tuple[Any, Any]] | None:
     return dict(zip(times, zip(times.values(), flags)))
 
 
-class NonparametricCopulaReliability(EmpiricalFitter):
+class NonparametricCopulaReliability(NonparametricFitter[ReliabilityState]):
     """Reliability from product-limit margins, moved to the use stress and joined by a copula.
 
     Besides the usual forms, ``fit`` takes ``durations`` and 0/1 ``events`` of shape (n, K), for tests that
@@ -131,9 +132,9 @@ class NonparametricCopulaReliability(EmpiricalFitter):
         self.alpha = alpha
         self.time_unit = time_unit
 
-    def _learn(self, arguments: dict[str, Any]) -> Joined:
+    def _learn(self, arguments: dict[str, Any]) -> ReliabilityState:
         parametric = isinstance(self.margins, CopulaCompetingRiskFitter)
-        wanted = self.margins._settings().wanted_columns() if parametric else None
+        wanted = self.margins.model_settings().wanted_columns() if parametric else None
         modes = _all_modes(arguments)
         if modes is None:
             samples = [self._read(*sort_arguments(arguments), wanted)]
@@ -141,12 +142,9 @@ class NonparametricCopulaReliability(EmpiricalFitter):
             samples = [
                 self._read_mode(mode, *modes[mode], arguments, wanted) for mode in labels.in_order(modes)
             ]
-        state = Joined.estimate(self._recipe(samples), samples)
+        state = ReliabilityState.learn(self._recipe(samples), samples)
         if not state.needs_rows:
             state.lives(state.read(None))  # refuses a use stress that cannot be reached
-        for fit in state.margins.fits if isinstance(state.margins, ParametricMargins) else ():
-            for message, category in fit.notes:
-                warn(message, category)
         return state
 
     def _read_mode(
@@ -175,7 +173,7 @@ class NonparametricCopulaReliability(EmpiricalFitter):
         copula = None if kernel else as_copula(self.copula, self.tau, self.theta)
         parametric = isinstance(self.margins, CopulaCompetingRiskFitter)
         margins = (
-            self.margins._settings()
+            self.margins.model_settings()
             if parametric
             else one_of(self.margins, "margins", ("product-limit", "copula-graphic"))
         )
@@ -217,18 +215,16 @@ class NonparametricCopulaReliability(EmpiricalFitter):
             one_of(self.pooling, "pooling", ("per-margin", "per-failure")) == "per-failure",
         )
 
-    def _restore(self, stored: dict[str, Any]) -> Joined:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # they were given when the model was fitted
-            return Joined.estimate(self._recipe(stored["samples"]), stored["samples"])
+    def _restore(self, stored: dict[str, Any]) -> ReliabilityState:
+        with collecting_notes():  # they were given when the model was fitted
+            return ReliabilityState.learn(self._recipe(stored["samples"]), stored["samples"])
 
     @property
-    def copula_(self) -> Any:
-        """The copula that joins the margins."""
+    def copula_(self) -> Copula | ProbitKernelCopula:
+        """The copula that joins the margins. From first failures, a kernel says nothing of the dependence."""
         copula = self.state_.copula
-        return ProbitKernelCopula(self.bandwidth)._holding(copula.mass) if hasattr(copula, "mass") else copula
-
-    @property
-    def tau_(self) -> float:
-        """Its Kendall's tau. From first failures, the kernel copula's says nothing of the true dependence."""
-        return float(self.state_.copula.tau)
+        return (
+            holding(copula, self._arguments["bandwidth"])
+            if isinstance(copula, GridCopula)
+            else copy.copy(copula)
+        )

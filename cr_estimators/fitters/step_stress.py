@@ -10,9 +10,10 @@ import pandas as pd
 
 from ..data.columns import DEFAULT_TIME_UNIT, as_numbers, one_of, refuse
 from ..data.covariates import Covariates, match_covariates, read_covariates
-from ..specification.regressions import under_stress
-from ..specification.settings import Settings, StressProfile
-from ..states.parametric import Fitted
+from ..exceptions import NotAvailableError
+from ..results.step_factors import step_factors
+from ..specification.settings import Settings
+from ..specification.step_test import StepTest
 from .parametric import ParametricFitter
 
 
@@ -32,24 +33,6 @@ def _change_times(values: Any, name: str, time_unit: str | None) -> tuple[float,
         name, np.diff(times, prepend=0.0) <= 0, "out of order", "Change times must be strictly increasing."
     )
     return tuple(times.tolist())
-
-
-def _factors(fitted: Fitted) -> float | pd.Series:
-    """Return how much faster than at the use condition each cause ages in each later step."""
-    spec, x = fitted.specification, fitted.fit.x[None]
-    # Covariates cancel in the ratio, so any row will do.
-    row = spec.covariates.take(np.zeros(1, dtype=int))
-    test = [affine(x)[0, 0] for affine in spec.affines(row, True, check=False)]
-    profile = spec.settings.profile
-    use_row = under_stress(row, profile.use_stress or profile.stresses, 0)
-    use = [affine(x)[0, 0] for affine in spec.affines(use_row, False, check=False)]
-    values = np.exp([[use[s.clock] - test[s.clock] + test[j] for j in s.factors] for s in spec.model.slots])
-    steps = pd.RangeIndex(2, values.shape[1] + 2, name="step")
-    if profile.common:
-        return float(values[0, 0]) if steps.size == 1 else pd.Series(values[0], index=steps, name="factor")
-    causes = pd.Index(spec.causes, name="cause")
-    index = causes if steps.size == 1 else pd.MultiIndex.from_product([causes, steps])
-    return pd.Series(values.ravel(), index=index, name="factor")
 
 
 class StepStressFitter(ParametricFitter):
@@ -73,6 +56,8 @@ class StepStressFitter(ParametricFitter):
         Whether stress speeds up all causes alike.
     copula, tau, theta, formula, fixed, penalizer, censored_label, masked_label, alpha, time_unit
         As in `CopulaCompetingRiskFitter`.
+    effects, ancillary, shared, robust
+        As in `CopulaCompetingRiskFitter`. A free factor always acts on time.
     use_stress : float, sequence or dict, optional
         Where to predict when X gives no stress; by default, at the first step's.
 
@@ -110,6 +95,10 @@ class StepStressFitter(ParametricFitter):
         masked_label: Any = "*",
         alpha: float = 0.05,
         time_unit: str | None = None,
+        effects: Any = None,
+        ancillary: Any = None,
+        shared: Any = None,
+        robust: bool = False,
     ) -> None:
         self.marginals = marginals
         self.change_times = change_times
@@ -127,6 +116,10 @@ class StepStressFitter(ParametricFitter):
         self.masked_label = masked_label
         self.alpha = alpha
         self.time_unit = time_unit
+        self.effects = effects
+        self.ancillary = ancillary
+        self.shared = shared
+        self.robust = robust
 
     def _model(self, settings: Settings) -> Settings:
         times = _change_times(self.change_times, "change_times", self.time_unit)
@@ -154,14 +147,12 @@ class StepStressFitter(ParametricFitter):
             use = match_covariates(self.use_stress, list(stresses.columns), list(stresses.columns), True)
             if use.n_rows != 1:
                 raise ValueError("use_stress: give one stress. For several, pass them as X when predicting.")
-        return replace(
-            settings, marginals=self.marginals, profile=StressProfile(times, stresses, use, common)
-        )
+        return replace(settings, marginals=self.marginals, steps=StepTest(times, stresses, use, common))
 
     @property
     def acceleration_factor_(self) -> float | pd.Series:
         """How much faster than at the use condition life runs in each later step."""
-        return _factors(self._fitted)
+        return step_factors(self.state_)
 
 
 class StepStressMixtureFitter(ParametricFitter):
@@ -179,7 +170,7 @@ class StepStressMixtureFitter(ParametricFitter):
         and the components are labelled so that the first cause's ``rate_1`` is its faster.
     copula, tau, theta, acceleration, formula, fixed, penalizer
         As in `CopulaCompetingRiskFitter`.
-    censored_label, masked_label, alpha, time_unit
+    censored_label, masked_label, alpha, time_unit, effects, ancillary, shared, robust
         As in `CopulaCompetingRiskFitter`.
 
     Attributes
@@ -206,6 +197,10 @@ class StepStressMixtureFitter(ParametricFitter):
         masked_label: Any = "*",
         alpha: float = 0.05,
         time_unit: str | None = None,
+        effects: Any = None,
+        ancillary: Any = None,
+        shared: Any = None,
+        robust: bool = False,
     ) -> None:
         self.change_time = change_time
         self.weight = weight
@@ -220,6 +215,10 @@ class StepStressMixtureFitter(ParametricFitter):
         self.masked_label = masked_label
         self.alpha = alpha
         self.time_unit = time_unit
+        self.effects = effects
+        self.ancillary = ancillary
+        self.shared = shared
+        self.robust = robust
 
     def _model(self, settings: Settings) -> Settings:
         times = _change_times(self.change_time, "change_time", self.time_unit)
@@ -232,21 +231,23 @@ class StepStressMixtureFitter(ParametricFitter):
                 f"weight: must lie between 0 and 1, not {self.weight}. With one component use "
                 "StepStressFitter."
             )
-        shared = {"weight": None if self.weight is None else float(self.weight)}
         return replace(
             settings,
             marginals="exponential-mixture",
-            profile=StressProfile(times, common=True),
-            shared=shared,
+            steps=StepTest(times, common=True),
+            shared=(*settings.shared, ("weight",)),
+            known_shapes={} if self.weight is None else {"weight": float(self.weight)},
         )
 
     @property
     def acceleration_factor_(self) -> float:
         """How much faster life runs after the step."""
-        return float(_factors(self._fitted))
+        return float(step_factors(self.state_))
 
     @property
     def weight_(self) -> float:
         """The share of ``rate_1`` in every cause."""
-        known = self._fitted.specification.settings.shared["weight"]
+        known = self.state_.specification.settings.known_shapes.get("weight")
+        if known is None and ("common", "weight", "") not in self.params_.index:
+            raise NotAvailableError("The weight depends on X. Its regression is in params_.")
         return float(self.params_["common", "weight", ""]) if known is None else known

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy.special import expit
 
-from ..model.layout import Affine, Layout
-from ..model.lives import Lives
-from ..model.structure import Model
+from ..model.layout import Layout
+from ..model.lives import LifeDistributions, Lives, Population
 from ..numerics import Array, quiet
 from ..numerics.differences import differentiate
 from ..numerics.jet import Jet
@@ -70,24 +69,24 @@ class Parameters:
 class Quantity(NamedTuple):
     """A derived quantity: its working value given lives, ``at`` and causes, and the way back."""
 
-    working: Callable[[Lives, Array, Sequence[int]], Array]
+    working: Callable[[LifeDistributions, Array, Sequence[int]], Array]
     natural: Callable[[Array, Array], Array]
     #: What ``at`` holds: "time", "fraction" or nothing.
     argument: str | None
 
 
-def _incidence(lives: Lives, times: Array, causes: Sequence[int]) -> Array:
+def _incidence(lives: LifeDistributions, times: Array, causes: Sequence[int]) -> Array:
     states = lives.incidence(times)
     chosen = np.isin(np.arange(-1, states.shape[1] - 1), causes)
     return np.log(states[:, chosen].sum(axis=1)) - np.log(states[:, ~chosen].sum(axis=1))
 
 
-def _restricted_mean(lives: Lives, times: Array, causes: Sequence[int]) -> Array:
+def _restricted_mean(lives: LifeDistributions, times: Array, causes: Sequence[int]) -> Array:
     odds = lives.time_spent(times, causes) / lives.time_spent(times, causes, failed=True)
     return np.where(times > 0, np.log(odds), np.inf)
 
 
-def _life(lives: Lives, fractions: Array, causes: Sequence[int]) -> Array:
+def _life(lives: LifeDistributions, fractions: Array, causes: Sequence[int]) -> Array:
     return lives.log_life(np.log(-np.log1p(-fractions)), causes)
 
 
@@ -99,8 +98,8 @@ QUANTITIES = {
     "survival": Quantity(
         lambda v, t, c: -v.log_cumulative_hazard(t, c), lambda w, _: np.exp(-np.exp(-w)), "time"
     ),
-    "hazard": Quantity(Lives.log_hazard, _exp, "time"),
-    "cumulative_hazard": Quantity(Lives.log_cumulative_hazard, _exp, "time"),
+    "hazard": Quantity(lambda v, t, c: v.log_hazard(t, c), _exp, "time"),
+    "cumulative_hazard": Quantity(lambda v, t, c: v.log_cumulative_hazard(t, c), _exp, "time"),
     "incidence": Quantity(_incidence, lambda w, _: expit(w), "time"),
     "restricted_mean": Quantity(_restricted_mean, lambda w, t: expit(w) * t, "time"),
     "life": Quantity(_life, _exp, "fraction"),
@@ -116,12 +115,11 @@ _CHUNK = 40_000
 class Derived:
     """A quantity at each row and each value of ``at``; ``at`` varies fastest.
 
-    Its working value is a signed sum of ``terms``, each of which gives the locals of every row.
+    Its working value is a signed sum of ``terms``, each of which describes every row.
     """
 
-    model: Model
     quantity: Quantity
-    terms: Sequence[tuple[float, Sequence[Affine]]]
+    terms: Sequence[tuple[float, Population]]
     n_rows: int
     at: Array
     causes: Sequence[int]
@@ -135,35 +133,26 @@ class Derived:
         """Return the values."""
         values = [
             sum(
-                sign
-                * self.quantity.working(
-                    Lives.at(self.model, affines, part, self.n_rows), self.at[None], self.causes
-                )
-                for sign, affines in self.terms
+                sign * self.quantity.working(units.at(part), self.at[None], self.causes)
+                for sign, units in self.terms
             )
             for part in self._in_chunks(x, 1)
         ]
         return np.concatenate(values).reshape(len(x), -1)
 
-    def _bounds(self) -> list[tuple[float, float]]:
-        bounds = [(-np.inf, np.inf)] * self.model.slots[-1].factors.stop + [self.model.copula.strength_range]
-        for family, slots in zip(self.model.families, self.model.slots):
-            for parameter, j in zip(family.shape_parameters, slots.shapes):
-                if parameter.closed:
-                    bounds[j] = parameter.lower, parameter.upper
-        return bounds
-
-    def _by_locals(self, affines: Sequence[Affine], local: list[Array], at: Array, curvature: bool) -> Jet:
+    def _by_locals(self, population: Population, local: list[Array], at: Array, curvature: bool) -> Jet:
         """Differentiate in the few locals, shape (units, 1), and not in the many coefficients."""
 
         def function(stencil: list[Array]) -> Array:
             count, units = stencil[0].shape[:2]
-            lives = Lives(self.model, [part.reshape(-1, 1) for part in stencil], count * units)
+            lives = Lives(population.model, [part.reshape(-1, 1) for part in stencil], count * units)
             where = at if len(at) == 1 else np.tile(at, (count, 1))
             return self.quantity.working(lives, where, self.causes).reshape(count, units, -1)
 
-        moving = [j for j, affine in enumerate(affines) if affine.columns.size]
-        jet = differentiate(function, local, moving, curvature=curvature, bounds=self._bounds())
+        moving = [j for j, affine in enumerate(population.affines) if affine.columns.size]
+        jet = differentiate(
+            function, local, moving, curvature=curvature, bounds=population.model.local_bounds()
+        )
         # A value that is certain, such as survival at time 0, is infinite on the working scale.
         certain = np.isinf(jet.value)
         clean: list[Any] = [
@@ -175,12 +164,13 @@ class Derived:
     def linearise(self, x: Array) -> tuple[Array, Array]:
         """Return the values and their gradients."""
         values, gradients = [], []
-        for part in self._in_chunks(x, 2 * len(self.terms[0][1])):
+        for part in self._in_chunks(x, 2 * len(self.terms[0][1].affines)):
             shape = (len(part), self.n_rows, self.at.size)
             value, gradient = np.zeros(shape), np.zeros((*shape, x.shape[1]))
-            for sign, affines in self.terms:
+            for sign, population in self.terms:
+                affines = population.affines
                 local = [np.broadcast_to(affine(part), shape[:2]).reshape(-1, 1) for affine in affines]
-                jet = self._by_locals(affines, local, self.at[None], curvature=False)
+                jet = self._by_locals(population, local, self.at[None], curvature=False)
                 value += sign * jet.value.reshape(shape)
                 for j, slope in jet.gradient.items():
                     gradient[..., affines[j].columns] += (
@@ -195,11 +185,11 @@ class Derived:
         """Return one output at each point, with its gradient and Hessian."""
         rows, at = outputs // self.at.size, self.at[outputs % self.at.size, None]
         value, gradient, hessian = np.zeros(len(x)), np.zeros(x.shape), np.zeros((*x.shape, x.shape[1]))
-        for sign, affines in self.terms:
-            chosen = [affine.take(rows) for affine in affines]
+        for sign, population in self.terms:
+            chosen = [affine.take(rows) for affine in population.affines]
             maps = [affine.dense(x.shape[1]) for affine in chosen]
             local = [((x * m).sum(axis=1) + affine.offset)[:, None] for m, affine in zip(maps, chosen)]
-            jet = self._by_locals(affines, local, at, curvature=True)
+            jet = self._by_locals(population, local, at, curvature=True)
             for total, part in zip((value, gradient, hessian), (jet.value[:, 0], *jet.through(maps))):
                 total += sign * part
         return value, gradient, hessian

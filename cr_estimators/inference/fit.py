@@ -34,6 +34,56 @@ class Fit:
     profile: Array = field(default_factory=lambda: np.zeros((0, 0)))
     density: int = 8
 
+    def check_shapes(self, size: int) -> None:
+        """Raise unless every part is one of a model with so many free parameters."""
+        shapes = [
+            (self.x, (size,)),
+            (self.irregular, (size,)),
+            (self.covariance, (size, size)),
+            (self.information, (size, size)),
+        ]
+        shapes += [(points, (len(points), size)) for points in (self.modes, self.starts)]
+        shapes += [(self.profile, (len(self.profile), size + 2))] if self.profile.size else []
+        fitting = all(array.shape == shape for array, shape in shapes) and self.irregular.dtype == bool
+        if not fitting or type(self.density) is not int or not 1 <= self.density <= _MOST_DENSITY:
+            raise ValueError("its fitted arrays do not match its parameters")
+
+    def _held(self, layout: Layout) -> Array:
+        return on_bound(layout, self.x) | (
+            self.irregular & layout.having("dependence") & (np.diag(self.covariance) == 0)
+        )
+
+    def flat_directions(self, layout: Layout) -> Array:
+        """Return the projection on the directions in which the likelihood is flat."""
+        held = self._held(layout)
+        covariance = invert(layout, self.x[None], self.information[None], held[None])[0][0]
+        return np.where(
+            held[:, None] | held, 0.0, np.eye(self.x.size) - covariance @ np.nan_to_num(self.information)
+        )
+
+    @quiet
+    def recomputed_covariance(self, likelihood: Likelihood) -> Array | None:
+        """Return the inverse of the information; None unless that and the log-likelihood are the data's."""
+        layout, x = likelihood.layout, self.x[None]
+        likelihood, held = replace(likelihood, density=self.density), self._held(layout)
+        value, _, hessian = likelihood.derivatives(
+            x, dependence=not held @ layout.having("dependence"), autograd=True
+        )
+        regular = np.ix_(~self.irregular, ~self.irregular)
+        size = np.sqrt(np.abs(np.diag(self.information)))
+        gap = np.abs(hessian[0] + self.information) - 1e-3 * np.outer(size, size)
+        if not (
+            abs(value[0] + likelihood.penalty(x)[0] - self.log_likelihood) < 1e-5 + 1e-9 * abs(value[0])
+            and (gap[regular] <= 0).all()
+        ):
+            return None
+        return invert(layout, x, self.information[None], held[None])[0][0]
+
+    def has_covariance(self, covariance: Array) -> bool:
+        """Tell whether its covariance is this one, to rounding."""
+        size = np.sqrt(np.abs(np.diag(covariance)))
+        return bool((np.abs(self.covariance - covariance) <= 1e-4 * np.outer(size, size) + 1e-12).all())
+
 
 def rival_starts(likelihood: Likelihood, fit: Fit, x: Array, k: int) -> Array:
     """Return the points with cause k moved to each place where its family tends to have another maximum.
@@ -64,6 +114,8 @@ def invert(layout: Layout, x: Array, information: Array, held: Array) -> tuple[A
         return information.copy(), flat
     # Rates that may be 0 are not on a log scale, so they are measured against their own size.
     unit = np.where(layout.closed & ~layout.having("dependence"), np.maximum(np.abs(x), 1.0), 1.0)
+    # An effect that may diverge is measured by what it does to the row that it moves most.
+    unit = unit / [c.reach for c in layout.moving]
     units = unit[:, :, None] * unit[:, None, :]
     information = without(np.nan_to_num(information * units, posinf=0, neginf=0), held)
     root = np.sqrt(np.abs(np.einsum("bii->bi", information))) + 1e-150
@@ -84,15 +136,32 @@ def invert(layout: Layout, x: Array, information: Array, held: Array) -> tuple[A
     return np.where(held[:, :, None] | held[:, None, :], 0.0, covariance * units), flat & ~held
 
 
-def unbounded(likelihood: Likelihood, flat: Array) -> Array:
-    """Keep, of the flat coordinates, those that no simpler limiting family explains."""
-    families = likelihood.model.families
-    explained = [
+def diverged(layout: Layout, flat: Array) -> Array:
+    """Keep, of the flat coordinates, the effects of plain covariates, whose limit is a model too."""
+    return flat & np.array([c.may_diverge for c in layout.moving], dtype=bool)
+
+
+def unbounded(likelihood: Likelihood, flat: Array, may_diverge: Array | bool = True) -> Array:
+    """Keep, of the flat coordinates, those that no limit explains.
+
+    A limit is a simpler family, or an infinite effect among those that ``may_diverge``.
+    """
+    families, layout = likelihood.model.families, likelihood.layout
+    if not flat.any():
+        return flat
+    has_limit = [
         c.role == "dependence"
         or (c.role in ("base", "shape") and all(families[k].limiting_family for k in c.causes))
-        for c in likelihood.layout.moving
+        for c in layout.moving
     ]
-    return flat & ~np.array(explained, dtype=bool)
+    infinite = diverged(layout, flat) & may_diverge
+    # A centred level moves with an infinite effect on the same cause.
+    follows = [
+        [bool({*a.causes} & {*b.causes}) and (b.sets_level or a.key[1] == b.key[1]) for b in layout.moving]
+        for a in layout.moving
+    ]
+    levels = (infinite @ np.array(follows)) & ~layout.having("slope")
+    return flat & ~(np.array(has_limit) | infinite | levels)
 
 
 def _retreat(likelihood: Likelihood, x: Array, start: Array, flat: Array) -> Array:

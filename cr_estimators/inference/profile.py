@@ -1,14 +1,30 @@
 """Profile-likelihood intervals, for any smooth function of the parameters.
 
-A maximum of the log-likelihood less rho (psi(x) - c)^2 / 2 is also the maximum among all points with
-its own value of psi. So each penalised fit gives an exact point of the profile, and its slope, with no
-constrained solver. The ends of all intervals are then sought in one batch, by Newton's method on the
-root of the deviance.
+The *position* of a point x is the function's value, signed so that outwards from the estimate is up. An end
+of the interval is the position at which
+
+    root = sqrt(2 * drop) = z,    drop = the maximum log-likelihood less the profile's
+
+No constrained solver is needed to get a point of the profile. A maximum of
+
+    log-likelihood(x) - stiffness * (position(x) - anchor)^2 / 2
+
+is also the maximum among all points with its own position, and there the profile falls with the slope
+
+    force = stiffness * (anchor - position)
+
+as under a spring. The root is nearly straight in the position, with the slope force / root, so Newton's step
+is
+
+    position + (z - root) * root / force
+
+The ends of all intervals walk outwards by such steps, in one batch, each inside its own bracket.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -49,30 +65,49 @@ class ProfiledParameters:
     #: The fitted point, which sets the units.
     x: Array
 
-    def _parts(self) -> tuple[Array, Array, Array, Array]:
-        """Return the maps from x to y and to the log unit, which are rates, and each one's usual size."""
-        layout = self.layout
-        rates = np.array([c.closed and c.role == "shape" for c in layout.coefficients])[self.index]
-        y, units = layout.matrix[self.index], layout.unit_map[0][self.index]
-        usual = np.where(rates, 0.3 * np.abs(y @ self.x) + 0.02, np.linalg.norm(y + units, axis=1))
-        return y, units, rates, usual
+    @cached_property
+    def _rates(self) -> tuple[Array, Array]:
+        """Mark the coefficients that have no log scale: those that may be 0, and those of either sign."""
+        chosen = [self.layout.coefficients[j] for j in self.index]
+        closed = np.array([c.closed and c.role == "shape" and c.range.lower >= 0 for c in chosen])
+        return closed, np.array([c.is_plain_rate for c in chosen]) & ~closed
+
+    @cached_property
+    def _usual(self) -> Array:
+        """Each coefficient's usual size, in which its working value is measured."""
+        y, units = self.layout.matrix[self.index], self.layout.unit_map[0][self.index]
+        for tilt in self.layout.tilts:
+            y[self.index == tilt.scale] += self.layout.tilted(tilt, self.x[None])[1]
+        closed, signed = self._rates
+        return np.where(
+            closed, 0.3 * np.abs(y @ self.x) + 0.02, np.linalg.norm(y + units * ~signed[:, None], axis=1)
+        )
 
     def expand(self, x: Array, outputs: Array) -> tuple[Array, Array, Array]:
         """Return one coefficient at each point, with its gradient and Hessian."""
-        y, units, rates, usual = (part[outputs] for part in self._parts())
-        line = (y + units) / usual[:, None]
-        value, gradient, hessian = (line * x).sum(axis=1), line, np.zeros((*x.shape, x.shape[1]))
-        if rates.any():
-            maps = y[rates] / usual[rates, None], units[rates]
-            size = Jet.variable((maps[0] * x[rates]).sum(axis=1), 0)
-            jet = np.log(size * np.exp(Jet.variable((maps[1] * (x[rates] - self.x)).sum(axis=1), 1)) + 1.0)
-            value[rates] = jet.value
-            gradient[rates], hessian[rates] = jet.through(maps)
+        layout, index, usual = self.layout, self.index[outputs], self._usual[outputs, None]
+        y, units = layout.matrix[index] / usual, layout.unit_map[0][index]
+        gradient = y + units / usual
+        value, hessian = (gradient * x).sum(axis=1), np.zeros((*x.shape, x.shape[1]))
+        for tilt in layout.tilts:
+            if (own := index == tilt.scale).any():
+                for total, part in zip((value, gradient, hessian), layout.tilted(tilt, x[own])):
+                    total[own] += part / usual[own][0]
+        for marks, is_closed in zip(self._rates, (True, False)):
+            if (own := marks[outputs]).any():
+                # Such a rate is its size on the solver's scale, times the change of unit since the fit.
+                size = Jet.variable(
+                    (y[own] * x[own]).sum(axis=1) + layout.offset[index[own]] / usual[own, 0], 0
+                )
+                rate = size * np.exp(Jet.variable((units[own] * (x[own] - self.x)).sum(axis=1), 1))
+                jet = np.log(rate + 1.0) if is_closed else rate
+                value[own] = jet.value
+                gradient[own], hessian[own] = jet.through([y[own], units[own]])
         return value, gradient, hessian
 
     def limits(self, outputs: Array) -> Array:
         """Return the lowest and highest working value of each coefficient."""
-        _, _, rates, usual = self._parts()
+        rates, usual = self._rates[0], self._usual
         chosen = [self.layout.coefficients[j] for j in self.index]
         box = np.array([c.box if c.closed else (-np.inf, np.inf) for c in chosen]).T
         return np.where(rates, np.log1p(np.where(rates, box / usual, 0.0)), box)[:, outputs]
@@ -80,12 +115,14 @@ class ProfiledParameters:
     @quiet
     def natural(self, working: Array) -> Array:
         """Leave the working scale. An end at the edge of the search for theta is the edge of its range."""
-        layout, (_, _, rates, usual) = self.layout, self._parts()
+        layout, (closed, signed), usual = self.layout, self._rates, self._usual
         columns = []
         for i, j in enumerate(self.index):
             c, w = layout.coefficients[j], working[..., i]
-            if rates[i]:
-                columns.append(np.expm1(w) * usual[i] * np.exp(layout.log_units(self.x)[j]))
+            if closed[i] or signed[i]:
+                columns.append(
+                    (np.expm1(w) if closed[i] else w) * usual[i] * np.exp(layout.log_units(self.x)[j])
+                )
             elif c.role == "dependence":
                 beyond = np.where(w >= c.box[1], np.inf, np.where(np.abs(w) < 1e-4, 0.0, w))
                 columns.append(c.link(np.where((w <= c.box[0]) & (w < -1), -np.inf, beyond)))
@@ -133,7 +170,7 @@ def profile_bounds(likelihood: Likelihood, fit: Fit, target: Profiled, size: int
 
 
 class _Points(NamedTuple):
-    """Points of the profile: where each is, the root of its deviance, and the profile's slope there."""
+    """Points of the profile, with the terms of the module's formulas."""
 
     solution: Solution
     position: Array
@@ -144,7 +181,7 @@ class _Points(NamedTuple):
 
 @dataclass(frozen=True)
 class _Slices:
-    """The penalised fits for a batch of ends. A position is side * psi, so that outwards is always up."""
+    """The fits under a spring, for a batch of ends. A position is the target's value times its side."""
 
     likelihood: Likelihood
     target: Profiled
@@ -152,31 +189,32 @@ class _Slices:
     sides: Array
     top: float
 
-    def _climb(self, members: Array, starts: Array, centre: Array, stiffness: Array) -> Solution:
+    def _climb(self, members: Array, starts: Array, anchor: Array, stiffness: Array) -> Solution:
         def objective(x: Array, chosen: Array) -> tuple[Array, Array, Array]:
             value, gradient, hessian = self.likelihood.derivatives(x)
-            psi, slope, bend = self.target.expand(x, self.outputs[members[chosen]])
-            gap, rho = psi - centre[chosen] * self.sides[members[chosen]], stiffness[chosen]
-            curvature = slope[:, :, None] * slope[:, None, :] + gap[:, None, None] * bend
+            target, target_gradient, target_hessian = self.target.expand(x, self.outputs[members[chosen]])
+            stretch = target - anchor[chosen] * self.sides[members[chosen]]
+            tension = stiffness[chosen] * stretch
+            square = target_gradient[:, :, None] * target_gradient[:, None, :]
             return (
-                value - 0.5 * rho * gap**2,
-                gradient - (rho * gap)[:, None] * slope,
-                hessian - rho[:, None, None] * curvature,
+                value - 0.5 * tension * stretch,
+                gradient - tension[:, None] * target_gradient,
+                hessian - stiffness[chosen, None, None] * square - tension[:, None, None] * target_hessian,
             )
 
         return maximise(objective, starts, self.likelihood.layout.box, tolerance=1e-7, iterations=80)
 
-    def solve(self, members: Array, starts: Array, centre: Array, stiffness: Array) -> _Points:
+    def solve(self, members: Array, starts: Array, anchor: Array, stiffness: Array) -> _Points:
         """Return each member's best fit from its starts, which have shape (members, starts, P)."""
-        each, centres, stiffnesses = (
-            np.repeat(part, starts.shape[1]) for part in (members, centre, stiffness)
+        each, anchors, stiffnesses = (
+            np.repeat(part, starts.shape[1]) for part in (members, anchor, stiffness)
         )
-        found = self._climb(each, starts.reshape(each.size, -1), centres, stiffnesses)
+        found = self._climb(each, starts.reshape(each.size, -1), anchors, stiffnesses)
         best = np.argmax(found.value.reshape(members.size, -1), axis=1)
         found = found.take(np.arange(members.size) * starts.shape[1] + best)
         position = self.target.expand(found.x, self.outputs[members])[0] * self.sides[members]
         drop = self.top - self.likelihood.value(found.x)
-        force = np.maximum(stiffness * (centre - position), 1e-12)
+        force = np.maximum(stiffness * (anchor - position), 1e-12)
         return _Points(found, position, drop, np.sqrt(2 * np.maximum(drop, 1e-12)), force)
 
 
@@ -185,27 +223,31 @@ class _Walk:
 
     def __init__(self, slices: _Slices, fit: Fit, x: Array, root: Array, z: float) -> None:
         self.slices, self.fit, self.x, self.z = slices, fit, x.copy(), z
-        psi, gradient, _ = slices.target.expand(x, slices.outputs)
+        value, gradient, _ = slices.target.expand(x, slices.outputs)
         lowest, highest = slices.target.limits(slices.outputs)
-        self.origin, self.limit = psi * slices.sides, np.where(slices.sides > 0, highest, -lowest)
+        #: The positions at which the walk begins, and at which the target's range ends.
+        self.origin, self.limit = value * slices.sides, np.where(slices.sides > 0, highest, -lowest)
         error, usual = spread(gradient, fit.covariance), np.linalg.norm(gradient, axis=1) + 1e-12
         stride = np.where(error > 1e-6 * usual, np.minimum(error, 2 * usual), 0.3 * usual)
+        #: The first step: to the Wald bound, where there is one.
         self.stride = stride * np.maximum(z - root, 0.5)
         #: A profile that is still above the level this far out is open.
         self.horizon = self.origin + np.maximum(30 * usual, 10 * error)
+        #: The bracket: the farthest position whose root is below z, and the nearest whose root is above.
         self.inside, self.outside = self.origin.copy(), np.full(len(x), np.inf)
+        #: The position to try next.
         self.goal = np.minimum(self.origin + self.stride, self.limit)
-        #: The slopes expected at the goal: of the profile, and of the root of the deviance.
-        self.pull, self.steepness = z**2 / self.stride, np.zeros(len(x))
+        #: The force that is expected at the goal, and the root's slope there.
+        self.force, self.root_slope = z**2 / self.stride, np.zeros(len(x))
         self.stalls = np.zeros(len(x), dtype=int)
         self.active = np.isfinite(self.origin) & (self.origin < self.limit) & gradient.any(axis=1)
 
-    def _look(self, m: Array) -> _Points:
+    def _look(self, members: Array) -> _Points:
         """Fit at the goals; where an end seems reached, make sure that no other maximum is higher there."""
-        span = np.maximum(self.goal[m] - self.origin[m], self.stride[m])
-        stiffness = 40 * np.maximum(self.z / span, self.steepness[m]) ** 2
-        centre = self.goal[m] + self.pull[m] / stiffness
-        points = self.slices.solve(m, self.x[m, None], centre, stiffness)
+        span = np.maximum(self.goal[members] - self.origin[members], self.stride[members])
+        stiffness = 40 * np.maximum(self.z / span, self.root_slope[members]) ** 2
+        anchor = self.goal[members] + self.force[members] / stiffness
+        points = self.slices.solve(members, self.x[members, None], anchor, stiffness)
         met = np.flatnonzero(np.abs(points.root - self.z) < _CLOSE)
         if met.size:
             here = points.solution.x[met]
@@ -215,53 +257,65 @@ class _Walk:
             ]
             starts = np.concatenate([here[:, None], *rivals], axis=1)
             if starts.shape[1] > 1:
-                better = self.slices.solve(m[met], starts, centre[met], stiffness[met])
-                self.outside[m[met][better.root < self.z - _CLOSE]] = np.inf
+                better = self.slices.solve(members[met], starts, anchor[met], stiffness[met])
+                self.outside[members[met][better.root < self.z - _CLOSE]] = np.inf
                 points.solution.put(met, better.solution)
                 for old, new in zip(points[1:], better[1:]):
                     old[met] = new
         return points
 
-    def _bracket(self, m: Array, points: _Points) -> None:
-        within, gained = points.root < self.z, points.position - self.inside[m]
+    def _bracket(self, members: Array, points: _Points) -> None:
+        """Move the side of the bracket on which each point fell."""
+        within, gained = points.root < self.z, points.position - self.inside[members]
         # A fit that stops short and has still lost little has met a bound.
-        stalled = within & (gained < 1e-3 * (self.goal[m] - self.inside[m]))
-        self.stalls[m] = np.where(stalled, self.stalls[m] + 1, 0)
+        stalled = within & (gained < 1e-3 * (self.goal[members] - self.inside[members]))
+        self.stalls[members] = np.where(stalled, self.stalls[members] + 1, 0)
         advanced = within & (gained > 0)
-        self.x[m[advanced]], self.inside[m[advanced]] = points.solution.x[advanced], points.position[advanced]
-        beyond = np.where(within, np.inf, np.where(gained > 0, points.position, self.goal[m]))
-        outside = np.minimum(self.outside[m], beyond)
-        self.outside[m] = np.where(outside > self.inside[m], outside, np.inf)
+        self.x[members[advanced]], self.inside[members[advanced]] = (
+            points.solution.x[advanced],
+            points.position[advanced],
+        )
+        beyond = np.where(within, np.inf, np.where(gained > 0, points.position, self.goal[members]))
+        outside = np.minimum(self.outside[members], beyond)
+        self.outside[members] = np.where(outside > self.inside[members], outside, np.inf)
 
-    def _aim(self, m: Array, points: _Points) -> Array:
+    def _aim(self, members: Array, points: _Points) -> Array:
         """Choose the next goals, by Newton's step where it is safe; return the best guess of each end."""
-        inside, outside = self.inside[m], self.outside[m]
+        inside, outside = self.inside[members], self.outside[members]
         newton = points.position + (self.z - points.root) * points.root / points.force
-        farthest = np.minimum(outside, inside + 2 * np.maximum(inside - self.origin[m], self.stride[m]))
+        farthest = np.minimum(
+            outside, inside + 2 * np.maximum(inside - self.origin[members], self.stride[members])
+        )
         trusted = (newton > inside) & (newton < farthest)
         fallback = np.where(farthest < outside, farthest, (inside + outside) / 2)
-        self.goal[m] = np.minimum(np.where(trusted, newton, fallback), self.limit[m])
-        self.steepness[m] = np.where(points.root > self.z / 2, points.force / points.root, 0.0)
-        modest = np.minimum(points.force, self.z**2 / (self.goal[m] - self.origin[m]))
-        self.pull[m] = np.where(trusted, points.force * np.minimum(self.z / points.root, 3.0), modest)
-        return np.where(trusted, self.goal[m], points.position)
+        self.goal[members] = np.minimum(np.where(trusted, newton, fallback), self.limit[members])
+        self.root_slope[members] = np.where(points.root > self.z / 2, points.force / points.root, 0.0)
+        modest = np.minimum(points.force, self.z**2 / (self.goal[members] - self.origin[members]))
+        self.force[members] = np.where(trusted, points.force * np.minimum(self.z / points.root, 3.0), modest)
+        return np.where(trusted, self.goal[members], points.position)
 
     def run(self) -> tuple[Array, Array]:
         """Return the ends, and which of them are doubtful."""
         ends, doubtful = np.minimum(self.origin, self.limit), np.zeros(len(self.x), dtype=bool)
         for _ in range(50):
-            m = np.flatnonzero(self.active)
-            if not m.size:
+            members = np.flatnonzero(self.active)
+            if not members.size:
                 break
-            points = self._look(m)
-            self._bracket(m, points)
-            guess, inside = self._aim(m, points), self.inside[m]
-            met, at_limit = np.abs(points.root - self.z) < _CLOSE, inside >= self.limit[m] - 1e-6
+            points = self._look(members)
+            self._bracket(members, points)
+            guess, inside = self._aim(members, points), self.inside[members]
+            met, at_limit = np.abs(points.root - self.z) < _CLOSE, inside >= self.limit[members] - 1e-6
             # An artificial bound, and not the data, is what stops a walk that reaches it.
             endless = ran_away(self.slices.likelihood, points.solution.x).any(axis=1)
-            endless |= (inside > self.horizon[m]) & np.isinf(self.outside[m])
-            stuck = (self.outside[m] - inside < 1e-5 * self.stride[m]) | (self.stalls[m] >= 3)
-            ends[m] = np.select([at_limit, endless, met], [self.limit[m], self.limit[m], guess], inside)
-            self.active[m] = ~(met | at_limit | endless | stuck)
-            doubtful[m] |= (points.drop < -1e-3) | ((met | stuck) & ~endless & ~points.solution.converged)
+            endless |= (inside > self.horizon[members]) & np.isinf(self.outside[members])
+            stuck = (self.outside[members] - inside < 1e-5 * self.stride[members]) | (
+                self.stalls[members] >= 3
+            )
+            ends[members] = np.select(
+                [at_limit, endless, met], [self.limit[members], self.limit[members], guess], inside
+            )
+            self.active[members] = ~(met | at_limit | endless | stuck)
+            doubtful[members] |= (points.drop < -1e-3) | (
+                (met | stuck) & ~endless & ~points.solution.converged
+            )
         return ends * self.slices.sides, doubtful | self.active

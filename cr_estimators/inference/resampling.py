@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..data.covariates import Covariates
+from ..data.sample import Sample
 from ..model.likelihood import Likelihood
 from ..model.newton import Solution
 from ..model.observations import Observations
 from ..model.search import climb, climb_from_each, off_independence
 from ..numerics import Array, group_rows
 from .fit import Fit, invert, on_bound, rival_starts, unbounded
+from .sandwich import Clusters, sandwich
 
 # A climb stops when it promises less than the tolerance, and then takes one more step. That leaves an error
 # far below the resamples' spread; a rough climb only has to choose among maxima.
@@ -43,17 +46,26 @@ class NestedScheme(Scheme, Protocol):
         """Return the scheme for resampling one resample."""
 
 
-def stress_levels(covariates: Covariates, units: Array) -> Array:
-    """Return each row's stratum: the cell of the columns that the experimenter evidently set.
+def stress_levels(sample: Sample, names: Iterable[str]) -> Array:
+    """Return each row's stratum: the cell of those named columns that the experimenter evidently set.
 
-    A column counts if it leaves the cells with five units each on average, and none with only one.
+    A column counts if it leaves the cells with five units each on average, and none with only one. The cells
+    must also hold several different outcomes, or a row of many like units would be a stratum of its own,
+    which no resample changes.
     """
     chosen: list[str] = []
-    strata = np.zeros(covariates.n_rows, dtype=int)
-    for name in covariates.columns:
-        cells = covariates.cells([*chosen, name])[0]
-        sizes = np.bincount(cells, units)
-        if sizes.mean() >= 5 and sizes.min() > 1:
+    strata, outcomes = np.zeros(len(sample), dtype=int), None
+    for name in names:
+        cells = sample.covariates.cells([*chosen, name])[0]
+        sizes = np.bincount(cells, sample.units)
+        if sizes.mean() < 5 or sizes.min() <= 1:
+            continue
+        if outcomes is None:
+            rows, withdrawn = sample.unpacked(), sample.unpacked_rows()
+            outcomes = {"start": rows.durations, "end": rows.ends, "code": rows.events.codes}
+        different = Covariates(outcomes | {"cell": cells[withdrawn]}, withdrawn.size).cells()[1].size
+        # Inspections have few outcomes by their nature.
+        if different >= sizes.size * (3 if sample.upper is None else 2):
             chosen, strata = [*chosen, name], cells
     return strata
 
@@ -91,6 +103,33 @@ class UnitResampling:
     def around(self, data: Observations) -> UnitResampling:
         """Return the scheme for resampling one resample."""
         return replace(self, data=data)
+
+
+def resample_clusters(counts: Array, clusters: Clusters, count: int, rng: np.random.Generator) -> Array:
+    """Draw whole clusters with replacement, and return the rows' weights."""
+    drawn = resample_counts(clusters.copies, np.zeros(clusters.copies.size, dtype=int), count, rng)
+    return counts * (drawn / np.maximum(clusters.copies, 1))[:, clusters.of_row]
+
+
+@dataclass(frozen=True)
+class ClusterResampling:
+    """Clusters drawn with replacement. Their rows keep their sampling weights."""
+
+    data: Observations
+    clusters: Clusters
+
+    @property
+    def cost(self) -> int:
+        """The number of rows."""
+        return self.clusters.of_row.size
+
+    def draw(self, x: Array, count: int, rng: np.random.Generator) -> Observations:
+        """Draw samples."""
+        return replace(self.data, weights=resample_clusters(self.data.counts[0], self.clusters, count, rng))
+
+    def around(self, data: Observations) -> ClusterResampling:
+        """Return the scheme for resampling one resample."""
+        return ClusterResampling(data, self.clusters.redrawn(data.counts[0]))
 
 
 class Refits(NamedTuple):
@@ -143,7 +182,7 @@ def _maxima(likelihood: Likelihood, fit: Fit, samples: Array) -> Solution:
     return best
 
 
-def refit(likelihood: Likelihood, fit: Fit) -> Refits:
+def refit(likelihood: Likelihood, fit: Fit, clusters: Clusters | None = None) -> Refits:
     """Fit every sample of the likelihood, and say what became of each."""
     layout, count = likelihood.layout, likelihood.data.shape[0]
     size = (count, layout.size)
@@ -160,13 +199,15 @@ def refit(likelihood: Likelihood, fit: Fit) -> Refits:
         best = _maxima(likelihood, fit, samples)
         held = on_bound(layout, best.x)
         covariance, flat = invert(layout, best.x, -best.hessian, held)
+        if clusters is not None:
+            covariance = sandwich(likelihood, clusters, best.x, covariance, samples)
         if layout.estimates_dependence:
             best.x[held[:, -1] & (np.abs(best.x[:, -1]) < 1e-3), -1] = 0.0
         result.x[samples], result.covariance[samples], result.value[samples] = best.x, covariance, best.value
         result.irregular[samples] = held | flat | layout.merged(best.x)
         result.scores[samples] = best.first_gradient
         result.status[samples] = np.where(
-            best.converged & ~unbounded(likelihood, flat).any(axis=1), GOOD, NO_MAXIMUM
+            best.converged & ~unbounded(likelihood, flat, fit.irregular).any(axis=1), GOOD, NO_MAXIMUM
         )
     return result
 
@@ -190,7 +231,8 @@ class BootstrapTask:
         """Return the fits, and the number of inner resamples that failed."""
         rng = np.random.default_rng(seed)
         data = self.scheme.draw(self.fit.x[None], count, rng)
-        refits, failed = refit(replace(self.likelihood, data=data), self.fit), 0
+        clusters = self.scheme.clusters if isinstance(self.scheme, ClusterResampling) else None
+        refits, failed = refit(replace(self.likelihood, data=data), self.fit, clusters), 0
         for member in np.flatnonzero(refits.status == GOOD) if self.n_inner else ():
             scheme, around = self.scheme.around(data.samples([member])), replace(self.fit, x=refits.x[member])
             task = BootstrapTask(self.likelihood, around, scheme)

@@ -9,15 +9,20 @@ from typing import Any
 import numpy as np
 
 from ..numerics import Array
-from ..numerics.jet import Jet
+from .chain_rule import RowDerivatives
 from .layout import Affine
 from .rows import IntervalRows, PointRows
+
+# An outer product of more locals than this is summed by one product of matrices, and not entry by entry.
+_FEW = 6
 
 
 @dataclass
 class Block:
     """Some rows, with the maps from x to their locals; ``size`` is the length of x."""
 
+    #: Which rows of the sample these are.
+    index: slice | Array
     rows: PointRows | IntervalRows
     affines: list[Affine]
     size: int
@@ -41,10 +46,21 @@ class Block:
         """The number of rows."""
         return self.rows.log_time.shape[1] if isinstance(self.rows, PointRows) else self.rows.started.shape[1]
 
-    def reduce(self, jet: Jet, batch: int) -> tuple[Array, Array]:
+    def scores(self, derivatives: RowDerivatives, batch: int) -> Array:
+        """Return each row's gradient in x, shape (batch, rows, P)."""
+        scores = np.zeros((batch, self.n_rows, self.size))
+        for i, entry in derivatives.jet.gradient.items():
+            affine = self.affines[i]
+            scores[:, :, affine.columns] += _spread(entry, scores.shape[:2])[:, :, None] * affine.matrix
+        return scores
+
+    def reduce(self, derivatives: RowDerivatives, batch: int) -> tuple[Array, Array]:
         """Sum derivatives in the locals over the rows, into derivatives in x."""
         columns, places, to_x = self._basis
-        full = (batch, self.n_rows)
+        jet, full = derivatives.jet, (batch, self.n_rows)
+        for factor, vector in derivatives.outer_products:
+            if len(vector) <= _FEW:
+                derivatives.add_square(vector, factor)
         gradient, hessian = np.zeros((batch, len(to_x))), np.zeros((batch, len(to_x), len(to_x)))
         for i, entry in jet.gradient.items():
             gradient[:, places[i]] = _spread(entry, full) @ columns[i]
@@ -61,6 +77,12 @@ class Block:
             hessian[:, places[i], places[j]] = part
             if i != j:
                 hessian[:, places[j], places[i]] = part.transpose(0, 2, 1)
+        for factor, vector in derivatives.outer_products:
+            if len(vector) > _FEW:
+                stack = np.zeros((batch, len(to_x), self.n_rows))
+                for i, entry in vector.items():
+                    stack[:, places[i]] = _spread(entry, full)[:, None, :] * columns[i].T
+                hessian += (stack * _spread(factor, full)[:, None, :]) @ stack.transpose(0, 2, 1)
         return gradient @ to_x, to_x.T @ hessian @ to_x
 
     @cached_property

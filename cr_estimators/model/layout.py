@@ -5,7 +5,8 @@ effects. The coefficients y = A x + b are in the user's units, on the log scale 
 natural values are the links of y.
 
 A family without a scale is centred too: its clock is moved by a ``shift``, linear in x, which its rates
-absorb according to their powers of time.
+absorb according to their powers of time. So are effects on Weibull's hazard, whose shift its scale absorbs
+through a `Tilt`.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -47,6 +48,19 @@ class Coefficient:
     hidden: bool = False
     #: Whether it is listed under no cause of its own, as all the causes share it.
     common: bool = False
+    #: Whether it is held at 0 because its column is constant, or follows from earlier ones.
+    aliased: bool = False
+    #: Whether an infinite value is a limit to report, as for a category without failures, and not an error.
+    may_diverge: bool = False
+    #: Whether it sets the general level of life, and so follows an effect that diverges.
+    sets_level: bool = False
+    #: The most that a unit step in x moves any row's local.
+    reach: float = 1.0
+
+    @property
+    def is_plain_rate(self) -> bool:
+        """Whether it has a dimension of time, yet is not moved on the log scale."""
+        return bool(self.time_power) and (self.closed or self.range == LINE)
 
     @property
     def free(self) -> bool:
@@ -89,12 +103,25 @@ class Form:
     offset: Array | float = 0.0
     shift: int | None = None
 
+    @property
+    def varies(self) -> bool:
+        """Whether it differs between rows."""
+        return len(self.matrix) > 1 or np.size(self.offset) > 1
+
     def take(self, rows: Any) -> Form:
         """Select rows."""
-        offset = self.offset[rows] if isinstance(self.offset, np.ndarray) else self.offset
+        offset = np.asarray(self.offset)[rows] if np.size(self.offset) > 1 else self.offset
         return Form(
             self.index, self.matrix if len(self.matrix) == 1 else self.matrix[rows], offset, self.shift
         )
+
+
+class Tilt(NamedTuple):
+    """Weibull's log scale absorbs a shift of log H: y[scale] gains -shift / shape."""
+
+    scale: int
+    shape: int
+    shift: int
 
 
 @dataclass(frozen=True)
@@ -111,6 +138,7 @@ class Layout:
     symmetries: tuple[tuple[list[int], list[int], list[int]], ...] = ()
     #: The coordinates of the two rates of each mixture in which both are free.
     components: tuple[tuple[int, int], ...] = ()
+    tilts: tuple[Tilt, ...] = ()
 
     @cached_property
     def free(self) -> Array:
@@ -170,7 +198,10 @@ class Layout:
 
     def depending_on(self, coordinates: Array) -> Array:
         """Mark the reported coefficients that depend on any of the marked coordinates of x."""
-        return coordinates @ (self.matrix[self.shown] != 0).T
+        involved = self.matrix != 0
+        for tilt in self.tilts:
+            involved[tilt.scale] |= involved[tilt.shape] | (self.shift_matrix[tilt.shift] != 0)
+        return coordinates @ involved[self.shown].T
 
     def affine(self, form: Form) -> Affine:
         """Express a local in x."""
@@ -209,10 +240,24 @@ class Layout:
         """Return the log of the factor that restores each coefficient's time unit."""
         return x @ self.unit_map[0].T + self.unit_map[1]
 
+    def tilted(self, tilt: Tilt, x: Array) -> tuple[Array, Array, Array]:
+        """Return what a tilt adds to y, with its gradient and Hessian in x."""
+        maps = self.shift_matrix[[tilt.shift]], self.matrix[[tilt.shape]]
+        shift = Jet.variable(x @ maps[0][0] + self.shift_offset[tilt.shift], 0)
+        log_shape = Jet.variable(x @ maps[1][0] + self.offset[tilt.shape], 1)
+        jet = -shift * np.exp(-log_shape)
+        return jet.value, *jet.through(maps)
+
+    def _y(self, x: Array) -> Array:
+        y = x @ self.matrix.T + self.offset
+        for tilt in self.tilts:
+            y[:, tilt.scale] += self.tilted(tilt, x)[0]
+        return y
+
     @quiet
     def natural(self, x: Array) -> Array:
         """Return every coefficient's natural value, shape (batch, coefficients)."""
-        y, units = x @ self.matrix.T + self.offset, np.exp(self.log_units(x))
+        y, units = self._y(x), np.exp(self.log_units(x))
         for j, c in enumerate(self.coefficients):
             y[:, j] = c.link(y[:, j]) * units[:, j] if c.fixed is None else c.fixed
         return y
@@ -220,7 +265,7 @@ class Layout:
     @quiet
     def link_slopes(self, x: Array) -> Array:
         """Return the derivative of every natural value in its own y."""
-        y = x @ self.matrix.T + self.offset
+        y = self._y(x)
         for j, c in enumerate(self.coefficients):
             y[:, j] = c.link(Jet.variable(y[:, j].copy())).gradient[0] if c.fixed is None else 0.0
         return y * np.exp(self.log_units(x))
@@ -228,19 +273,43 @@ class Layout:
     @quiet
     def jacobian(self, x: Array) -> Array:
         """Return the derivatives of the natural values in x, shape (batch, coefficients, P)."""
-        jacobian = np.where(self.matrix != 0, self.link_slopes(x)[:, :, None] * self.matrix, 0.0)
+        slopes = self.link_slopes(x)
+        jacobian = np.where(self.matrix != 0, slopes[:, :, None] * self.matrix, 0.0)
+        for tilt in self.tilts:
+            jacobian[:, tilt.scale] += slopes[:, tilt.scale, None] * self.tilted(tilt, x)[1]
         if self.unit_map[0].any():
             jacobian += np.where(self.unit_map[0] != 0, self.natural(x)[:, :, None] * self.unit_map[0], 0.0)
         return jacobian
 
     @quiet
+    def natural_covariance(self, x: Array, covariance: Array, irregular: Array) -> Array:
+        """Carry one point's covariance to the reported parameters; NaN for those without an error."""
+        lost = self.depending_on(irregular) | [c.aliased for c in self.reported]
+        jacobian = np.where(lost[:, None], 0.0, self.jacobian(x[None])[0, self.shown])
+        return np.where(lost[:, None] | lost, np.nan, jacobian @ covariance @ jacobian.T)
+
+    @quiet
+    def natural_information(self, x: Array, information: Array) -> Array:
+        """Carry one point's information to the reported parameters; those that are not free have none."""
+        slopes = self.link_slopes(x[None])[0, self.free]
+        # Each row is divided by its own link's slope, which leaves a matrix that can always be inverted.
+        jacobian = np.nan_to_num(self.jacobian(x[None])[0, self.free] / slopes[:, None], posinf=0, neginf=0)
+        inverse = np.linalg.inv(jacobian + np.diag(np.diag(jacobian) == 0)) / slopes
+        full = np.zeros((len(self.coefficients),) * 2)
+        full[np.ix_(self.free, self.free)] = inverse.T @ information @ inverse
+        return full[np.ix_(self.shown, self.shown)]
+
+    @quiet
     def point(self, natural: Array) -> Array:
         """Invert `natural`, given the values of the free coefficients, shape (batch, P)."""
         x = np.zeros(natural.shape)
-        # The shift depends on slopes alone, which the first pass settles.
+        # Shifts and tilts depend on slopes and shapes alone, which the first pass settles.
         for _ in range(2):
-            unitless = natural * np.exp(-self.log_units(np.nan_to_num(x, posinf=0, neginf=0))[:, self.free])
+            x = np.nan_to_num(x, posinf=0, neginf=0)
+            unitless = natural * np.exp(-self.log_units(x)[:, self.free])
             y = np.array([c.unlink(unitless[:, j]) for j, c in enumerate(self.moving)]).reshape(x.shape[::-1])
+            for tilt in self.tilts:
+                y[self.free == tilt.scale] -= self.tilted(tilt, x)[0]
             finite = np.isfinite(y)
             moved = np.where(finite, y, 0.0) - self.offset[self.free, None]
             x = np.where(finite, np.linalg.solve(self.matrix[self.free], moved), y).T

@@ -13,7 +13,8 @@ from ..numerics import Array, quiet
 from ..numerics.jet import Jet
 from .automatic import by_autograd
 from .blocks import Block
-from .layout import Form, Layout
+from .chain_rule import RowDerivatives
+from .layout import Affine, Form, Layout
 from .observations import BLOCK, Observations
 from .structure import Model
 
@@ -43,12 +44,17 @@ class Likelihood:
         # Once glibc has seen a large array freed it keeps its heap, instead of returning the blocks'
         # temporaries to the system after every evaluation and faulting them in again.
         np.empty(3 * 2**20)
-        shared = [None if len(form.matrix) > 1 else self.layout.affine(form) for form in self.forms]
-        for index, rows in self.data.blocks(self.model, self.typical, self.density):
-            affines = [
-                known or self.layout.affine(form.take(index)) for known, form in zip(shared, self.forms)
-            ]
-            yield Block(rows, affines, self.layout.size)
+        shared = [None if form.varies else self.layout.affine(form) for form in self.forms]
+
+        def affines(index: slice | Array) -> list[Affine]:
+            return [known or self.layout.affine(form.take(index)) for known, form in zip(shared, self.forms)]
+
+        def log_changes(index: Array, until: float) -> Array:
+            # A unit's path is a constant local, so the point does not matter.
+            return self.model.log_changes([affine.offset for affine in affines(index)], until)
+
+        for index, rows in self.data.blocks(log_changes, self.typical, self.density):
+            yield Block(index, rows, affines(index), self.layout.size)
 
     @cached_property
     def _kept(self) -> list[Block] | None:
@@ -72,7 +78,7 @@ class Likelihood:
         several = self.data.shape[0] > 1
         samples = np.arange(len(x)) if samples is None else samples
         for block in blocks:
-            pieces = -(-len(x) * block.n_rows * block.rows.cost // BLOCK)
+            pieces = -(-len(x) * block.n_rows * block.rows.cost * self.model.cost // BLOCK)
             step = max(1, -(-len(x) // max(pieces, 1)))
             for first in range(0, len(x), step):
                 part = slice(first, first + step)
@@ -91,6 +97,32 @@ class Likelihood:
             value[part] += rows.terms(self.model, local).sum(axis=-1)
         return np.where(np.isfinite(value), value, -np.inf)
 
+    def _by_row(
+        self, x: Array, samples: Array | None, dependence: bool, autograd: bool
+    ) -> Iterator[tuple[slice, Block, RowDerivatives]]:
+        """Yield the derivatives in the locals, for parts of the batch by blocks of rows."""
+        families = self.model.families
+        wanted = autograd or not all(family.has_closed_form for family in families)
+        autograd = wanted and all(family.is_traceable for family in families)
+        for part, block, rows, local in self._pieces(x, samples):
+            moving = [j for j, affine in enumerate(block.affines) if affine.columns.size]
+            moving = [j for j in moving if dependence or j < len(local) - 1]
+            if not moving:
+                yield part, block, RowDerivatives(Jet(rows.terms(self.model, local), {}, {}))
+            elif autograd:
+                yield part, block, by_autograd(self.model, rows, local, moving, (len(x[part]), block.n_rows))
+            else:
+                jets = [Jet.variable(v, j) if j in moving else v for j, v in enumerate(local)]
+                yield part, block, rows.derivatives(self.model, jets)
+
+    @quiet
+    def scores(self, x: Array, samples: Array | None = None) -> Array:
+        """Return the gradient of each row's weighted log-likelihood, shape (batch, rows, P)."""
+        scores = np.zeros((len(x), self.data.shape[1], x.shape[1]))
+        for part, block, derivatives in self._by_row(x, samples, dependence=True, autograd=False):
+            scores[part, block.index] += block.scores(derivatives, len(x[part]))
+        return scores
+
     @quiet
     def derivatives(
         self, x: Array, samples: Array | None = None, *, dependence: bool = True, autograd: bool = False
@@ -100,25 +132,11 @@ class Likelihood:
         ``dependence=False`` skips the derivatives in the copula's strength. ``autograd=True`` insists
         on autograd where the families also have closed forms.
         """
-        families = self.model.families
-        autograd = all(f.is_traceable for f in families) and (
-            autograd or not all(f.has_closed_form for f in families)
-        )
         value, gradient = -self.penalty(x), np.zeros(x.shape)
         hessian = np.zeros((*x.shape, x.shape[1]))
-        for part, block, rows, local in self._pieces(x, samples):
-            moving = [j for j, affine in enumerate(block.affines) if affine.columns.size]
-            moving = [j for j in moving if dependence or j < len(local) - 1]
-            full = (len(value[part]), block.n_rows)
-            if not moving:
-                jet = Jet(rows.terms(self.model, local), {}, {})
-            elif autograd:
-                jet = by_autograd(self.model, rows, local, moving, full)
-            else:
-                jets = [Jet.variable(v, j) if j in moving else v for j, v in enumerate(local)]
-                jet = rows.derivatives(self.model, jets)
-            first, second = block.reduce(jet, full[0])
-            value[part] += jet.value.sum(axis=-1)
+        for part, block, derivatives in self._by_row(x, samples, dependence, autograd):
+            first, second = block.reduce(derivatives, len(value[part]))
+            value[part] += derivatives.jet.value.sum(axis=-1)
             gradient[part] += first
             hessian[part] += second
         if self.ridge:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -23,12 +24,45 @@ _FAR_KNOTS = np.array([4.2, 4.8, 5.4, 6.0, 6.5])
 _PANELS = 65536
 
 
+class LifeDistributions(Protocol):
+    """The lives of many units, as any kind of fit gives them. Every prediction is read from these.
+
+    Arguments have shape (units, T), or (1, T) if all units share them; so do the results. Where ``causes``
+    is given, only those act.
+    """
+
+    @property
+    def size(self) -> int:
+        """The number of units."""
+
+    def log_cumulative_hazard(self, times: Array, causes: Causes = None) -> Array:
+        """Return log H."""
+
+    def log_hazard(self, times: Array, causes: Causes = None) -> Array:
+        """Return the log of the hazard rate."""
+
+    def log_life(self, log_hazard: Array, causes: Causes = None) -> Array:
+        """Return the log of the first time at which log H reaches the given values."""
+
+    def life(self, log_hazard: Array, causes: Causes = None) -> Array:
+        """Return that time itself; on a step function, exactly one of its times."""
+
+    def log_typical_life(self) -> Array:
+        """Return the log of a life by which units can be ranked, shape (units, 1)."""
+
+    def incidence(self, times: Array) -> Array:
+        """Return survival and then each cause's cumulative incidence, shape (units, 1 + causes, T)."""
+
+    def time_spent(self, times: Array, causes: Causes = None, failed: bool = False) -> Array:
+        """Return the mean time spent working, or else ``failed``, up to each time."""
+
+    def mean(self, causes: Causes = None) -> Array:
+        """Return the mean life, shape (units, 1)."""
+
+
 @dataclass(frozen=True)
 class Lives:
-    """The life distributions of many units. Locals have shape (units, 1), or (1, 1) if shared.
-
-    Times have shape (units, T) or (1, T). Where ``causes`` is given, only those act.
-    """
+    """The `LifeDistributions` of a parametric model. Locals have shape (units, 1), or (1, 1) if shared."""
 
     model: Model
     local: Sequence[Array]
@@ -47,6 +81,8 @@ class Lives:
         return Lives(self.model, [v if len(v) == 1 else v[units] for v in self.local], len(units))
 
     def _in_blocks(self, times: Array, cost: int) -> Iterator[tuple[Lives, Array]]:
+        if not self.model.steady:
+            cost += self.model.log_changes(self.take(np.array([0, self.size - 1])).local).shape[1]
         step = max(1, _PANELS // cost)
         for first in range(0, self.size, step):
             units = np.arange(first, min(first + step, self.size))
@@ -55,7 +91,7 @@ class Lives:
     def _clock(self, causes: Causes = None) -> Array:
         """Return a log time of the order of each unit's life."""
         chosen = self.model.causes if causes is None else causes
-        clocks = [self.local[self.model.slots[k].clock] for k in chosen]
+        clocks = [self.local[self.model.slots[k].scale] for k in chosen]
         return np.broadcast_to(functools.reduce(np.minimum, clocks), (self.size, 1))
 
     def _log(self, times: Array, depth: float = 300.0) -> Array:
@@ -98,6 +134,11 @@ class Lives:
             result = solve_rising(equation, start, tolerance).reshape(shape)
         return np.broadcast_to(np.where(np.isfinite(log_hazard), result, log_hazard), shape)
 
+    @quiet
+    def life(self, log_hazard: Array, causes: Causes = None) -> Array:
+        """Return the time at which log H reaches the given values."""
+        return np.exp(self.log_life(log_hazard, causes))
+
     def log_typical_life(self) -> Array:
         """Return the log of the median life."""
         return self.log_life(np.log(np.log([[2.0]])))
@@ -108,8 +149,9 @@ class Lives:
         # The weakest cause's quantiles are near enough to the system's, and need no iteration.
         knots = functools.reduce(np.minimum, [self.model.log_life(k, self.local, levels) for k in chosen])
         knots = np.broadcast_to(np.nan_to_num(knots), (self.size, levels.shape[1]))
-        changes = np.broadcast_to(self.model.log_changes, (self.size, self.model.log_changes.size))
         last = log_times.max(axis=1, keepdims=True)
+        changes = self.model.log_changes(self.local, np.exp(last.max()))
+        changes = np.broadcast_to(changes, (self.size, changes.shape[1]))
         edges = np.minimum(np.maximum(np.hstack([log_times, knots, changes]), -LOG_LIMIT), last)
         order = np.argsort(edges, axis=1, kind="stable")
         return np.take_along_axis(edges, order, 1), np.argsort(order, axis=1)[:, : log_times.shape[1]]
@@ -145,7 +187,7 @@ class Lives:
             return np.stack([np.exp(-hazard), -np.expm1(-hazard)], axis=1)
 
         def densities(local: Sequence[Array], points: Array) -> Array:
-            log_hazard, rates = model.system(local, points)
+            log_hazard, rates = model.averaged.system(local, points)
             lost = np.exp(log_hazard)
             return np.stack([np.exp(rate - lost) for rate in rates])
 
@@ -175,7 +217,9 @@ class Lives:
         results = []
         for lives, part in self._in_blocks(times, times.shape[1] + 8):
             edges, slots = lives._edges(lives._log(part), lives._levels(part, None, _KNOTS[3:8:2]), None)
-            masses = lives._integrals(edges, lambda v, s: np.exp(model.system(v, s)[1]), len(model.families))
+            masses = lives._integrals(
+                edges, lambda v, s: np.exp(model.averaged.system(v, s)[1]), len(model.families)
+            )
             running = np.cumsum(np.concatenate([np.zeros_like(masses[:, :, :1]), masses], axis=2), axis=2)
             results.append(np.take_along_axis(running, slots[None], 2))
         return np.concatenate(results, axis=1)
@@ -185,7 +229,7 @@ class Lives:
         """Return the mean time spent working, or else ``failed``, up to each time."""
 
         def integrand(local: Sequence[Array], points: Array) -> Array:
-            hazard = np.exp(self.model.system(local, points, causes)[0])
+            hazard = np.exp(self.model.averaged.hazards(local, points, causes).log_cumulative)
             return (-np.expm1(-hazard) * np.exp(points) if failed else np.exp(points - hazard))[None]
 
         results = []
@@ -202,7 +246,20 @@ class Lives:
     def mean(self, causes: Causes = None) -> Array:
         """Return the mean life, shape (units, 1); infinite where the tail is too heavy."""
         end = np.minimum(self.log_life(_FAR_KNOTS[None, -1:], causes, 1e-3), self._clock(causes) + 250.0)
-        log_hazard, rates = self.model.system(self.local, end, causes)
+        log_hazard, rates = self.model.averaged.system(self.local, end, causes)
         # What remains is negligible, or a power of time whose index is t h(t).
         index, rest = np.exp(log_sum_exp(rates)), np.exp(end - np.exp(log_hazard))
         return self.time_spent(np.exp(end), causes) + np.where(index > 1 + 1e-9, rest / (index - 1), np.inf)
+
+
+@dataclass(frozen=True)
+class Population:
+    """Rows of units, whose lives follow at any point."""
+
+    model: Model
+    affines: Sequence[Affine]
+    n_rows: int
+
+    def at(self, x: Array) -> Lives:
+        """Describe every row under every point; rows vary fastest."""
+        return Lives.at(self.model, self.affines, x, self.n_rows)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ import numpy as np
 from ..numerics import Array, quiet
 from ..numerics.quadrature import gauss, tanh_sinh
 from .rows import IntervalRows, PointRows
-from .structure import Model
 
 #: Array elements handled at a time, in a batch of short samples.
 BLOCK = 12288
@@ -66,9 +64,12 @@ class Observations:
         return ~np.all([((self.codes == code) & (self.counts > 0)).any(axis=1) for code in causes], axis=0)
 
     def blocks(
-        self, model: Model, typical: float, density: int
-    ) -> Iterator[tuple[Any, PointRows | IntervalRows]]:
-        """Yield the likelihood's terms in blocks, each with the rows that it covers."""
+        self, log_changes: Callable[[Array, float], Array], typical: float, density: int
+    ) -> Iterator[tuple[slice | Array, PointRows | IntervalRows]]:
+        """Yield the likelihood's terms in blocks, each with the rows that it covers.
+
+        ``log_changes(rows, until)`` gives the logs of the times at which those rows' hazards may jump.
+        """
         n_rows = self.shape[1]
         for first in range(0, n_rows, _ROWS):
             span = slice(first, first + _ROWS)
@@ -82,19 +83,38 @@ class Observations:
                 credit = Observations(self.patterns, entered.entry, 0 * entered.codes[:1], -entered.units)
                 yield first + late, credit._points(typical, None)
             if inside is not None:
-                any_cause = np.take(self.patterns.all(axis=1), part.codes[0])
-                from_zero = part.durations[0] == 0
-                kinds = (
-                    (any_cause, 1),
-                    (~any_cause & ~from_zero, density),
-                    (~any_cause & from_zero, 7 * density),
-                )
-                for kind, nodes in kinds:
-                    size = BLOCK // nodes
-                    chosen = np.flatnonzero(inside & kind)
-                    for start in range(0, chosen.size, size):
-                        rows = chosen[start : start + size]
-                        yield first + rows, part.rows(rows)._intervals(model, density)
+                yield from self._interval_blocks(first + np.flatnonzero(inside), log_changes, density)
+
+    def _interval_blocks(
+        self, rows: Array, log_changes: Callable[[Array, float], Array], density: int
+    ) -> Iterator[tuple[Array, IntervalRows]]:
+        """Group the intervals by the rule that shares them among the causes, if they need one."""
+        assert self.upper is not None
+        any_cause = np.take(self.patterns.all(axis=1), self.codes[0, rows])
+        from_zero = self.durations[0, rows] == 0
+        for kind, nodes in (
+            (any_cause, 1),
+            (~any_cause & ~from_zero, density),
+            (~any_cause & from_zero, 7 * density),
+        ):
+            chosen = rows[kind]
+            if not chosen.size:
+                continue
+            cuts = np.zeros((chosen.size, 0))
+            if nodes > 1:
+                cuts = self.rows(chosen)._cuts(log_changes(chosen, self.upper[0, chosen].max()))
+            size = max(1, BLOCK // (nodes + density * cuts.shape[1]))
+            for start in range(0, chosen.size, size):
+                part = slice(start, start + size)
+                yield chosen[part], self.rows(chosen[part])._intervals(cuts[part], density)
+
+    @quiet
+    def _cuts(self, log_changes: Array) -> Array:
+        """Keep the changes inside each interval, padded with its upper end; shape (rows, cuts)."""
+        assert self.upper is not None
+        lower, upper = np.log(self.durations.T), np.log(self.upper.T)
+        cuts = np.sort(np.where(log_changes > lower, np.minimum(log_changes, upper), upper), axis=1)
+        return cuts[:, (cuts < upper).any(axis=0)]
 
     def _log_mask(self, codes: Array) -> Array:
         table = np.where(self.patterns | ~self.patterns.any(axis=1, keepdims=True), 0.0, -np.inf)
@@ -115,22 +135,21 @@ class Observations:
         return PointRows(log_time, exposure, (codes > 0) * self.counts, allowed, mask)
 
     @quiet
-    def _intervals(self, model: Model, density: int) -> IntervalRows:
+    def _intervals(self, cuts: Array, density: int) -> IntervalRows:
         assert self.upper is not None
         lower, upper, started = np.log(self.durations), np.log(self.upper), self.durations > 0
         rule = None
         if not self.patterns[self.codes].all():
-            log_nodes, log_weights = (
-                part[:, None, None] for part in (gauss if started.all() else tanh_sinh)(density)
-            )
-            # A piece for each step, as the hazard jumps between them; an empty piece has weight 0.
-            cuts = [lower, *(np.clip(change, lower, upper) for change in model.log_changes), upper]
-            nodes, weights = [], []
-            for left, right in pairwise(cuts):
-                # From time 0 the rule runs over time itself; elsewhere over log time.
-                origin = np.isinf(left)
-                nodes.append(np.where(origin, right + log_nodes, left + (right - left) * np.exp(log_nodes)))
-                weights.append(log_weights + np.where(origin, -log_nodes, np.log(right - left)))
+            # A piece between each two cuts, as the hazard jumps at them; an empty piece has weight 0.
+            edges = np.vstack([lower, cuts.T, upper])[:, None, None, :]
+            left, right = edges[:-1], edges[1:]
+            log_nodes, log_weights = (part[:, None, None] for part in gauss(density))
+            nodes = list(left + (right - left) * np.exp(log_nodes))
+            weights = list(log_weights + np.log(right - left))
+            if not started.all():
+                # From time 0 the rule runs over time itself, and not over log time.
+                log_nodes, log_weights = (part[:, None, None] for part in tanh_sinh(density))
+                nodes[0], weights[0] = right[0] + log_nodes, log_weights - log_nodes + 0 * right[0]
             rule = np.concatenate(nodes), np.concatenate(weights)
         lower = np.where(started, lower, upper)
         return IntervalRows(

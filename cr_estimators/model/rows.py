@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
 
 from ..numerics import Array, Number
-from ..numerics.jet import Jet, accumulate, log_sum_exp, log_sum_exp_leading, raw, times, total
-from ..numerics.special import log_cdf
+from ..numerics.jet import log_sum_exp, log_sum_exp_leading, raw, total
+from ..numerics.special import Pair, log_cdf
+from .chain_rule import Outcomes, RowDerivatives, as_jet, dependent_causes, independent_causes
 from .structure import Model
 
 
@@ -21,27 +21,18 @@ def _members(array: Array, members: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class PointRows:
-    """Rows that end at a known time. Arrays broadcast to (members, rows)."""
-
-    log_time: Array
-    #: The weight of -H: the units that were alive until then.
-    exposure: Array
-    #: The weight of the log hazard, in all and for each cause that the row allows.
-    failures: Array
-    allowed: Array
-    #: 0 for each cause that a row allows and -inf for the others; None if nothing is masked.
-    log_mask: Array | None
+class PointRows(Outcomes):
+    """Rows that end at a known time. Each adds -H, and a failure the log of its allowed causes' hazards."""
 
     #: How many evaluations of the model a row costs.
     cost = 1
 
     def select(self, members: Array) -> PointRows:
         """Keep some members of the batch."""
-        arrays = (self.log_time, self.exposure, self.failures, self.allowed)
+        arrays = (self.log_time, self.alive, self.failures, self.allowed)
         mask = None if self.log_mask is None else _members(self.log_mask, members)
-        log_time, exposure, failures, allowed = (_members(array, members) for array in arrays)
-        return PointRows(log_time, exposure, failures, allowed, mask)
+        log_time, alive, failures, allowed = (_members(array, members) for array in arrays)
+        return PointRows(log_time, alive, failures, allowed, mask)
 
     def separate(self, model: Model) -> bool:
         """Tell whether each cause adds a term of its own."""
@@ -51,81 +42,24 @@ class PointRows:
         """Return each row's log-likelihood. This is the definition; `derivatives` is a faster route."""
         if self.separate(model):
             margins = [model.margin(k, local, self.log_time) for k in model.causes]
-            parts = [(v + s) * w - anp.exp(v) * self.exposure for (v, s), w in zip(margins, self.allowed)]
+            parts = [(v + s) * w - anp.exp(v) * self.alive for (v, s), w in zip(margins, self.allowed)]
             return total(parts) - self.failures * self.log_time
-        log_hazard, rates = model.system(local, self.log_time)
+        log_hazard, rates, common = model.hazards(local, self.log_time)
         if self.log_mask is None:
             seen = total([rate * weight for rate, weight in zip(rates, self.allowed)])
         else:
             seen = log_sum_exp([rate + mask for rate, mask in zip(rates, self.log_mask)]) * self.failures
-        return seen - anp.exp(log_hazard) * self.exposure - self.failures * self.log_time
+        return seen + (common - self.log_time) * self.failures - anp.exp(log_hazard) * self.alive
 
-    def derivatives(self, model: Model, local: Sequence[Number]) -> Jet:
-        """Differentiate `terms`, given jets for locals.
-
-        With theta known, margins and copula meet only through log H of each cause. So the copula is
-        differentiated in one variable, and the causes' cross terms form a single outer product.
-        """
-        if isinstance(local[-1], Jet) or self.log_mask is not None:
-            return self.terms(model, local)
-        margins = [[_as_jet(part) for part in model.margin(k, local, self.log_time)] for k in model.causes]
-        result = Jet(-self.failures * self.log_time, {}, {})
+    def derivatives(
+        self, model: Model, local: Sequence[Number], margins: Sequence[Pair] | None = None
+    ) -> RowDerivatives:
+        """Differentiate `terms`, given jets for locals, and the margins if their jets are at hand."""
+        margins = margins or [model.margin(k, local, self.log_time) for k in model.causes]
+        jets = [(as_jet(curve), as_jet(slope)) for curve, slope in margins]
         if model.independent:
-            for (curve, slope), weight in zip(margins, self.allowed):
-                lost = self.exposure * np.exp(curve.value)
-                result.value = result.value + weight * (curve.value + slope.value) - lost
-                _add_margin(result, curve, slope, weight, weight - lost, -lost)
-            return result
-
-        generated = [_univariate(model.copula.log_generator, curve.value, local[-1]) for curve, _ in margins]
-        joined = log_sum_exp([value[0] for value, _ in generated])
-        system, log_slope = _univariate(model.copula.log_inverse, joined, local[-1])
-        lost = self.exposure * np.exp(system[0])
-        surplus = self.failures - lost
-        outer_1 = surplus * system[1] + self.failures * (log_slope[1] - 1)
-        outer_2 = surplus * system[2] - lost * system[1] ** 2 + self.failures * log_slope[2]
-        result.value = result.value + self.failures * (system[0] + log_slope[0]) - lost
-        pulls: dict[int, Any] = {}
-        for (curve, slope), (value, bend), weight in zip(margins, generated, self.allowed):
-            log_share = value[0] - joined
-            share = np.exp(log_share)
-            pressure = outer_1 * share
-            result.value = result.value + weight * (log_share + bend[0] + slope.value)
-            first = (weight + pressure) * value[1] + weight * bend[1]
-            second = (weight + pressure) * value[2] + weight * bend[2] + pressure * value[1] ** 2
-            _add_margin(result, curve, slope, weight, first, second)
-            share = share * value[1]
-            pulls |= {i: times(share, entry) for i, entry in curve.gradient.items()}
-        _add_outer(result, pulls, outer_2 - outer_1)
-        return result
-
-
-def _as_jet(x: Number) -> Jet:
-    return x if isinstance(x, Jet) else Jet(x, {}, {})
-
-
-def _univariate(function: Any, at: Array, strength: Array) -> list[tuple[Any, Any, Any]]:
-    """Return the value and two derivatives of each of a map's outputs."""
-    outputs = map(_as_jet, function(Jet.variable(at), strength))
-    return [(jet.value, jet.gradient.get(0, 0.0), jet.hessian.get((0, 0), 0.0)) for jet in outputs]
-
-
-def _add_outer(result: Jet, gradient: dict[int, Any], factor: Array) -> None:
-    for i, left in gradient.items():
-        scaled = times(factor, left)
-        for j, right in gradient.items():
-            if i <= j:
-                accumulate(result.hessian, (i, j), times(scaled, right))
-
-
-def _add_margin(result: Jet, curve: Jet, slope: Jet, weight: Array, first: Array, second: Array) -> None:
-    """Add the derivatives of f(curve) + weight * slope, where f has the given derivatives."""
-    for jet, factor in ((curve, first), (slope, weight)):
-        for i, entry in jet.gradient.items():
-            accumulate(result.gradient, i, times(factor, entry))
-        for pair, entry in jet.hessian.items():
-            accumulate(result.hessian, pair, times(factor, entry))
-    _add_outer(result, curve.gradient, second)
+            return independent_causes(self, jets)
+        return dependent_causes(self, jets, model.copula, local[-1], len(local) - 1)
 
 
 @dataclass(frozen=True)
@@ -155,20 +89,27 @@ class IntervalRows:
         return False
 
     def terms(self, model: Model, local: Sequence[Number]) -> Number:
-        """Return each row's log-likelihood: the chance of failing then, times the allowed causes' share."""
-        before, after = model.system(local, self.log_lower)[0], model.system(local, self.log_upper)[0]
-        gap = (before - after) * self.started - 50 * (1 - self.started)
-        gained = after + anp.log(-anp.expm1(gap + (np.minimum(raw(gap), -1e-15) - raw(gap))))
-        result = log_cdf(gained) - anp.exp(before) * self.started
+        """Return each row's log-likelihood: log S(lower) + log(1 - exp(-gained)) + log share.
+
+        ``gained`` is H(upper) - H(lower). The ``share`` of the allowed causes is the integral of their
+        hazards times S over the interval, divided by that of all the causes.
+        """
+        before, after = (model.hazards(local, end).log_cumulative for end in (self.log_lower, self.log_upper))
+        log_ratio = (before - after) * self.started - 50 * (1 - self.started)
+        log_ratio = log_ratio + (np.minimum(raw(log_ratio), -1e-15) - raw(log_ratio))
+        log_gained = after + anp.log(-anp.expm1(log_ratio))
+        result = log_cdf(log_gained) - anp.exp(before) * self.started
         if self.rule is not None:
             # Dividing by the same rule's total cancels most of its error, and makes the shares sum to 1.
-            log_hazard, rates = model.system(local, self.rule[0])
-            alive = self.rule[1] - anp.exp(log_hazard)
+            log_hazard, rates, common = model.averaged.hazards(local, self.rule[0])
+            log_weights = common + self.rule[1] - anp.exp(log_hazard)
             allowed = log_sum_exp([rate + mask for rate, mask in zip(rates, self.log_mask)])
-            share = log_sum_exp_leading(allowed + alive) - log_sum_exp_leading(log_sum_exp(rates) + alive)
-            result = result + share
+            every = log_sum_exp(rates)
+            result = (
+                result + log_sum_exp_leading(allowed + log_weights) - log_sum_exp_leading(every + log_weights)
+            )
         return result * self.weights
 
-    def derivatives(self, model: Model, local: Sequence[Number]) -> Jet:
+    def derivatives(self, model: Model, local: Sequence[Number]) -> RowDerivatives:
         """Differentiate `terms`, given jets for locals."""
-        return self.terms(model, local)
+        return RowDerivatives(self.terms(model, local))

@@ -120,8 +120,12 @@ class _Explorer:
         best = self.attempt(points)
         groups = np.arange(self.groups)
         if len(starts.owned) > 1 and max(map(len, starts.candidates)) > 1:
-            swaps = np.concatenate(starts.candidates)
-            masks = np.repeat(starts.owned, [len(c) for c in starts.candidates], axis=0)
+            # Among many causes, one with a single start is left where it has climbed to.
+            tried = [
+                k for k, points in enumerate(starts.candidates) if len(points) > 1 or len(starts.owned) < 4
+            ]
+            swaps = np.concatenate([starts.candidates[k] for k in tried])
+            masks = np.vstack([np.tile(starts.owned[k], (len(starts.candidates[k]), 1)) for k in tried])
             for _ in range(4):
                 groups = self.improve(best, np.where(masks, swaps, best.x[groups, None, :]), groups)
                 if not groups.size:

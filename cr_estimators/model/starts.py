@@ -10,6 +10,9 @@ from ..numerics import Array, quiet
 from .layout import Affine
 from .likelihood import Likelihood
 
+# A cause with this many failures of its own, and no more than as many masked ones, has one maximum.
+_SETTLED = 25
+
 
 @dataclass(frozen=True)
 class Starts:
@@ -42,9 +45,11 @@ def propose(likelihood: Likelihood, pooled: bool = False) -> Starts:
     log_time = np.log(np.maximum(times, times[times > 0].min(initial=np.exp(likelihood.typical)) / 2))
     shares = data.patterns / np.maximum(data.patterns.sum(axis=1, keepdims=True), 1)
     failed = counts * (codes > 0)
-    masked = len(data.patterns) > data.patterns.shape[1] + 1
+    any_mask = len(data.patterns) > data.patterns.shape[1] + 1
     candidates, owned = [], []
     for k in likelihood.model.causes:
+        known = np.count_nonzero(codes == k + 1)
+        masked = any_mask and (known < _SETTLED or counts @ shares[codes, k] > 2 * counts @ (codes == k + 1))
         # Masked failures can make several maxima: a cause may take its share of them, none or all.
         options = [shares[:, k], shares[:, k] == 1, shares[:, k] > 0] if masked else [shares[:, k]]
         failures = [failed] if pooled else [counts * option[codes] for option in options]
@@ -80,7 +85,7 @@ def _for_cause(
 ) -> Array:
     model, layout, units = likelihood.model, likelihood.layout, likelihood.data.units[0]
     family, slots = model.families[k], model.slots[k]
-    clock, base = affines[slots.clock], layout.having("base", k)
+    clock, base = affines[slots.scale], layout.having("base", k)
     powers = np.array([c.time_power * (k in c.causes) for c in layout.moving])
     movable = base.any() or powers.any()
     x = np.zeros(layout.size)
@@ -100,11 +105,12 @@ def _for_cause(
     guesses = np.array(family.propose_shapes(steepness, likelihood.typical), dtype=float)
     points = np.tile(x, (len(guesses), 1))
     for guess, j in zip(guesses.T, slots.shapes):
-        points[:, affines[j].columns] = guess[:, None]
+        # Only the shape's own level is guessed; effects on it start at none.
+        points[:, [i for i in affines[j].columns if layout.moving[i].role == "shape"]] = guess[:, None]
     local = [affine(points) for affine in affines]
 
     def curves(move: Array) -> tuple[Array, Array]:
-        moved = [value - move[:, None] if j == slots.clock else value for j, value in enumerate(local)]
+        moved = [value - move[:, None] if j == slots.scale else value for j, value in enumerate(local)]
         return model.margin(k, moved, log_time[None])
 
     move = np.zeros(len(points))
@@ -120,7 +126,7 @@ def _for_cause(
             move -= np.where(np.isfinite(excess / slope), np.clip(excess / slope, -4.0, 4.0), 0.0)
             if not (np.abs(excess) > 0.3).any():
                 break
-        rates = layout.closed & (powers != 0)
+        rates = np.array([c.is_plain_rate for c in layout.moving], dtype=bool) & (powers != 0)
         points += move[:, None] * (-1.0 * base - powers * ~rates)
         points[:, rates] *= np.exp(-move[:, None] * powers[rates])
     if not family.has_closed_form:

@@ -1,63 +1,93 @@
-"""How margins, a stress profile and a copula make one system.
+"""How margins, their clocks and a copula make one system.
 
 The model is a chain of rising maps: log time, log age, log H of each cause, the copula's generator,
 their sum, and back to log H of the system. A log hazard is the sum of the log slopes along the way.
 
 Its inputs are the "locals", the few numbers that describe one unit: for each cause the log time scale,
-the shapes and the log factor of each later step, and last the copula's strength.
+the shapes, any log hazard ratio and the clock's own, and last the copula's strength.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-import autograd.numpy as anp
 import numpy as np
 
 from ..copulas import Copula, Independence
 from ..families import Family
 from ..numerics import Array, Number
-from ..numerics.jet import log_sum_exp, total
+from ..numerics.jet import log_sum_exp, raw
+from ..numerics.ranges import Range
 from ..numerics.special import Pair
+from .clocks import STEADY, Clock, Locals
+
+
+@dataclass(frozen=True)
+class Margin:
+    """One cause: its family, and how stress acts on it."""
+
+    family: Family
+    clock: Clock = STEADY
+    #: Whether a local multiplies the hazard.
+    has_hazard_ratio: bool = False
+    #: The shapes that could rest on a bound but have a regression, which runs on the logit or log scale.
+    opened: tuple[int, ...] = ()
 
 
 class Slots(NamedTuple):
-    """Where one cause's locals lie."""
+    """Where one cause's locals lie. `hazard` holds one position or none."""
 
-    clock: int
+    scale: int
     shapes: range
-    factors: range
+    hazard: range
+    clock: range
+
+    @property
+    def all(self) -> range:
+        """Every position."""
+        return range(self.scale, self.clock.stop)
+
+
+class Hazards(NamedTuple):
+    """The system at some times. For each cause-specific hazard l_k, log(t l_k) = own[k] + common."""
+
+    log_cumulative: Number
+    own: list[Number]
+    common: Number
 
 
 @dataclass(frozen=True)
 class Model:
-    """Margins joined by a copula, under a stress that may change at given times."""
+    """Margins joined by a copula."""
 
-    families: tuple[Family, ...]
+    margins: tuple[Margin, ...]
     copula: Copula
-    change_times: tuple[float, ...] = ()
-    #: Whether the changes take place, as in the test; life in use has none.
-    stepped: bool = True
+
+    @cached_property
+    def families(self) -> tuple[Family, ...]:
+        """Each cause's family."""
+        return tuple(margin.family for margin in self.margins)
 
     @cached_property
     def slots(self) -> tuple[Slots, ...]:
         """The positions of each cause's locals."""
         slots, first = [], 0
-        for family in self.families:
-            middle = first + 1 + len(family.shape_parameters)
+        for margin in self.margins:
+            shapes = range(first + 1, first + 1 + len(margin.family.shape_parameters))
+            hazard = range(shapes.stop, shapes.stop + margin.has_hazard_ratio)
             slots.append(
-                Slots(first, range(first + 1, middle), range(middle, middle + len(self.change_times)))
+                Slots(first, shapes, hazard, range(hazard.stop, hazard.stop + margin.clock.n_locals))
             )
-            first = middle + len(self.change_times)
+            first = slots[-1].clock.stop
         return tuple(slots)
 
     @property
     def causes(self) -> range:
         """The positions of the causes."""
-        return range(len(self.families))
+        return range(len(self.margins))
 
     @property
     def independent(self) -> bool:
@@ -65,51 +95,79 @@ class Model:
         return isinstance(self.copula, Independence)
 
     @cached_property
-    def log_changes(self) -> Array:
-        """The logs of the times at which the stress changes."""
-        return np.log(np.array(self.change_times if self.stepped else ()))
+    def steady(self) -> bool:
+        """Whether no stress changes over time."""
+        return not any(margin.clock.n_locals for margin in self.margins)
+
+    @cached_property
+    def cost(self) -> int:
+        """Roughly how many values a clock works through for each time."""
+        return max(margin.clock.cost for margin in self.margins)
+
+    @cached_property
+    def averaged(self) -> Model:
+        """The model for integrals over time, which is smooth between and after its `log_changes`."""
+        if self.steady:
+            return self
+        return replace(self, margins=tuple(replace(m, clock=m.clock.averaged()) for m in self.margins))
+
+    def log_changes(self, local: Sequence[Array], until: float = np.inf) -> Array:
+        """Return the logs of the times at which a hazard may jump, shape (units or 1, times); inf pads."""
+        clocks = {id(margin.clock): (margin.clock, slots) for margin, slots in zip(self.margins, self.slots)}
+        parts = [clock.changes([local[j] for j in slots.clock], until) for clock, slots in clocks.values()]
+        units = max(map(len, parts))
+        return np.sort(np.log(np.hstack([np.broadcast_to(p, (units, p.shape[1])) for p in parts])), axis=1)
+
+    def local_bounds(self) -> list[tuple[float, float]]:
+        """Return the range of each local."""
+        bounds = [(-np.inf, np.inf)] * self.slots[-1].clock.stop + [self.copula.strength_range]
+        for margin, slots in zip(self.margins, self.slots):
+            for i, parameter in enumerate(margin.family.shape_parameters):
+                if parameter.closed and i not in margin.opened:
+                    bounds[slots.shapes[i]] = parameter.lower, parameter.upper
+        return bounds
+
+    def _locals(self, k: int, local: Sequence[Number]) -> Locals:
+        margin, slots = self.margins[k], self.slots[k]
+        shapes = [local[j] for j in slots.shapes]
+        for i in margin.opened:
+            parameter = margin.family.shape_parameters[i]
+            shapes[i] = Range(parameter.lower, parameter.upper).from_line(shapes[i])
+        return Locals(local[slots.scale], shapes, [local[j] for j in slots.clock])
 
     def margin(self, k: int, local: Sequence[Number], log_time: Array) -> Pair:
         """Return log H of one cause alone, and the log of its slope in log time."""
-        clock, shapes, factors = self.slots[k]
-        if not self.log_changes.size:
-            return self.families[k].log_curve(log_time - local[clock], *(local[j] for j in shapes))
-        # Cumulative exposure, relative to elapsed time so that it neither overflows nor underflows.
-        elapsed = [np.exp(np.minimum(change - log_time, 0.0)) for change in self.log_changes] + [1.0]
-        spent = [anp.exp(local[j]) * (elapsed[i + 1] - elapsed[i]) for i, j in enumerate(factors)]
-        log_mean = anp.log(total(spent) + elapsed[0])
-        after = [(log_time > change).astype(float) for change in self.log_changes] + [0.0]
-        log_current = total([local[j] * (after[i] - after[i + 1]) for i, j in enumerate(factors)])
-        age = log_mean + (log_time - local[clock])
-        log_hazard, log_slope = self.families[k].log_curve(age, *(local[j] for j in shapes))
-        return log_hazard, log_slope + (log_current - log_mean)
+        margin = self.margins[k]
+        log_hazard, log_slope = margin.clock.margin(margin.family, self._locals(k, local), log_time)
+        if margin.has_hazard_ratio:
+            log_hazard = log_hazard + local[self.slots[k].hazard[0]]
+        return log_hazard, log_slope
+
+    def log_life(self, k: int, local: Sequence[Array], log_hazard: Array) -> Array:
+        """Invert `margin`."""
+        margin = self.margins[k]
+        if margin.has_hazard_ratio:
+            log_hazard = log_hazard - local[self.slots[k].hazard[0]]
+        return margin.clock.log_life(margin.family, self._locals(k, local), log_hazard)
+
+    def hazards(
+        self, local: Sequence[Number], log_time: Array, causes: Sequence[int] | None = None
+    ) -> Hazards:
+        """Join the margins. Only the listed ``causes`` act."""
+        margins = [self.margin(k, local, log_time) for k in (self.causes if causes is None else causes)]
+        if self.independent or len(margins) == 1:
+            return Hazards(log_sum_exp([value for value, _ in margins]), [a + s for a, s in margins], 0.0)
+        generated = [self.copula.log_generator(value, local[-1]) for value, _ in margins]
+        joined = log_sum_exp([value for value, _ in generated])
+        log_hazard, log_slope = self.copula.log_inverse(joined, local[-1])
+        # The largest part of each term is taken out as a plain number, which keeps the digits of the rest.
+        level = raw(joined)
+        own = [(value - level) + (outer + inner) for (value, outer), (_, inner) in zip(generated, margins)]
+        return Hazards(log_hazard, own, log_hazard + log_slope - (joined - level))
 
     def system(
         self, local: Sequence[Number], log_time: Array, causes: Sequence[int] | None = None
     ) -> tuple[Number, list[Number]]:
-        """Return log H of the system, and log(t l_k) for each cause-specific hazard l_k.
-
-        Only the listed ``causes`` act.
-        """
-        margins = [self.margin(k, local, log_time) for k in (self.causes if causes is None else causes)]
-        if self.independent or len(margins) == 1:
-            return log_sum_exp([value for value, _ in margins]), [value + slope for value, slope in margins]
-        generated = [self.copula.log_generator(value, local[-1]) for value, _ in margins]
-        joined = log_sum_exp([value for value, _ in generated])
-        log_hazard, log_slope = self.copula.log_inverse(joined, local[-1])
-        common = log_hazard + log_slope
-        rates = [(value - joined) + (outer + inner) for (value, outer), (_, inner) in zip(generated, margins)]
-        return log_hazard, [rate + common for rate in rates]
-
-    def log_life(self, k: int, local: Sequence[Array], log_hazard: Array) -> Array:
-        """Invert `margin`."""
-        clock, shapes, factors = self.slots[k]
-        log_age = self.families[k].log_age(log_hazard, *(local[j] for j in shapes)) + local[clock]
-        if not self.log_changes.size:
-            return log_age
-        left, time = np.exp(log_age), np.zeros(())
-        lengths = np.diff([0.0, *self.change_times, np.inf])
-        for length, factor in zip(lengths, [1.0, *(np.exp(local[j]) for j in factors)]):
-            spent = np.clip(left / factor, 0.0, length)
-            time, left = time + spent, left - spent * factor
-        return np.log(time)
+        """Return log H of the system, and log(t l_k) for each cause-specific hazard l_k."""
+        log_hazard, own, common = self.hazards(local, log_time, causes)
+        return log_hazard, own if isinstance(common, float) and not common else [r + common for r in own]

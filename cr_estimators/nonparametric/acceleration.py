@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..copulas import Copula
-from ..numerics import Array, quiet
-from .product_limit import RiskTable, Steps
+from ..data.sample import Sample
+from ..numerics import Array, group_rows, quiet
+from .product_limit import RiskTable, StepFunction
 
 _FRACTIONS = np.linspace(0.05, 0.95, 19)
 
@@ -24,19 +26,34 @@ class Exits:
     removals: Array
     entry: Array | None
 
+    @classmethod
+    def of(cls, sample: Sample) -> Exits:
+        """Read a sample."""
+        removals = np.zeros(len(sample)) if sample.removals is None else sample.removals
+        return cls(sample.durations, sample.events.codes, sample.counts, removals, sample.entry)
+
+    def moved(self, factors: Array) -> Exits:
+        """Multiply each row's times by its factor. Those that then differ by rounding alone tie."""
+        if (factors == 1).all():
+            return self
+        times = (self.durations if self.entry is None else np.stack([self.durations, self.entry])) * factors
+        distinct, slots = np.unique(times, return_inverse=True)
+        first = np.diff(distinct, prepend=-1.0) > 1e-11 * distinct
+        times = distinct[first][np.cumsum(first) - 1][slots].reshape(-1, self.durations.size)
+        return replace(self, durations=times[0], entry=None if self.entry is None else times[1])
+
     def take(self, rows: Array) -> Exits:
         """Select rows."""
         entry = None if self.entry is None else self.entry[rows]
         return Exits(self.durations[rows], self.codes[rows], self.counts[rows], self.removals[rows], entry)
 
-    def table(self, failures: Array, factors: Array | float = 1.0) -> RiskTable:
-        """Tabulate the rows with their times multiplied by the factors."""
-        entry = None if self.entry is None else self.entry * factors
-        return RiskTable.of(self.durations * factors, failures, self.counts * (1 + self.removals), entry)
+    def table(self, failures: Array) -> RiskTable:
+        """Tabulate the rows."""
+        return RiskTable.of(self.durations, failures, self.counts * (1 + self.removals), self.entry)
 
 
 @quiet
-def level_curve(exits: Exits, k: int, n_causes: int, copula: Copula | None) -> tuple[Steps, Array]:
+def level_curve(exits: Exits, k: int, n_causes: int, copula: Copula | None) -> tuple[StepFunction, Array]:
     """Return cause k's curve at one level, and the failures by row that give it as a product limit.
 
     With a copula the curve is copula-graphic. Pooling those failures then averages the levels' net
@@ -52,17 +69,57 @@ def level_curve(exits: Exits, k: int, n_causes: int, copula: Copula | None) -> t
     return curve, failures[:, k] * each[np.searchsorted(table.times, exits.durations)]
 
 
+def shared_floor(exits: Exits, k: int, levels: Array) -> float:
+    """Return the earliest time, if many failures of cause k at every level tie there; otherwise 0.
+
+    Such a time is the first that could be recorded. Stress does not move it, so its quantiles say nothing.
+    """
+    first = exits.durations.min()
+    tied = np.bincount(levels, exits.counts * (exits.durations == first) * (exits.codes == k + 1))
+    return float(first) if tied.min() > 0 and tied.sum() >= 3 * tied.size else 0.0
+
+
 @quiet
-def log_quantiles(curves: Sequence[Steps], quantile: float | None) -> Array:
+def log_quantiles(curves: Sequence[StepFunction], quantile: float | None, floor: float) -> Array:
     """Return each level's mean log quantile, over the fractions that all reach; NaN if it has none."""
     reach = np.array([1 - curve.values[-1] for curve in curves])
     common = reach[reach > 0].min(initial=1.0)
     fractions = common * _FRACTIONS if quantile is None else np.array([quantile])
-    logs = np.log([curve.first_below(1 - fractions) for curve in curves])
-    # A failure at time 0 has no log; the fractions that it covers are passed over at every level.
-    logs = logs[:, ~np.isneginf(logs).any(axis=0)]
+    times = np.array([curve.first_below(1 - fractions) for curve in curves])
+    # The fractions that any level reaches at the floor, or at time 0, are passed over at every level.
+    logs = np.log(times[:, (times > floor).all(axis=0)])
     means = logs.sum(axis=1) / logs.shape[1]
     return np.where(np.isfinite(means), means, np.nan)
+
+
+@quiet
+def disagreement(exits: Exits, k: int, levels: Array) -> Array:
+    """Return, for each level, a p-value for its having the same hazard of cause k as the others.
+
+    The statistic is the largest gap over time between its observed and expected failures (Renyi's form of the
+    log-rank test), which also finds curves that cross.
+    """
+    failures = (exits.counts * (exits.codes == k + 1))[:, None]
+    pooled, p_values = exits.table(failures), []
+    times, at_risk, failed = (
+        part[pooled.failures[0] > 0] for part in (pooled.times, pooled.at_risk, pooled.failures[0])
+    )
+    ties = np.where(at_risk > 1, (at_risk - failed) / (at_risk - 1), 0.0)
+    for rows in group_rows(levels):
+        own = exits.take(rows)
+        units = own.counts * (1 + own.removals)
+        left = np.bincount(np.searchsorted(times, own.durations, side="right"), units, times.size + 1)
+        if own.entry is not None:
+            left -= np.bincount(
+                np.searchsorted(times, own.entry, side="right") * (own.entry > 0), units, times.size + 1
+            )
+        share = np.cumsum(left[::-1])[::-1][1:] / at_risk
+        seen = np.bincount(np.searchsorted(times, own.durations), failures[rows, 0], times.size + 1)[:-1]
+        variance = (failed * ties) @ (share * (1 - share))
+        gap = np.abs(np.cumsum(seen - failed * share)).max()
+        # The normal law needs a few failures to compare.
+        p_values.append(min(1.0, 4 * ndtr(-(gap - 0.5) / np.sqrt(variance))) if variance > 2 else 1.0)
+    return np.array(p_values)
 
 
 def regress(matrix: Array, values: Array) -> Array | None:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from ..copulas import Copula
+from ..model.lives import Causes
 from ..numerics import Array, quiet
 from .kernel_copula import GridCopula
-from .product_limit import RiskTable, Steps
+from .product_limit import RiskTable, StepFunction
 
 
 class Curves(Protocol):
@@ -113,7 +114,11 @@ class JoinedCurves:
         ]
 
 
-def _area(steps: Steps, times: Array) -> Array:
+def _acting(curves: Curves, causes: Causes) -> Sequence[int]:
+    return range(curves.n_causes) if causes is None else causes
+
+
+def _area(steps: StepFunction, times: Array) -> Array:
     edges, levels = np.append(0.0, steps.times), np.append(steps.start, steps.values)
     piece = np.searchsorted(edges, times, side="right") - 1
     return np.append(0.0, np.cumsum(np.diff(edges) * levels[:-1]))[piece] + levels[piece] * (
@@ -123,7 +128,7 @@ def _area(steps: Steps, times: Array) -> Array:
 
 @dataclass(frozen=True)
 class CurveLives:
-    """The lives of many rows, each of which has one of a few sets of curves. Methods are as in `Lives`."""
+    """The lives of many rows, each of which has one of a few sets of curves. See `LifeDistributions`."""
 
     curves: Sequence[Curves]
     owners: Array
@@ -140,16 +145,16 @@ class CurveLives:
         return np.stack([read(self.curves[owner], row) for owner, row in zip(self.owners, arguments)])
 
     @staticmethod
-    def _steps(curves: Curves, causes: Any) -> Steps:
-        return Steps(
-            curves.knots, curves.survival(curves.knots, range(curves.n_causes) if causes is None else causes)
+    def _steps(curves: Curves, causes: Causes) -> StepFunction:
+        return StepFunction(curves.knots, curves.survival(curves.knots, _acting(curves, causes)))
+
+    def log_cumulative_hazard(self, times: Array, causes: Causes = None) -> Array:
+        """Return log H."""
+        return self._map(
+            lambda curves, t: np.log(-np.log(curves.survival(t, _acting(curves, causes)))), times
         )
 
-    def log_cumulative_hazard(self, times: Array, causes: Sequence[int]) -> Array:
-        """Return log H."""
-        return self._map(lambda curves, t: np.log(-np.log(curves.survival(t, causes))), times)
-
-    def log_hazard(self, times: Array, causes: Sequence[int]) -> Array:
+    def log_hazard(self, times: Array, causes: Causes = None) -> Array:
         """Return the log of failures over time at risk, in a window around each time."""
 
         def rate(curves: Curves, t: Array) -> Array:
@@ -162,34 +167,36 @@ class CurveLives:
 
         return self._map(rate, times)
 
-    def log_life(self, log_hazard: Array, causes: Any = None) -> Array:
-        """Return the log of the first time at which log H reaches the given values."""
+    def life(self, log_hazard: Array, causes: Causes = None) -> Array:
+        """Return the first time at which log H reaches the given values."""
 
-        def life(curves: Curves, levels: Array) -> Array:
-            return np.where(
-                np.isneginf(levels),
-                levels,
-                np.log(self._steps(curves, causes).first_below(np.exp(-np.exp(levels)))),
-            )
+        def first_time(curves: Curves, levels: Array) -> Array:
+            times = self._steps(curves, causes).first_below(np.exp(-np.exp(levels)))
+            return np.where(np.isneginf(levels), 0.0, times)
 
-        return self._map(life, log_hazard)
+        return self._map(first_time, log_hazard)
+
+    @quiet
+    def log_life(self, log_hazard: Array, causes: Causes = None) -> Array:
+        """Return the log of `life`."""
+        return np.log(self.life(log_hazard, causes))
 
     def incidence(self, times: Array) -> Array:
         """Return survival and then each cause's cumulative incidence."""
         return self._map(lambda c, t: np.vstack([c.survival(t, range(c.n_causes)), c.incidences(t)]), times)
 
-    def time_spent(self, times: Array, causes: Any = None, failed: bool = False) -> Array:
+    def time_spent(self, times: Array, causes: Causes = None, failed: bool = False) -> Array:
         """Return the mean time spent working, or else ``failed``, up to each time."""
         working = self._map(lambda curves, t: _area(self._steps(curves, causes), t), times)
         return np.maximum(times - working, 0.0) if failed else working
 
-    def mean(self, causes: Any = None) -> Array:
+    def mean(self, causes: Causes = None) -> Array:
         """Return the area under the curve, up to the last observation."""
         return self._map(
             lambda curves, _: _area(self._steps(curves, causes), curves.knots[-1:]), np.zeros((1, 1))
         )
 
-    def remaining(self, causes: Any = None) -> float:
+    def remaining(self, causes: Causes = None) -> float:
         """Return the most survival that any row has left at its last observation."""
         return max(float(self._steps(curves, causes).values[-1]) for curves in self.curves)
 

@@ -42,6 +42,14 @@ class GridCopula:
 
     mass: Array
 
+    def verify(self) -> None:
+        """Raise unless the mass is a copula's on this grid."""
+        shaped = np.shape(self.mass) == (_CELLS, _CELLS) and (self.mass > -1e-12).all()
+        if not (
+            shaped and all(np.allclose(self.mass.sum(axis), _SIZES, rtol=0, atol=1e-8) for axis in (0, 1))
+        ):
+            raise ValueError("its grid does not hold a copula")
+
     def dump(self) -> dict[str, Array]:
         """Return it as plain values."""
         return {"mass": self.mass}

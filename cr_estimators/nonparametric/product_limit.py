@@ -13,7 +13,7 @@ from ..numerics import Array, quiet
 
 
 @dataclass(frozen=True)
-class Steps:
+class StepFunction:
     """A right-continuous step function, which stays at its last value after the last time."""
 
     times: Array
@@ -67,23 +67,23 @@ class RiskTable:
         fraction = np.where(count > 0, count / among, 0.0)
         return np.where(fraction > 1 - 1e-12, 1.0, fraction)
 
-    def product_limit(self, cause: int | None = None) -> Steps:
+    def product_limit(self, cause: int | None = None) -> StepFunction:
         """Return the product-limit curve of one cause (Bordes's estimator), or of all together."""
         failures = self.failures.sum(axis=0) if cause is None else self.failures[cause]
-        return Steps(self.times, np.cumprod(1 - self._fraction(failures, self.at_risk)))
+        return StepFunction(self.times, np.cumprod(1 - self._fraction(failures, self.at_risk)))
 
     @quiet
-    def greenwood(self, causes: list[int]) -> Steps:
+    def greenwood(self, causes: list[int]) -> StepFunction:
         """Return Greenwood's variance of the log of the causes' product-limit curve."""
         failures = self.failures[causes].sum(axis=0)
         terms = np.where(self.at_risk > failures, failures / (self.at_risk * (self.at_risk - failures)), 0.0)
-        return Steps(self.times, np.cumsum(terms), 0.0)
+        return StepFunction(self.times, np.cumsum(terms), 0.0)
 
-    def censoring(self) -> Steps:
+    def censoring(self) -> StepFunction:
         """Return the chance of being still uncensored; failures come first at a tie."""
         failures = self.failures.sum(axis=0)
         censored = np.where(self.leaving - failures > 1e-9 * self.leaving, self.leaving - failures, 0.0)
-        return Steps(self.times, np.cumprod(1 - self._fraction(censored, self.at_risk - failures)))
+        return StepFunction(self.times, np.cumprod(1 - self._fraction(censored, self.at_risk - failures)))
 
     @cached_property
     def _survival(self) -> tuple[Array, Array]:
@@ -91,14 +91,14 @@ class RiskTable:
         after = self.product_limit().values
         return np.append(1.0, after[:-1]), after
 
-    def incidence(self, cause: int) -> Steps:
+    def incidence(self, cause: int) -> StepFunction:
         """Return the Aalen-Johansen cumulative incidence."""
-        return Steps(
+        return StepFunction(
             self.times, np.cumsum(self._survival[0] * self._fraction(self.failures[cause], self.at_risk)), 0.0
         )
 
     @quiet
-    def incidence_variance(self, causes: list[int]) -> Steps:
+    def incidence_variance(self, causes: list[int]) -> StepFunction:
         """Return Aalen's variance of the causes' joint incidence, with Gray's correction for ties."""
         before, after = self._survival
         incidence = np.sum([self.incidence(k).values for k in causes], axis=0)
@@ -112,10 +112,10 @@ class RiskTable:
             level = jump + incidence * inverse
             variance += np.cumsum(weight * level**2) - 2 * incidence * np.cumsum(weight * level * inverse)
             variance += incidence**2 * np.cumsum(weight * inverse**2)
-        return Steps(self.times, np.maximum(variance, 0.0), 0.0)
+        return StepFunction(self.times, np.maximum(variance, 0.0), 0.0)
 
     @quiet
-    def copula_graphic(self, causes: list[int], copula: Copula) -> Steps:
+    def copula_graphic(self, causes: list[int], copula: Copula) -> StepFunction:
         """Return net survival with only these causes acting, under an assumed Archimedean copula.
 
         Each step of phi(all-cause survival) is shared by the causes in proportion to their failures.
@@ -135,10 +135,10 @@ class RiskTable:
             np.where((share > 0) & (before < np.inf), steps + np.log(share), -np.inf)
         )
         log_hazard = np.where(np.isinf(joined), joined, copula.log_inverse(joined, strength)[0])
-        return Steps(self.times, np.minimum.accumulate(np.exp(-np.exp(log_hazard))))
+        return StepFunction(self.times, np.minimum.accumulate(np.exp(-np.exp(log_hazard))))
 
     @quiet
-    def copula_graphic_error(self, causes: list[int], copula: Copula) -> Steps:
+    def copula_graphic_error(self, causes: list[int], copula: Copula) -> StepFunction:
         """Return the delta-method standard error of log(-log) of `copula_graphic`.
 
         The failures at each time are taken as multinomial, as for Greenwood's formula, to which this
@@ -162,4 +162,4 @@ class RiskTable:
         )
         net = self.copula_graphic(causes, copula).values
         error = np.sqrt(np.maximum(variance, 0.0)) / slope(net) / -np.log(net)
-        return Steps(self.times, np.where((net > 0) & (net < 1), error, 0.0).astype(float), 0.0)
+        return StepFunction(self.times, np.where((net > 0) & (net < 1), error, 0.0).astype(float), 0.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..data.sample import Sample
 from ..numerics import Array, quiet
-from .product_limit import RiskTable, Steps
+from .product_limit import RiskTable, StepFunction
 
 _TIE = 1e-8
 
@@ -26,12 +26,12 @@ def _plain(sample: Sample, values: Array) -> tuple[Sample, Array]:
     return sample.unpacked(), values[sample.unpacked_rows()]
 
 
-def uncensored_chance(sample: Sample) -> Steps:
+def uncensored_chance(sample: Sample) -> StepFunction:
     """Estimate the chance that a unit is still under observation at each time."""
     return RiskTable.of_system(sample).censoring()
 
 
-def _inverse(chance: Steps, times: Array) -> Array:
+def _inverse(chance: StepFunction, times: Array) -> Array:
     """Return censoring weights; past the end of the follow-up, the last one that exists."""
     return 1 / np.maximum(chance(times), chance.values[chance.values > 0].min(initial=1.0))
 
@@ -69,7 +69,7 @@ def concordance(
     sample: Sample,
     risk: Array,
     causes: list[int] | None = None,
-    chance: Steps | None = None,
+    chance: StepFunction | None = None,
     horizon: float = np.inf,
 ) -> float:
     """Return the share of comparable pairs in which the unit that failed from the causes has the higher risk.
@@ -113,7 +113,7 @@ def default_times(sample: Sample) -> Array:
 
 @quiet
 def brier(
-    sample: Sample, predicted: Array, times: Array, causes: list[int], chance: Steps
+    sample: Sample, predicted: Array, times: Array, causes: list[int], chance: StepFunction
 ) -> tuple[Array, Array]:
     """Return each unit's Brier loss averaged over time, and how many units have it.
 

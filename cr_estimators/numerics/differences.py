@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import Array, Number
-from .jet import Jet, raw, total
+from .jet import Jet, expansion, raw
 
 _STEP = 1e-4
 
@@ -64,7 +64,4 @@ def through_differences(function: Callable[[list[Array]], Array], arguments: Seq
     dimensions = max(part.ndim for part in point)
     point = [part.reshape((1,) * (dimensions - part.ndim) + part.shape) for part in point]
     moves = {i: a - a.value for i, a in enumerate(arguments) if isinstance(a, Jet)}
-    local = differentiate(function, point, list(moves), curvature=True)
-    linear = [moves[i] * slope for i, slope in local.gradient.items()]
-    square = [moves[i] * moves[j] * (h / 2 if i == j else h) for (i, j), h in local.hessian.items()]
-    return total(linear + square) + local.value
+    return expansion(differentiate(function, point, list(moves), curvature=True), moves)

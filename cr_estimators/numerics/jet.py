@@ -195,6 +195,40 @@ def log_sum_exp_leading(x: Number) -> Number:
     terms = anp.exp(x - top)
     if not isinstance(terms, Jet):
         return anp.log(anp.sum(terms, axis=0)) + top
-    gradient = {key: entry.sum(axis=0) for key, entry in terms.gradient.items()}
-    hessian = {key: entry.sum(axis=0) for key, entry in terms.hessian.items()}
-    return _log(Jet(terms.value.sum(axis=0), gradient, hessian)) + top
+    return _log(rearranged(terms, lambda array: array.sum(axis=0))) + top
+
+
+def rearranged(x: Number, function: Callable[[Array], Array], shape: tuple[int, ...] | None = None) -> Number:
+    """Apply a linear map, such as a sum or a selection, to an array or to a jet and its derivatives.
+
+    Each part is first broadcast to ``shape``, by default that of the value.
+    """
+    shape = np.shape(raw(x)) if shape is None else shape
+
+    def apply(part: Any) -> Array:
+        return function(part if np.shape(part) == shape else np.broadcast_to(part, shape))
+
+    if not isinstance(x, Jet):
+        return apply(x)
+    gradient = {key: apply(entry) for key, entry in x.gradient.items()}
+    return Jet(apply(x.value), gradient, {key: apply(entry) for key, entry in x.hessian.items()})
+
+
+def expansion(jet: Number, moves: dict[int, Number]) -> Number:
+    """Return a jet's second-order Taylor expansion, in ``moves`` that are 0 but carry derivatives."""
+    if not isinstance(jet, Jet):
+        return jet
+    linear = [moves[i] * slope for i, slope in jet.gradient.items()]
+    square = [moves[i] * moves[j] * (h / 2 if i == j else h) for (i, j), h in jet.hessian.items()]
+    return total([*linear, *square, jet.value])
+
+
+def through_jets(
+    function: Callable[[Sequence[Number]], tuple[Number, Number]], arguments: Sequence[Number]
+) -> tuple[Number, Number]:
+    """Apply a function that takes arrays and jets to arguments that autograd may be following."""
+    moves = {i: argument - raw(argument) for i, argument in enumerate(arguments) if isbox(argument)}
+    if not moves:
+        return function(arguments)
+    first, second = function([Jet.variable(raw(a), i) if i in moves else a for i, a in enumerate(arguments)])
+    return expansion(first, moves), expansion(second, moves)

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..results.questions import RESULT_COLUMNS
+from ..results.posterior import Posterior
+from ..results.questions import RESULT_COLUMNS, level_name, significance
 from ..results.sensitivity import family_and_taus, profile_over_tau
+from ..states.interface import HasState
 from . import style
+from .diagnostics import parametric_state
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
-def plot_profile(fitter: Any, taus: Any = None, *, copula: Any = None, ax: Any = None) -> Any:
+def plot_profile(fitter: HasState, taus: Any = None, *, copula: Any = None, ax: Axes | None = None) -> Axes:
     """Plot the profile log-likelihood over tau. Values above the dotted line fit about as well as the best.
 
     Parameters
@@ -29,26 +35,28 @@ def plot_profile(fitter: Any, taus: Any = None, *, copula: Any = None, ax: Any =
     -------
     matplotlib.axes.Axes
     """
-    ax, n_causes = style.axes(ax), len(fitter.causes_)
-    family, grid = family_and_taus(fitter._fitted.specification.settings.copula, copula, taus, n_causes)
+    fitted, alpha = parametric_state(fitter), significance(fitter.alpha)
+    ax, n_causes = style.axes(ax), len(fitted.causes)
+    fitted.warn_if_robust("The profile likelihood", "Use sensitivity().")
+    family, grid = family_and_taus(fitted.specification.settings.copula, copula, taus, n_causes)
     grid = np.linspace(*family.tau_range(n_causes), 34) if taus is None else np.unique(grid)
-    values = np.array([fit.log_likelihood for fit in profile_over_tau(fitter._fitted, family, grid)[1]])
+    values = np.array([fit.log_likelihood for fit in profile_over_tau(fitted, family, grid)[1]])
     look = style.next_line(ax, {})
     ax.plot(grid, values, label=f"{family.name} copula", **look)
-    level = np.nanmax(values) - ndtri(fitter._level() / 2) ** 2 / 2
+    level = np.nanmax(values) - ndtri(alpha / 2) ** 2 / 2
     ax.hlines(
         level,
         grid[0],
         grid[-1],
-        label=f"{100 * (1 - fitter._level()):g}% limit",
+        label=f"{level_name(alpha)} limit",
         **style.GUIDE | {"color": look["color"]},
     )
     return style.finish(ax, "Kendall's tau", "profile log-likelihood")
 
 
 def plot_sensitivity(
-    table: pd.DataFrame, *, ax: Any = None, label: str | None = None, ylabel: str = "estimate"
-) -> Any:
+    table: pd.DataFrame, *, ax: Axes | None = None, label: str | None = None, ylabel: str = "estimate"
+) -> Axes:
     """Plot an estimate and its bounds against the assumed tau.
 
     Parameters
@@ -67,7 +75,7 @@ def plot_sensitivity(
     keys = [c for c in table if c not in RESULT_COLUMNS]
     for values, part in table.groupby(keys, observed=True) if keys else [((), table)]:
         part, look = part.sort_values("tau"), style.next_line(ax, {})
-        name = ", ".join(f"{key}={value}" for key, value in zip(keys, values))
+        name = style.literal(", ".join(f"{key}={value}" for key, value in zip(keys, values)))
         name = name if label is None else label if len(part) == len(table) else f"{label}, {name}"
         ax.plot(part["tau"], part["estimate"], marker="o", markersize=3, label=name or None, **look)
         ax.fill_between(
@@ -76,7 +84,7 @@ def plot_sensitivity(
     return style.finish(ax, "assumed Kendall's tau", ylabel)
 
 
-def plot_copula_density(copula: Any, *, ax: Any = None) -> Any:
+def plot_copula_density(copula: Any, *, ax: Axes | None = None) -> Axes:
     """Draw the density of a copula between two causes.
 
     Parameters
@@ -107,7 +115,7 @@ def plot_copula_density(copula: Any, *, ax: Any = None) -> Any:
     return style.finish(ax, "net survival, first cause", "net survival, second cause")
 
 
-def plot_traces(posterior: Any, *, ax: Any = None, n_chains: int = 4) -> Any:
+def plot_traces(posterior: Posterior, *, ax: Any = None, n_chains: int = 4) -> np.ndarray:
     """Plot a few chains of each parameter; mixed chains look like the same noise.
 
     Parameters
@@ -121,7 +129,7 @@ def plot_traces(posterior: Any, *, ax: Any = None, n_chains: int = 4) -> Any:
     -------
     ndarray of matplotlib.axes.Axes
     """
-    summary, chains = posterior.summary, posterior._by_chain()[:n_chains, :, posterior._moves]
+    summary, chains = posterior.summary, posterior.chains[:n_chains]
     if ax is None:
         import matplotlib.pyplot as plt
 
@@ -134,7 +142,7 @@ def plot_traces(posterior: Any, *, ax: Any = None, n_chains: int = 4) -> Any:
     for j, (panel, (key, row)) in enumerate(zip(panels, summary.iterrows())):
         for position, chain in enumerate(chains[:, :, j]):
             panel.plot(chain, color=style.pick(style.COLOURS, position), linewidth=0.7)
-        panel.set_ylabel("\n".join(str(part) for part in key if part != ""))
+        panel.set_ylabel("\n".join(style.literal(part) for part in key if part != ""))
         panel.set_title(
             f"R-hat {row['r_hat']:.3f}, {row['ess_bulk']:.0f} effective draws",
             fontsize="small",

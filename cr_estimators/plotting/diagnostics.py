@@ -4,21 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import expit, logit, ndtr, ndtri
 
 from ..data import labels
 from ..data.covariates import Covariates
-from ..fitters.parametric import ParametricFitter
 from ..inference.goodness import residual_curve, residuals
 from ..inference.resampling import stress_levels
 from ..nonparametric.product_limit import RiskTable
 from ..numerics import Array, quiet
+from ..results import predictions
+from ..results.questions import ask, significance, tabulate
+from ..specification.segments import changing_columns
+from ..states.interface import HasState
 from ..states.parametric import Fitted
 from ..stress import Levels, Linear
 from . import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _PAPERS: dict[str, tuple[Any, Any]] = {
     "weibull": (lambda p: np.log(-np.log1p(-p)), lambda y: -np.expm1(-np.exp(y))),
@@ -28,12 +34,18 @@ _PAPERS: dict[str, tuple[Any, Any]] = {
 _PERCENTS = np.array([0.01, 0.1, 1, 5, 10, 25, 50, 75, 90, 99, 99.9])
 
 
-def _exact(fitter: Any) -> Fitted:
-    if not isinstance(fitter, ParametricFitter):
+def parametric_state(fitter: HasState) -> Fitted:
+    """Return the state of a parametric fit, and refuse any other."""
+    if not hasattr(type(fitter), "state_") or not isinstance(fitter.state_, Fitted):
         raise ValueError("fitter: this plot checks a parametric fit.")
-    if fitter._fitted.data.upper is not None:
+    return fitter.state_
+
+
+def _exact(fitter: HasState) -> Fitted:
+    fitted = parametric_state(fitter)
+    if fitted.data.upper is not None:
         raise ValueError("upper: this plot needs exact failure times, and these data have intervals.")
-    return fitter._fitted
+    return fitted
 
 
 def _midpoints(survival: Array) -> tuple[Array, Array]:
@@ -51,7 +63,7 @@ def _levels(fitted: Fitted) -> Iterator[tuple[Covariates, Array]]:
         columns={name: sample.covariates.columns[name] for name in fitted.specification.used},
     )
     cells, examples = used.cells()
-    if examples.size > 12 and np.unique(stress_levels(used, sample.units)).size < examples.size:
+    if examples.size > 12 and np.unique(stress_levels(sample, used.columns)).size < examples.size:
         raise ValueError(
             f"X: {examples.size} distinct rows are too many to plot by level. Use plot_pp or plot_qq."
         )
@@ -60,7 +72,7 @@ def _levels(fitted: Fitted) -> Iterator[tuple[Covariates, Array]]:
 
 
 @quiet
-def plot_probability(fitter: Any, cause: Any = None, *, ax: Any = None) -> Any:
+def plot_probability(fitter: HasState, cause: Any = None, *, ax: Axes | None = None) -> Axes:
     """Draw a probability plot of each cause's net life at each stress level.
 
     The points are copula-graphic estimates under the fit's own copula, and the lines are the fitted
@@ -91,21 +103,17 @@ def plot_probability(fitter: Any, cause: Any = None, *, ax: Any = None) -> Any:
         )
         X = level.frame() if level.columns else None
         for k in causes:
-            steps, failed = _midpoints(
-                table.copula_graphic(
-                    [k], fitter.copula_ if len(fitted.causes) > 1 else fitted.specification.model.copula
-                ).values
-            )
+            steps, failed = _midpoints(table.copula_graphic([k], fitted.copula).values)
             times, failed = table.times[steps][table.times[steps] > 0], failed[table.times[steps] > 0]
             if not times.size:
                 continue
             colour = style.pick(style.COLOURS, position if level.columns else k)
-            name = ", ".join(filter(None, [f"cause {fitted.causes[k]}", level.describe(0)]))
+            name = style.literal(", ".join(filter(None, [f"cause {fitted.causes[k]}", level.describe(0)])))
             marker = style.pick(style.MARKERS, k + position * len(fitted.causes))
             ax.plot(times, failed, marker, color=colour, markersize=4, markerfacecolor="none", label=name)
             grid = np.geomspace(times[0] / 1.2, times[-1] * 1.2, 100)
             curve = (
-                1 - fitter.predict_survival_function(X, grid, fitted.causes[k], under_test=True).iloc[:, 0]
+                1 - predictions.curve(fitted, "survival", X, grid, fitted.causes[k], None, True).iloc[:, 0]
             )
             ax.plot(
                 grid,
@@ -121,12 +129,18 @@ def plot_probability(fitter: Any, cause: Any = None, *, ax: Any = None) -> Any:
     ax.set_yticks(_PERCENTS / 100, [f"{percent:g}" for percent in _PERCENTS])
     ax.set_ylim(min(heights) / 2, 1 - (1 - max(heights)) / 2)
     ax.grid(alpha=0.25)
-    return style.finish(ax, style.time_label(fitter), f"percent failed ({paper} scale)")
+    return style.finish(ax, style.time_label(fitted), f"percent failed ({paper} scale)")
 
 
+@quiet
 def plot_life_stress(
-    fitter: Any, use_stress: float | None = None, at: Any = (0.1, 0.5), cause: Any = None, *, ax: Any = None
-) -> Any:
+    fitter: HasState,
+    use_stress: float | None = None,
+    at: Any = (0.1, 0.5),
+    cause: Any = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
     """Plot life against stress, with the failures and the extrapolation to the use level.
 
     Parameters
@@ -144,32 +158,39 @@ def plot_life_stress(
     -------
     matplotlib.axes.Axes
     """
-    fitted, ax = fitter._fitted, style.axes(ax)
-    spec, sample = fitted.specification, fitted.data
-    laws = {name: law for clock in spec.clocks for name, law in clock.design.laws.items()}
+    fitted, ax = parametric_state(fitter), style.axes(ax)
+    spec, sample, laws = fitted.specification, fitted.data, fitted.specification.laws
     if (
         len(laws) != 1
-        or any(clock.design.categories for clock in spec.clocks)
+        or any(p.regression.design.categories for design in spec.designs for p in design.regressions)
         or isinstance(next(iter(laws.values())), Levels)
     ):
         raise ValueError("fitter: this plot needs a fit with one numeric stress, under an acceleration law.")
     ((name, law),) = laws.items()
-    stepped = spec.settings.profile.stresses
-    tested = np.asarray((stepped or sample.covariates).columns[name], dtype=float)
+    rows = spec.settings.steps.in_test(sample.covariates)
+    steady, tested = not changing_columns(rows), rows.columns[name]
+    if name in changing_columns(rows):
+        tested = np.concatenate([getattr(cell, "values", [cell]) for cell in set(tested)])
+        tested = tested[np.isfinite(law.transform(tested))]
+    tested = np.asarray(tested, dtype=float)
     ends = np.append(tested, [] if use_stress is None else use_stress)
     grid = np.linspace(ends.min(), ends.max(), 60)
     for position, fraction in enumerate(np.atleast_1d(at)):
-        life = fitter.estimate("life", {name: grid}, fraction, cause)
-        look = {"color": style.pick(style.COLOURS, position), "linestyle": style.pick(style.LINES, position)}
+        question = ask(fitted, "life", {name: grid}, fraction, cause)
+        life = tabulate(question, fitted.estimate(question, significance(fitter.alpha)))
+        look: dict[str, Any] = {
+            "color": style.pick(style.COLOURS, position),
+            "linestyle": style.pick(style.LINES, position),
+        }
         ax.plot(grid, life["estimate"], label=f"B{100 * fraction:g} life", **look)
         if position == 0:
             ax.fill_between(grid, life["lower"], life["upper"], color=look["color"], alpha=0.15, linewidth=0)
-    for k in labels.positions(cause, spec.causes) if stepped is None else ():
+    for k in labels.positions(cause, spec.causes) if steady else ():
         seen = (sample.events.codes == k + 1) & (sample.durations > 0)
         look = {
             "color": style.pick(style.COLOURS, k + 2),
             "markerfacecolor": "none",
-            "label": f"failures of cause {spec.causes[k]}",
+            "label": f"failures of cause {style.literal(spec.causes[k])}",
         }
         ax.plot(tested[seen], sample.durations[seen], style.pick(style.MARKERS, k), markersize=4, **look)
     if use_stress is not None:
@@ -177,13 +198,13 @@ def plot_life_stress(
     ax.set_yscale("log")
     return style.finish(
         ax,
-        name if isinstance(law, Linear) else f"{name} ({type(law).__name__} law)",
-        style.time_label(fitter, "life"),
+        style.literal(name if isinstance(law, Linear) else f"{name} ({type(law).__name__} law)"),
+        style.time_label(fitted, "life"),
     )
 
 
 @quiet
-def _residual_plot(fitter: Any, cause: Any, ax: Any, quantiles: bool) -> Any:
+def _residual_plot(fitter: HasState, cause: Any, ax: Axes | None, quantiles: bool) -> Axes:
     fitted, ax = _exact(fitter), style.axes(ax)
     parts = residuals(fitted.likelihood, fitted.fit.x[None])
     chosen = [-1] if cause is None else labels.positions(cause, fitted.causes)
@@ -193,12 +214,16 @@ def _residual_plot(fitter: Any, cause: Any, ax: Any, quantiles: bool) -> Any:
         hazards, survival = curve.hazards[0], curve.survival[0]
         steps, observed = _midpoints(survival)
         x, y = (-np.log1p(-observed), hazards[steps]) if quantiles else (observed, -np.expm1(-hazards[steps]))
-        look = {"color": style.pick(style.COLOURS, position), "markersize": 4, "markerfacecolor": "none"}
+        look: dict[str, Any] = {
+            "color": style.pick(style.COLOURS, position),
+            "markersize": 4,
+            "markerfacecolor": "none",
+        }
         ax.plot(
             x,
             y,
             style.pick(style.MARKERS, position),
-            label="system" if k < 0 else f"cause {fitted.causes[k]}",
+            label="system" if k < 0 else f"cause {style.literal(fitted.causes[k])}",
             **look,
         )
         reach = max(reach, x.max(), y.max())
@@ -208,7 +233,7 @@ def _residual_plot(fitter: Any, cause: Any, ax: Any, quantiles: bool) -> Any:
     return style.finish(ax, "observed fraction failed", "fitted fraction failed")
 
 
-def plot_pp(fitter: Any, cause: Any = None, *, ax: Any = None) -> Any:
+def plot_pp(fitter: HasState, cause: Any = None, *, ax: Axes | None = None) -> Axes:
     """Plot fitted against observed probabilities, pooling all stress levels and allowing for censoring.
 
     Parameters
@@ -225,6 +250,6 @@ def plot_pp(fitter: Any, cause: Any = None, *, ax: Any = None) -> Any:
     return _residual_plot(fitter, cause, ax, quantiles=False)
 
 
-def plot_qq(fitter: Any, cause: Any = None, *, ax: Any = None) -> Any:
+def plot_qq(fitter: HasState, cause: Any = None, *, ax: Axes | None = None) -> Axes:
     """Plot the Cox-Snell residuals against their quantiles. Arguments and result are as in `plot_pp`."""
     return _residual_plot(fitter, cause, ax, quantiles=True)

@@ -2,20 +2,34 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from ..data.columns import one_of
 from ..exceptions import BoundaryWarning, ConvergenceError, ConvergenceWarning, warn
 from ..inference.bootstrap import METHODS, bootstrap_bounds
 from ..inference.estimands import Estimand, Parameters
-from ..inference.resampling import GOOD, LACKS_CAUSE, Refits
-from ..numerics import Array
+from ..inference.parallel import run_in_chunks
+from ..inference.resampling import GOOD, LACKS_CAUSE, BootstrapTask, Refits
+from ..numerics import Array, Seed
+from ..states.parametric import Fitted
+from . import experiments
+from .intervals import interval_table, parameter_bounds, unbounded_if_aliased
+from .questions import ask, check_output, level_name, significance, tabulate
 
-if TYPE_CHECKING:
-    from ..fitters.parametric import ParametricFitter
+
+class HasFit(Protocol):
+    """A parametric fitter, as its bootstraps and posteriors see it. They keep it, as it can be saved."""
+
+    alpha: float
+
+    @property
+    def state_(self) -> Fitted:
+        """What the fit learnt."""
 
 
 def report_failures(failed: int, total: int, reasons: str, what: str = "resamples") -> None:
@@ -38,7 +52,7 @@ def report_too_few(count: int, alpha: float) -> None:
     needed = int(np.ceil(2 / alpha - 1 - 1e-9))
     if count < needed:
         warn(
-            f"n_resamples: {count} resamples cannot reach the ends of a {100 * (1 - alpha):g}% interval, so "
+            f"n_resamples: {count} resamples cannot reach the ends of a {level_name(alpha)} interval, so "
             f"these bounds are too narrow. It takes {needed} at the least, and many more to be steady.",
             ConvergenceWarning,
         )
@@ -63,7 +77,7 @@ class Bootstrap:
         The number of inner resamples left out.
     """
 
-    def __init__(self, fitter: ParametricFitter, refits: Refits, n_inner: int, n_inner_failed: int) -> None:
+    def __init__(self, fitter: HasFit, refits: Refits, n_inner: int, n_inner_failed: int) -> None:
         self._fitter, self._refits, self._inner = fitter, refits.good()._asdict(), n_inner > 0
         self.n_resamples, self.n_inner_failed = refits.status.size, n_inner_failed
         self.n_failed = int((refits.status != GOOD).sum())
@@ -86,16 +100,17 @@ class Bootstrap:
     @property
     def params(self) -> pd.DataFrame:
         """The estimates from each resample that was fitted."""
-        spec = self._fitter._fitted.specification
+        spec = self._fitter.state_.specification
         return pd.DataFrame(
             Parameters(spec.layout, False).working(self._refits["x"]), columns=spec.index.copy()
         )
 
-    def _bounds(self, estimand: Estimand, method: str, names: Any) -> Array:
-        fit, refits = self._fitter._fitted.fit, Refits(**self._refits)
+    def _bounds(self, estimand: Estimand, method: str, names: Sequence[object]) -> Array:
+        fit, refits = self._fitter.state_.fit, Refits(**self._refits)
         method = one_of(method, "method", METHODS)
-        report_too_few(len(refits.x), self._fitter._level())
-        values, plain = bootstrap_bounds(estimand, fit, refits, method, self._fitter._level(), self._inner)
+        alpha = significance(self._fitter.alpha)
+        report_too_few(len(refits.x), alpha)
+        values, plain = bootstrap_bounds(estimand, fit, refits, method, alpha, self._inner)
         plain &= ~estimand.lost(fit.irregular)
         if plain.any():
             warn(
@@ -120,17 +135,17 @@ class Bootstrap:
         DataFrame
             ``lower`` and ``upper``, indexed as ``params_``.
         """
-        fitted = self._fitter._fitted
+        fitted = self._fitter.state_
         spec, estimand = fitted.specification, Parameters(fitted.specification.layout)
-        _, lower, upper = self._bounds(estimand, method, spec.keys)
+        bounds = self._bounds(estimand, method, spec.keys)[1:]
         if (lost := estimand.lost(fitted.fit.irregular)).any():
-            lower[lost], upper[lost] = fitted.wald_intervals(True, self._fitter._level())[:, lost]
+            bounds[:, lost] = parameter_bounds(fitted, "log-wald", significance(self._fitter.alpha))[:, lost]
             warn(
                 "The bootstrap does not hold for a parameter on a boundary, so the profile interval is given "
                 f"for {[spec.keys[j] for j in np.flatnonzero(lost)]}.",
                 BoundaryWarning,
             )
-        return pd.DataFrame({"lower": lower, "upper": upper}, index=spec.index.copy())
+        return interval_table(spec.index, unbounded_if_aliased(fitted, bounds))
 
     def estimate(
         self,
@@ -155,6 +170,33 @@ class Bootstrap:
         DataFrame
             As the fitter's; ``estimate`` is the original fit's.
         """
-        question, derived = self._fitter._ask(quantity, X, at, cause, under_test)
-        names = [f"row {j}" for j in range(question.rows.n_rows * question.at.size)]
-        return question.answer(self._bounds(derived, method, names))
+        fitted = self._fitter.state_
+        question = ask(fitted, quantity, X, at, cause, under_test)
+        check_output(question.size * self.n_resamples, "at")
+        estimand, names = fitted.estimand(question), [f"row {j}" for j in range(question.size)]
+        return tabulate(question, fitted.opened_at_limits(estimand, self._bounds(estimand, method, names)))
+
+
+def run_bootstrap(
+    fitter: HasFit,
+    n_resamples: Any,
+    plan: Any,
+    n_inner: Any,
+    random_state: Seed,
+    n_jobs: int | None,
+    progress: bool | str,
+) -> Bootstrap:
+    """Draw resamples, under a plan or from the units, and refit each."""
+    fitted, total = fitter.state_, experiments.check_resamples(n_resamples)
+    inner = n_inner and experiments.check_resamples(n_inner, "n_inner", 2)
+    likelihood, scheme = experiments.by_units(fitted) if plan is None else experiments.planned(fitted, plan)
+    remedy = "Take fewer resamples, or use profile intervals."
+    limits.enforce(
+        total * fitted.fit.x.size**2, limits.OUTPUT, "n_resamples", "entries of their covariances", remedy
+    )
+    limits.enforce(
+        total * (1 + inner) * scheme.cost, limits.SIMULATED_UNITS, "n_resamples", "rows in all", remedy
+    )
+    task = BootstrapTask(likelihood, fitted.fit, scheme, inner)
+    refits, failed = zip(*run_in_chunks(task, total, task.chunk, random_state, n_jobs, progress, "resample"))
+    return Bootstrap(fitter, Refits.joined(refits), inner, sum(failed))

@@ -2,32 +2,43 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
 from ..data.columns import one_of
+from ..exceptions import collecting_notes
 from ..inference.bootstrap import quantiles
 from ..inference.parallel import run_in_chunks
 from ..numerics import Array
+from ..states.curves import CurveState
+from ..states.interface import Bounded
 from .bootstrap import report_failures, report_too_few
-from .curve_estimates import natural, working_values
+from .intervals import interval_table
+from .questions import ask, check_output, significance, tabulate
 
-if TYPE_CHECKING:
-    from ..fitters.nonparametric import EmpiricalFitter
+
+class HasCurves(Protocol):
+    """A nonparametric fitter, as its bootstrap sees it."""
+
+    alpha: float
+
+    @property
+    def state_(self) -> CurveState:
+        """What the fit learnt."""
 
 
 @dataclass(frozen=True)
 class _Task:
-    state: Any
+    state: CurveState
 
-    def __call__(self, count: int, seed: np.random.SeedSequence) -> list[Any]:
-        rng, states = np.random.default_rng(seed), []
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+    def __call__(self, count: int, seed: np.random.SeedSequence) -> list[CurveState | None]:
+        rng = np.random.default_rng(seed)
+        states: list[CurveState | None] = []
+        # A resample's warnings repeat the fit's; one that cannot be used is counted.
+        with collecting_notes():
             for _ in range(count):
                 try:
                     states.append(self.state.resampled(rng))
@@ -49,7 +60,7 @@ class CurveBootstrap:
 
     def __init__(
         self,
-        fitter: EmpiricalFitter,
+        fitter: HasCurves,
         n_resamples: int,
         seed: int,
         n_jobs: int | None = None,
@@ -72,19 +83,20 @@ class CurveBootstrap:
     def params(self) -> pd.DataFrame:
         """The estimates from each resample."""
         return pd.DataFrame(
-            [state.parameters().to_numpy() for state in self._states], columns=self._fitter.params_.index
+            [state.parameters().to_numpy() for state in self._states],
+            columns=self._fitter.state_.parameters().index,
         )
 
     def _bounds(self, values: Array, method: str) -> Array:
         one_of(method, "method", ("percentile",))
-        alpha = self._fitter._level()
+        alpha = significance(self._fitter.alpha)
         report_too_few(len(values), alpha)
         return quantiles(values, np.tile([[alpha / 2], [1 - alpha / 2]], values.shape[1]))
 
     def confidence_intervals(self, method: str = "percentile") -> pd.DataFrame:
         """Return percentile intervals for ``params_``, as ``lower`` and ``upper``."""
-        lower, upper = self._bounds(self.params.to_numpy(dtype=float), method)
-        return pd.DataFrame({"lower": lower, "upper": upper}, index=self._fitter.params_.index)
+        params = self.params
+        return interval_table(params.columns, self._bounds(params.to_numpy(dtype=float), method))
 
     def estimate(
         self, quantity: str, X: Any = None, at: Any = None, cause: Any = None, method: str = "percentile"
@@ -93,9 +105,10 @@ class CurveBootstrap:
 
         Arguments are as in the fitter's ``estimate``.
         """
-        question, reference = self._fitter._ask(quantity, X, at, cause)
-        values = natural(
-            question,
-            np.array([working_values(s, question, reference) for s in (self._fitter.state_, *self._states)]),
-        )
-        return question.answer(np.vstack([values[0], self._bounds(values[1:], method)]))
+        state = self._fitter.state_
+        question = ask(state, quantity, X, at, cause)
+        check_output(question.size * self.n_resamples, "at")
+        centre = state.values(question)
+        with collecting_notes():
+            values = np.array([resampled.values(question) for resampled in self._states])
+        return tabulate(question, Bounded(np.vstack([centre, self._bounds(values, method)])))

@@ -9,16 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from ..censoring import Plan, as_table
 from ..data import labels
+from ..data.columns import whole_number
 from ..data.covariates import Covariates
 from ..data.sample import Sample
 from ..exceptions import DataWarning, warn
-from ..inference.resampling import NestedScheme, UnitResampling, stress_levels
+from ..inference.resampling import ClusterResampling, NestedScheme, UnitResampling, stress_levels
 from ..model.likelihood import Likelihood
 from ..model.simulation import Experiment, masking_chances
-from ..numerics import Array, Seed, generator
-from ..specification.binding import Specification, observations
+from ..numerics import Array, Seed, generator, group_rows
+from ..specification.binding import Specification
 from ..states.parametric import Fitted
 
 Groups = list[tuple[Plan, Array]]
@@ -28,6 +30,7 @@ def _check(plan: Any) -> None:
     plans = list(plan.values()) if isinstance(plan, Mapping) else [plan]
     if not plans or not all(isinstance(each, Plan) for each in plans):
         raise ValueError(f"plan: give a plan such as TypeII(n, m), or {{stress: plan}}, not {plan!r}.")
+    limits.enforce(sum(each.n for each in plans), limits.UNITS, "plan", "units", "Simulate a smaller test.")
 
 
 def _levels(spec: Specification, plans: Mapping[Any, Plan]) -> Covariates:
@@ -60,7 +63,9 @@ def simulate(fitted: Fitted, plan: Any, X: Any, random_state: Seed, censored_lab
             "each stress level at which the plan is run."
         )
     patterns = np.vstack([np.zeros(len(spec.causes)), np.eye(len(spec.causes))]).astype(bool)
-    experiment = Experiment(spec.model, spec.affines(rows, True), groups, patterns, np.zeros(0))
+    units = spec.population(rows, under_test=True)
+    experiment = Experiment(units.model, units.affines, groups, patterns, np.zeros(0))
+    limits.enforce(experiment.cost, limits.UNITS, "plan", "units", "Simulate a smaller test.")
     drawn = experiment.run(fitted.fit.x[None], 1, generator(random_state))
     if not np.isfinite(drawn.durations[drawn.weights > 0]).all():
         raise ValueError(
@@ -82,7 +87,26 @@ def each_unit(counts: Array, why: str) -> Array:
     """Return the row of each single unit."""
     if (counts % 1 != 0).any():
         raise ValueError(f"weights: {why} simulates unit by unit, so the weights must be whole numbers.")
+    limits.enforce(
+        counts.sum(),
+        limits.UNITS,
+        "weights",
+        f"units, which {why} simulates one by one,",
+        "Use a sample of them.",
+    )
     return np.repeat(np.arange(counts.size), counts.astype(int))
+
+
+def _warn_if_not_the_test(plan: Plan, sample: Sample, where: str) -> bool:
+    """Warn, and tell, if the plan cannot have given these data."""
+    reason = plan.contradiction(sample.durations, sample.counts * (sample.events.codes > 0), sample.units)
+    if reason:
+        warn(
+            f"plan: it cannot have given the data{where}: {reason}. The result describes the planned test, "
+            "and not the precision of these data. Correct the plan, or leave it out.",
+            DataWarning,
+        )
+    return bool(reason)
 
 
 def _planned_groups(fitted: Fitted, plan: Any) -> Groups:
@@ -106,6 +130,7 @@ def _planned_groups(fitted: Fitted, plan: Any) -> Groups:
             )
         plans = [given[each] for each in tested]
     elif examples.size > 1 and plan.n == sizes.sum():
+        _warn_if_not_the_test(plan, sample, "")
         return _one_test(plan, each_unit(sample.units, "one plan across stresses"), cells)
     elif examples.size > 1 and not (sizes == plan.n).all():
         raise ValueError(
@@ -120,6 +145,15 @@ def _planned_groups(fitted: Fitted, plan: Any) -> Groups:
             "result describes the planned test, and not the precision of these data.",
             DataWarning,
         )
+    else:
+        for each, rows, example in zip(plans, group_rows(cells), examples):
+            used = replace(
+                sample.covariates, columns={name: sample.covariates.columns[name] for name in spec.used}
+            )
+            if _warn_if_not_the_test(
+                each, sample.take(rows), f" at {used.describe(example)}" * bool(spec.used)
+            ):
+                break
     return [(each, np.array([row])) for each, row in zip(plans, examples)]
 
 
@@ -132,6 +166,7 @@ def planned(fitted: Fitted, plan: Any) -> tuple[Likelihood, NestedScheme]:
             "plan: a plan describes neither inspections (upper) nor delayed entry, so simulating it would "
             "overstate the precision. Leave out plan, and units are resampled."
         )
+    fitted.warn_if_robust("A simulated plan", "Leave out plan.")
     patterns, affines = sample.events.patterns, likelihood.layout.affines(likelihood.forms)
     chances = masking_chances(patterns, sample.totals())
     experiment = Experiment(likelihood.model, affines, _planned_groups(fitted, plan), patterns, chances)
@@ -141,12 +176,20 @@ def planned(fitted: Fitted, plan: Any) -> tuple[Likelihood, NestedScheme]:
 def strata(fitted: Fitted, sample: Sample) -> Array:
     """Return the stress level within which each row is resampled."""
     spec = fitted.specification
-    by_level = any(clock.n_base > 1 for clock in spec.clocks) and len(spec.used) == 1
-    used = replace(sample.covariates, columns={name: sample.covariates.columns[name] for name in spec.used})
-    return used.cells()[0] if by_level else stress_levels(used, sample.units)
+    by_level = any(design.effects.regression.n_base > 1 for design in spec.designs) and len(spec.used) == 1
+    return sample.covariates.cells(spec.used)[0] if by_level else stress_levels(sample, spec.used)
 
 
 def by_units(fitted: Fitted) -> tuple[Likelihood, NestedScheme]:
-    """Return the scheme that resamples units within stress levels."""
-    sample, rows = fitted.data.unpacked(), fitted.data.unpacked_rows()
-    return on_rows(fitted.likelihood, rows), UnitResampling(observations(sample), strata(fitted, sample))
+    """Return the scheme that resamples units within stress levels or, for a robust fit, whole clusters."""
+    likelihood = fitted.specification.unit_by_unit(fitted.data, fitted.fit.density)
+    if fitted.clusters is not None:
+        return likelihood, ClusterResampling(likelihood.data, fitted.clusters)
+    return likelihood, UnitResampling(likelihood.data, strata(fitted, fitted.data.unpacked()))
+
+
+def check_resamples(n_resamples: Any, name: str = "n_resamples", least: int = 1) -> int:
+    """Check a number of resamples, runs or draws."""
+    count = whole_number(n_resamples, name, least)
+    limits.enforce(count, limits.RESAMPLES, name, "repetitions", "A few thousand give steady bounds.")
+    return count

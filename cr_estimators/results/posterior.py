@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,10 +16,11 @@ from ..inference.mixing import EFFECTIVE, R_HAT, diagnose
 from ..inference.posterior import PosteriorDensity
 from ..numerics import Array, quiet
 from ..specification.settings import resolve, split_dependence
+from ..states.interface import Bounded
 from ..states.parametric import Fitted
-
-if TYPE_CHECKING:
-    from ..fitters.parametric import ParametricFitter
+from .bootstrap import HasFit
+from .intervals import interval_table, unbounded_if_aliased
+from .questions import ask, check_output, significance, tabulate
 
 _INTERVALS = {"equal-tail": False, "equal-tailed": False, "hdi": True, "hpd": True, "highest-density": True}
 
@@ -50,9 +50,29 @@ def read_priors(fitted: Fitted, priors: Any) -> PosteriorDensity:
 
 
 @quiet
-def _point(draws: Array, loss: str, q: float | None) -> Array:
-    if one_of(loss, "loss", ("squared", "entropy", "absolute")) != "entropy":
-        return draws.mean(axis=0) if loss == "squared" else np.median(draws, axis=0)
+def _warn_if_unsettled(draws: Array, names: Sequence[object]) -> None:
+    """Warn of means that a few draws in a long tail decide."""
+    low, middle, high = np.quantile(draws, [0.16, 0.5, 0.84], axis=0, method="nearest")
+    spread, bulk = draws.std(axis=0), (high - low) / 2
+    error = spread / np.sqrt(len(draws))
+    unsettled = (spread > 3 * bulk) & (error > 0.03 * np.maximum(np.abs(middle), bulk))
+    unsettled |= np.isfinite(middle) & ~np.isfinite(spread)
+    if unsettled.any():
+        warn(
+            f"The posterior mean of {[names[j] for j in np.flatnonzero(unsettled)[:6]]} has not settled: a "
+            "few draws in a long tail decide it, and another seed gives another value. Use the median, "
+            "loss='absolute'.",
+            ConvergenceWarning,
+        )
+
+
+@quiet
+def _point(draws: Array, loss: str, q: float | None, names: Sequence[object]) -> Array:
+    if one_of(loss, "loss", ("squared", "entropy", "absolute")) == "absolute":
+        return np.median(draws, axis=0)
+    if loss == "squared":
+        _warn_if_unsettled(draws, names)
+        return draws.mean(axis=0)
     if not q:
         raise ValueError("q: the general entropy loss needs a q other than 0; q=-1 gives the mean.")
     if (draws < 0).any():
@@ -60,6 +80,8 @@ def _point(draws: Array, loss: str, q: float | None) -> Array:
             "The entropy loss is for positive quantities, so those with negative draws are NaN.",
             IdentifiabilityWarning,
         )
+    if q < 0:
+        _warn_if_unsettled(np.abs(draws) ** -q, names)
     return np.exp(-(logsumexp(-q * np.log(draws), axis=0) - np.log(len(draws))) / q)
 
 
@@ -92,9 +114,9 @@ class Posterior:
         parameter that is not fixed.
     """
 
-    def __init__(self, fitter: ParametricFitter, chains: Array, n_draws: int) -> None:
+    def __init__(self, fitter: HasFit, chains: Array, n_draws: int) -> None:
         self._fitter, self._chains, self._n_draws = fitter, chains, n_draws
-        self._diagnostics = diagnose(self._by_chain()[..., self._moves])
+        self._diagnostics = diagnose(self.chains)
         r_hat, effective = self._diagnostics[0].max(), self._diagnostics[1:].min()
         if not (r_hat < R_HAT and effective >= EFFECTIVE):
             warn(
@@ -109,23 +131,25 @@ class Posterior:
 
     @property
     def _moves(self) -> Array:
-        layout = self._fitter._fitted.specification.layout
+        layout = self._fitter.state_.specification.layout
         return layout.estimated
 
     @property
     def _index(self) -> pd.MultiIndex:
-        return self._fitter._fitted.specification.index.copy()
+        return self._fitter.state_.specification.index.copy()
 
     @property
     def _x(self) -> Array:
         return self._chains.transpose(1, 0, 2).reshape(-1, self._chains.shape[2])[: self._n_draws]
 
     def _natural(self, x: Array) -> Array:
-        return Parameters(self._fitter._fitted.specification.layout, ranged=False).working(x)
+        return Parameters(self._fitter.state_.specification.layout, ranged=False).working(x)
 
-    def _by_chain(self) -> Array:
+    @property
+    def chains(self) -> Array:
+        """The draws of the parameters in `summary`, shape (chains, draws, parameters)."""
         count, length, size = self._chains.shape
-        return self._natural(self._chains.reshape(-1, size)).reshape(count, length, -1)
+        return self._natural(self._chains.reshape(-1, size)).reshape(count, length, -1)[..., self._moves]
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -136,19 +160,19 @@ class Posterior:
     @quiet
     def tau(self) -> Array:
         """Kendall's tau in each draw."""
-        spec = self._fitter._fitted.specification
+        spec = self._fitter.state_.specification
         if spec.layout.estimates_dependence:
             return np.asarray(spec.model.copula.tau_at(self._x[:, -1]))
-        return np.full(self._n_draws, self._fitter.tau_)
+        return np.full(self._n_draws, self._fitter.state_.tau)
 
     @property
     def summary(self) -> pd.DataFrame:
         """Each parameter's posterior, with the diagnostics of its chains."""
         draws = self._natural(self._x)[:, self._moves]
         values = [
-            draws.mean(axis=0),
+            _point(draws, "squared", None, list(self._index[self._moves])),
             draws.std(axis=0, ddof=1),
-            *_interval(draws, "equal-tail", self._fitter._level()),
+            *_interval(draws, "equal-tail", significance(self._fitter.alpha)),
         ]
         names = ["mean", "sd", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]
         return pd.DataFrame(dict(zip(names, [*values, *self._diagnostics])), index=self._index[self._moves])
@@ -167,7 +191,7 @@ class Posterior:
         -------
         Series
         """
-        return pd.Series(_point(self._natural(self._x), loss, q), index=self._index)
+        return pd.Series(_point(self._natural(self._x), loss, q, list(self._index)), index=self._index)
 
     def confidence_intervals(self, method: str = "equal-tail") -> pd.DataFrame:
         """Return credible intervals, at the fitter's level ``1 - alpha``.
@@ -182,8 +206,8 @@ class Posterior:
         DataFrame
             ``lower`` and ``upper``, indexed as ``params_``.
         """
-        lower, upper = _interval(self._natural(self._x), method, self._fitter._level())
-        return pd.DataFrame({"lower": lower, "upper": upper}, index=self._index)
+        bounds = _interval(self._natural(self._x), method, significance(self._fitter.alpha))
+        return interval_table(self._index, unbounded_if_aliased(self._fitter.state_, bounds))
 
     def estimate(
         self,
@@ -212,18 +236,17 @@ class Posterior:
         DataFrame
             As the fitter's.
         """
-        question, derived = self._fitter._ask(quantity, X, at, cause, under_test)
-        draws = derived.natural(derived.working(self._x))
-        return question.answer(
-            np.vstack([_point(draws, loss, q), _interval(draws, method, self._fitter._level())])
-        )
+        question = ask(self._fitter.state_, quantity, X, at, cause, under_test)
+        check_output(question.size * self._n_draws, "at")
+        estimand, names = self._fitter.state_.estimand(question), [f"row {j}" for j in range(question.size)]
+        draws = estimand.natural(estimand.working(self._x))
+        bounds = _interval(draws, method, significance(self._fitter.alpha))
+        return tabulate(question, Bounded(np.vstack([_point(draws, loss, q, names), bounds])))
 
     def to_arviz(self) -> Any:
         """Return the chains as ArviZ ``InferenceData``, with variables named ``cause:parameter[:term]``."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FutureWarning)  # its notice of coming changes
-            import arviz
+        import arviz
 
-        chains = np.moveaxis(self._by_chain(), -1, 0)[self._moves]
+        chains = np.moveaxis(self.chains, -1, 0)
         names = [":".join(str(part) for part in key if part != "") for key in self._index[self._moves]]
         return arviz.from_dict(posterior=dict(zip(names, chains)))

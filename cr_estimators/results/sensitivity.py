@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,14 +11,14 @@ import pandas as pd
 
 from ..copulas import Clayton, Copula, Independence, as_copula
 from ..data.columns import as_numbers
-from ..exceptions import ConvergenceWarning, warn
+from ..exceptions import ConvergenceWarning, announce, collecting_notes, warn
 from ..inference.fit import Fit, invert, on_bound, unbounded
-from ..inference.wald import wald_bounds
 from ..model.search import trace
 from ..numerics import Array
 from ..specification.binding import Specification
+from ..states.interface import Question, State
 from ..states.parametric import Fitted
-from .questions import ask
+from .questions import headings, tabulate
 
 
 def family_and_taus(own: Copula, copula: Any, taus: Any, n_causes: int) -> tuple[Copula, Array]:
@@ -53,22 +54,36 @@ def profile_over_tau(fitted: Fitted, family: Copula, taus: Array) -> tuple[Speci
         )
     values = np.where(good, values + likelihood.penalty(solution.x), np.nan)
     parts = zip(solution.x, covariances, -hessians, held | flat, values)
-    return spec, [Fit(*part, modes=solution.x[:0], starts=solution.x[:0]) for part in parts]
+    return spec, [
+        Fit(*part, modes=solution.x[:0], starts=solution.x[:0], density=fitted.fit.density) for part in parts
+    ]
 
 
-def sensitivity(
-    fitted: Fitted, question: dict[str, Any], taus: Any, copula: Any, alpha: float
+def by_tau(
+    states: Sequence[State | None], leading: pd.DataFrame, question: Question, alpha: float
 ) -> pd.DataFrame:
-    """Answer the question, given as the arguments of ``estimate``, under each tau."""
+    """Answer a question in each state, after its row of ``leading``; None stands for a failed fit."""
+    missing = headings(question).assign(estimate=np.nan, lower=np.nan, upper=np.nan)
+    with collecting_notes() as notes:
+        tables = [
+            missing if state is None else tabulate(question, state.estimate(question, alpha))
+            for state in states
+        ]
+    announce(notes)
+    leading = leading.iloc[np.repeat(np.arange(len(leading)), question.size)].reset_index(drop=True)
+    return pd.concat([leading, pd.concat(tables, ignore_index=True)], axis=1)
+
+
+def sensitivity(fitted: Fitted, question: Question, taus: Any, copula: Any, alpha: float) -> pd.DataFrame:
+    """Refit a parametric model under each tau, and answer the question."""
     family, taus = family_and_taus(fitted.specification.settings.copula, copula, taus, len(fitted.causes))
     grid, slots = np.unique(taus, return_inverse=True)
     spec, fits = profile_over_tau(fitted, family, grid)
-    asked, derived = ask(spec, **question, time_unit=fitted.data.time_unit)
-    tables = []
-    for i in slots:
-        value = fits[i].log_likelihood
-        bounds = wald_bounds(derived, fits[i], alpha)
-        table = asked.answer(bounds * np.nan, explained=True) if np.isnan(value) else asked.answer(bounds)
-        heading = {"tau": grid[i], "log_likelihood": value, "AIC": 2 * (spec.layout.size - 1 - value)}
-        tables.append(pd.concat([pd.DataFrame(heading, index=table.index), table], axis=1))
-    return pd.concat(tables, ignore_index=True)
+    values = np.array([fit.log_likelihood for fit in fits])[slots]
+    states = [
+        None if np.isnan(fits[i].log_likelihood) else Fitted.around(spec, fits[i], fitted.data) for i in slots
+    ]
+    leading = pd.DataFrame(
+        {"tau": taus, "log_likelihood": values, "AIC": 2 * (spec.layout.size - 1 - values)}
+    )
+    return by_tau(states, leading, question, alpha)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import sys
 import textwrap
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,34 +12,52 @@ from scipy.special import log_ndtr
 
 from ..data.columns import one_of
 from ..data.sample import Sample
-from ..numerics import Array, quiet
+from ..numerics import quiet
+from ..states.interface import Fact
 from ..states.parametric import Fitted
+from .intervals import parameter_bounds
+from .questions import level_name
 
 
 @quiet
-def parameter_table(fitted: Fitted, errors: Array, alpha: float) -> pd.DataFrame:
+def parameter_table(fitted: Fitted, alpha: float) -> pd.DataFrame:
     """Tabulate the parameters under lifelines' column names.
 
     A positive parameter is compared with 1, on the log scale; theta with its value at independence.
     """
     spec, values = fitted.specification, fitted.values
-    shown = spec.layout.reported
+    shown, errors = spec.layout.reported, np.sqrt(np.abs(np.diag(fitted.covariance)))
     on_log = np.array([c.range.lower == 0 and np.isinf(c.range.upper) and not c.closed for c in shown])
     null = np.array([float(c.link(np.float64(0.0))) for c in shown])
     z = np.where(on_log, np.log(values) * values, values - null) / errors
     z = np.where((errors > 0) & np.isfinite(null), z, np.nan)
     log_p = np.log(2) + log_ndtr(-np.abs(z))
-    lower, upper = fitted.wald_intervals(True, alpha)
-    level = f"{100 * (1 - alpha):g}%"
+    (lower, upper), level = parameter_bounds(fitted, "log-wald", alpha), level_name(alpha)
     columns = {"coef": values, "se(coef)": errors, f"coef lower {level}": lower, f"coef upper {level}": upper}
     columns |= {"cmp to": null, "z": z, "p": np.exp(log_p), "-log2(p)": -log_p / np.log(2)}
     return pd.DataFrame(columns, index=spec.index.copy())
 
 
-def sample_facts(sample: Sample) -> list[tuple[str, Any]]:
+@quiet
+def ratio_table(fitted: Fitted, alpha: float) -> pd.DataFrame:
+    """Tabulate the effects on time and on the hazard as ratios, for one unit of each term."""
+    spec, table = fitted.specification, parameter_table(fitted, alpha)
+    intercepts = {p.keys[0] for d in spec.designs for p in (d.scale,) if p.keys and not p.first}
+    intercepts |= {d.scale.line_keys[0] for d in spec.designs if d.scale.line_keys}
+    effects = {key for d in spec.designs for key in d.effects.line_keys or d.effects.keys} - intercepts
+    chosen = np.array([c.key in effects and c.role != "base" for c in spec.layout.reported], dtype=bool)
+    on_log = np.array([c.range.lower < 0 for c in spec.layout.reported])[chosen, None]
+    values = table.iloc[chosen, [0, 2, 3]].to_numpy()
+    ratios = pd.DataFrame(
+        np.where(on_log, np.exp(values), values), table.index[chosen], ["ratio", "lower", "upper"]
+    )
+    return ratios.assign(p=table["p"].to_numpy()[chosen])
+
+
+def sample_facts(sample: Sample) -> list[Fact]:
     """Describe the data, with the count under every label so that a misread one stands out."""
     counts = sample.label_counts()
-    facts: list[tuple[str, Any]] = [("number of units", f"{counts.sum():.10g}")]
+    facts: list[Fact] = [("number of units", f"{counts.sum():.10g}")]
     for label, count in counts.iloc[:-1].items():
         facts.append(
             (
@@ -49,36 +66,14 @@ def sample_facts(sample: Sample) -> list[tuple[str, Any]]:
             )
         )
     facts.append(("censored or withdrawn", f"{counts.iloc[-1]:.10g}"))
+    if sample.censored_labels:
+        facts.append(("read as censored", ", ".join(map(repr, sample.censored_labels))))
     return facts + ([("time unit", sample.time_unit)] if sample.time_unit else [])
-
-
-def model_facts(fitted: Fitted, tau: float) -> list[tuple[str, Any]]:
-    """Describe the model."""
-    spec = fitted.specification
-    margins = [family.name for family in spec.model.families]
-    by_cause = ", ".join(f"{cause}: {name}" for cause, name in zip(spec.causes, margins))
-    how = "estimated" if spec.layout.estimates_dependence else "assumed"
-    facts: list[tuple[str, Any]] = [
-        ("margins", margins[0] if len(set(margins)) == 1 else by_cause),
-        ("copula", spec.model.copula.name + ("" if spec.model.independent else f", tau = {tau:.3g} ({how})")),
-    ]
-    laws = {name: law for clock in spec.clocks for name, law in clock.design.laws.items()}
-    if laws:
-        stage = " (two-stage)" if spec.settings.two_stage else ""
-        facts.append(("acceleration", ", ".join(f"{name}: {law!r}" for name, law in laws.items()) + stage))
-    if spec.model.change_times:
-        facts.append(("change times", ", ".join(f"{time:g}" for time in spec.model.change_times)))
-    fixed = [c for c in spec.layout.coefficients if c.fixed is not None]
-    return facts + (
-        [("fixed", ", ".join(f"{c.key[: 2 + (c.key[2] != '')]} = {c.fixed:g}" for c in fixed))]
-        if fixed
-        else []
-    )
 
 
 def show(
     title: str,
-    facts: Sequence[tuple[str, Any]],
+    facts: Sequence[Fact],
     table: pd.DataFrame | None,
     notes: Sequence[str],
     decimals: int,

@@ -10,20 +10,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..copulas import Independence
-from ..data.covariates import Covariates, match_covariates, split_columns
+from ..copulas import Copula, Independence
+from ..data.covariates import Covariates, match_covariates
 from ..data.sample import Sample
-from ..families import as_family
-from ..model.layout import Affine, Form, Key
+from ..exceptions import IdentifiabilityWarning, warn
+from ..families import Family, as_family
+from ..inference.sandwich import Clusters
+from ..model.layout import Form, Key
 from ..model.likelihood import Likelihood
+from ..model.lives import Population
 from ..model.observations import Observations
 from ..model.structure import Model
 from ..numerics import Array
-from .coefficients import DEPENDENCE, build_layout, factor_keys, list_coefficients, scale_key, shape_key
-from .regressions import Clock, Rows, under_stress
+from .aliasing import rows_that_need
+from .assembly import Assembly
+from .coefficients import hold_aliased, list_coefficients
+from .predictors import design_causes, warn_of_changing_shape
+from .scaling import build_layout
 from .settings import Settings, by_cause
-
-_ONE = np.ones((1, 1))
 
 
 def observations(sample: Sample) -> Observations:
@@ -35,7 +39,9 @@ def observations(sample: Sample) -> Observations:
 def parameter_index(keys: Sequence[Key]) -> pd.MultiIndex:
     """Index parameters in the given order, with levels arranged so that pandas finds it sorted."""
     levels = [list(dict.fromkeys(key[i] for key in keys)) for i in range(3)]
-    levels[1].sort(key=lambda name: {"scale": 0, "theta": 2, "weight": 3, "factor": 4}.get(name, 1))
+    levels[1].sort(
+        key=lambda name: {"scale": 0, "theta": 2, "weight": 3, "hazard": 4, "factor": 5}.get(name, 1)
+    )
     codes = [[level.index(key[i]) for key in keys] for i, level in enumerate(levels)]
     names = ["cause", "parameter", "term"]
     return pd.MultiIndex(
@@ -43,10 +49,31 @@ def parameter_index(keys: Sequence[Key]) -> pd.MultiIndex:
     )
 
 
+def stated_families(settings: Settings, causes: Sequence[Any]) -> list[Family]:
+    """Return each cause's family, as the settings name it."""
+    margins = by_cause(settings.marginals, causes, "marginals")
+    families = {key: as_family(margin) for key, margin in {id(margin): margin for margin in margins}.items()}
+    return [families[id(margin)] for margin in margins]
+
+
+def _for_failures(family: Family, sample: Sample, k: int) -> Family:
+    """Let a family that places its knots, say, see its cause's failures."""
+    if type(family).for_failures is Family.for_failures:
+        return family
+    times = (sample.durations + sample.ends) / 2
+    own = (sample.events.codes == k + 1) & (times > 0)
+    return family.for_failures(times[own], sample.counts[own])
+
+
+def _first_positive_time(sample: Sample) -> float:
+    times = np.where(sample.durations > 0, sample.durations, sample.ends)
+    return float(times.min(initial=np.inf, where=times > 0))
+
+
 class Specification:
     """The model, its parameters, and the way from any rows to their locals.
 
-    ``typical`` is the log of a usual time, or None when there are no data to standardise by.
+    ``sample`` is what the model is fitted to. Without one, ``covariates`` only show the columns' coding.
     """
 
     def __init__(
@@ -55,46 +82,34 @@ class Specification:
         causes: Sequence[Any],
         covariates: Covariates,
         inputs: Sequence[str],
-        units: Array,
-        typical: float | None,
+        sample: Sample | None = None,
         check: bool = False,
     ) -> None:
-        self.settings, self.causes, self.covariates, self.inputs = (
-            settings,
-            tuple(causes),
-            covariates,
-            tuple(inputs),
-        )
+        self.settings, self.causes, self.inputs = settings, tuple(causes), tuple(inputs)
+        self.covariates, self._sample = covariates, sample
+        families, units, typical = stated_families(settings, causes), np.ones(covariates.n_rows), None
+        if sample is not None:
+            units, typical = sample.units, _typical_log_time(sample)
+            families = [_for_failures(family, sample, k) for k, family in enumerate(families)]
+        #: The log of a usual time.
         self.typical = typical or 0.0
-        margins = by_cause(settings.marginals, causes, "marginals")
-        families = {id(margin): as_family(margin) for margin in margins}
-        copula = settings.copula
-        if len(causes) == 1 or copula.tau == 0:
-            copula = Independence()
-        self.model = Model(
-            tuple(families[id(margin)] for margin in margins), copula, settings.profile.change_times
+        self.copula: Copula = (
+            Independence() if len(causes) == 1 or settings.copula.tau == 0 else settings.copula
         )
-        self._strength = 0.0 if copula.theta is None else copula.fixed_strength(len(causes))
-        formulas = by_cause(settings.formula, causes, "formula")
-        clocks = {f: Clock.build(settings, f, covariates, units, check) for f in dict.fromkeys(formulas)}
-        self.clocks = [clocks[formula] for formula in formulas]
-        coefficients = list_coefficients(settings, self.model, causes, self.clocks)
-        self._position = {c.key: j for j, c in enumerate(coefficients)}
-        self.layout = build_layout(settings, self.model, causes, self.clocks, coefficients, typical)
+        tested = settings.steps.in_test(covariates)
+        self.designs = design_causes(settings, causes, families, tested, units, check)
+        coefficients = list_coefficients(settings, causes, self.designs, self.copula)
+        self.aliases = [] if sample is None else hold_aliased(settings, self.designs, coefficients)
+        self.layout = build_layout(self.designs, coefficients, typical)
+        #: The model and the locals of the rows that it was bound to, as the likelihood sees them.
+        self.model, self.fitted_forms = Assembly(
+            self.designs, self.copula, self.layout, tested, fitted=True
+        ).build()
 
     @classmethod
     def for_sample(cls, settings: Settings, sample: Sample, check: bool = False) -> Specification:
         """Bind the settings to a sample."""
-        times = sample.ends
-        failed = (sample.events.codes > 0) & (times > 0)
-        if not failed.any():
-            raise ValueError(
-                "durations: every failure is at time 0, so no life distribution can be estimated."
-            )
-        logs = np.log(times, out=np.zeros(len(sample)), where=failed)
-        weights = failed if sample.weights is None else failed * sample.weights
-        typical = float((logs.sum() if sample.weights is None else logs @ weights) / weights.sum())
-        return cls(settings, sample.causes, sample.covariates, sample.inputs, sample.units, typical, check)
+        return cls(settings, sample.causes, sample.covariates, sample.inputs, sample, check)
 
     @cached_property
     def keys(self) -> list[Key]:
@@ -107,94 +122,121 @@ class Specification:
         return parameter_index(self.keys)
 
     @cached_property
+    def laws(self) -> dict[str, Any]:
+        """The law of each column on which the model depends, a step test's own included."""
+        predictors = [predictor for design in self.designs for predictor in design.regressions]
+        return {
+            name: law for predictor in predictors for name, law in predictor.regression.design.laws.items()
+        }
+
+    @cached_property
     def used(self) -> list[str]:
         """The columns of X on which the model depends."""
-        return [name for name in self.covariates.columns if any(name in c.design.laws for c in self.clocks)]
+        return [name for name in self.covariates.columns if name in self.laws]
 
     def read(self, X: Any, under_test: bool = False) -> Covariates:
         """Read the rows at which to predict. In use, a stepped stress is a column like any other."""
-        profile = self.settings.profile
-        if profile.stresses is not None and X is not None:
-            stress = list(profile.stresses.columns)
-            columns, named = split_columns(X, [*stress, *self.inputs])
-            if set(stress) <= set(columns) if named else len(columns) > len(self.inputs):
-                if under_test:
-                    raise ValueError(
-                        f"X: under_test=True follows the test's own stresses, so leave out {stress}."
-                    )
-                return match_covariates(X, [*stress, *self.inputs], [*stress, *self.used], True)
-            if not self.inputs:
-                raise ValueError(f"X: the columns {stress} are missing; it has {list(columns)}.")
-        covariates = match_covariates(X, self.inputs, self.used, self.covariates.named)
-        return (
-            covariates if under_test else under_stress(covariates, profile.use_stress or profile.stresses, 0)
+        steps = self.settings.steps
+        rows = steps.read_own_stresses(X, self.inputs, self.used)
+        if rows is not None and under_test:
+            raise ValueError(
+                f"X: under_test=True follows the test's own stresses, so leave out {steps.columns}."
+            )
+        if rows is not None:
+            return rows
+        rows = match_covariates(X, self.inputs, self.used, self.covariates.named)
+        return rows if under_test or steps.has_free_factors else steps.in_use(rows)
+
+    def locals_of(self, rows: Covariates, under_test: bool, check: bool = True) -> tuple[Model, list[Form]]:
+        """Return the model and the locals of any rows; a two-stage fit answers from its regression line."""
+        steps = self.settings.steps
+        rows = steps.in_test(rows) if under_test else steps.in_use(rows)
+        assembly = Assembly(self.designs, self.copula, self.layout, rows, check=check)
+        built = assembly.build()
+        if check:
+            self._warn_of_missing_effects(assembly)
+            shapes = {id(p.regression): p.regression for design in self.designs for p in design.shapes}
+            for regression in () if under_test else shapes.values():
+                warn_of_changing_shape(rows, regression)
+        return built
+
+    def _warn_of_missing_effects(self, assembly: Assembly) -> None:
+        needed = {}
+        for predictor, alias in self.aliases:
+            regression = predictor.regression
+            marks = rows_that_need(alias, regression, assembly.design_rows(regression).matrix)
+            if marks.any():
+                needed[regression.terms[alias.position]] = marks
+        if needed:
+            rows = np.flatnonzero(np.any(list(needed.values()), axis=0))
+            warn(
+                f"X: {rows.size} of the rows (first {rows[:5].tolist()}) need the effect of "
+                f"{list(needed)[:8]}, which the training data could not give. It is taken as 0. Fit to data "
+                "in which those vary.",
+                IdentifiabilityWarning,
+            )
+
+    def forms(self, rows: Covariates, under_test: bool, check: bool = True) -> list[Form]:
+        """Return the locals alone of `locals_of`."""
+        return self.locals_of(rows, under_test, check)[1]
+
+    def population(self, rows: Covariates, under_test: bool, check: bool = True) -> Population:
+        """Describe the units of any rows, at whatever point."""
+        model, forms = self.locals_of(rows, under_test, check)
+        return Population(model, self.layout.affines(forms), rows.n_rows)
+
+    def instant_failures(self, sample: Sample) -> Array:
+        """Mark the failures at exactly time 0 that a margin's density does not allow."""
+        if sample.durations.all():
+            return np.zeros(0, dtype=bool)
+        forbidden = [not family.allows_time_zero for family in self.model.families]
+        return (sample.ends == 0) & np.take(
+            sample.events.patterns[:, forbidden].any(axis=1), sample.events.codes
         )
 
-    def _scale(self, k: int, terms: Sequence[Any], rows: Rows, keep_first: bool, shift: bool) -> Form:
-        first = 0 if keep_first else 1
-        keys = [scale_key(self.settings, self.causes[k], self.clocks[k], term) for term in terms[first:]]
-        index = np.array([self._position[key] for key in keys], dtype=int)
-        return Form(index, rows[0][:, first:], rows[1], k if shift else None)
-
-    def _single(self, key: Key) -> Form:
-        return Form(np.array([self._position[key]]), _ONE)
-
-    def _assemble(self, clocks: Sequence[Form], covariates: Covariates, under_test: bool) -> list[Form]:
-        settings, stresses, forms = self.settings, self.settings.profile.stresses, []
-        for k, (cause, family, clock) in enumerate(zip(self.causes, self.model.families, self.clocks)):
-            forms += [
-                clocks[k],
-                *(self._single(shape_key(settings, cause, p.name)) for p in family.shape_parameters),
-            ]
-            if stresses is None:
-                forms += map(self._single, factor_keys(settings, cause))
-                continue
-            for step in range(1, stresses.n_rows):
-                rows = (
-                    clock.factor(covariates, stresses, step) if under_test else (0 * clock.rows[0][:1], 0.0)
-                )
-                forms.append(self._scale(k, clock.terms, rows, family.has_scale, shift=False))
-        constant = Form(np.zeros(0, dtype=int), np.zeros((1, 0)), self._strength)
-        return [*forms, self._single(DEPENDENCE) if DEPENDENCE in self._position else constant]
-
-    def fitted_forms(self) -> list[Form]:
-        """Return the locals of the rows that the model was bound to, as the likelihood sees them."""
-        pairs = enumerate(zip(self.model.families, self.clocks))
-        clocks = [
-            self._scale(k, clock.terms, clock.rows, family.has_scale, shift=True)
-            for k, (family, clock) in pairs
-        ]
-        return self._assemble(clocks, self.covariates, under_test=True)
-
-    def forms(self, covariates: Covariates, under_test: bool, check: bool = True) -> list[Form]:
-        """Return the locals of any rows; a two-stage fit answers from its regression line."""
-        rows = under_stress(covariates, self.settings.profile.stresses, 0) if under_test else covariates
-        matrices = {
-            id(clock): clock.design.matrix(rows, check) for clock in {id(c): c for c in self.clocks}.values()
-        }
-        clocks = [
-            self._scale(
-                k, clock.design.terms, matrices[id(clock)], family.has_scale or clock.line is not None, True
+    def as_modelled(self, sample: Sample) -> Sample:
+        """Let `instant_failures` lie between 0 and the first positive time of the fitted data."""
+        instant = self.instant_failures(sample)
+        if not instant.any():
+            return sample
+        first = _first_positive_time(sample if self._sample is None else self._sample)
+        if np.isinf(first):
+            raise ValueError(
+                "durations: every time is 0, which these margins do not allow. Give each an upper end."
             )
-            for k, (family, clock) in enumerate(zip(self.model.families, self.clocks))
-        ]
-        return self._assemble(clocks, covariates, under_test)
-
-    def affines(self, covariates: Covariates, under_test: bool, check: bool = True) -> list[Affine]:
-        """Return the locals of any rows, in x."""
-        return self.layout.affines(self.forms(covariates, under_test, check))
-
-    def model_for(self, under_test: bool) -> Model:
-        """Return the model of life under the test's profile, or in use."""
-        return self.model if under_test or not self.model.change_times else replace(self.model, stepped=False)
+        return replace(
+            sample, upper=np.where(instant, first, np.nan if sample.upper is None else sample.upper)
+        )
 
     def likelihood(self, sample: Sample, density: int = 8) -> Likelihood:
         """Return the likelihood of the sample that the model was bound to."""
         ridge = self.settings.penalizer and self.settings.penalizer * float(sample.units.sum())
-        return replace(
-            self.likelihood_of(observations(sample), self.fitted_forms()), ridge=ridge, density=density
-        )
+        data = observations(self.as_modelled(sample))
+        return Likelihood(self.model, self.layout, self.fitted_forms, data, self.typical, ridge, density)
 
-    def likelihood_of(self, data: Observations, forms: Sequence[Form]) -> Likelihood:
+    def likelihood_of(
+        self, data: Observations, forms: Sequence[Form], model: Model | None = None
+    ) -> Likelihood:
         """Return the likelihood of any data, without a penalty."""
-        return Likelihood(self.model, self.layout, forms, data, self.typical)
+        return Likelihood(model or self.model, self.layout, forms, data, self.typical)
+
+    def unit_by_unit(self, sample: Sample, density: int = 8) -> Likelihood:
+        """Return `likelihood`, with rows of their own for the withdrawn units."""
+        rows, likelihood = sample.unpacked_rows(), self.likelihood(sample, density)
+        forms = [form.take(rows) for form in likelihood.forms]
+        return replace(likelihood, forms=forms, data=observations(self.as_modelled(sample.unpacked())))
+
+    def clusters(self, sample: Sample) -> Clusters | None:
+        """Return the independent groups among the rows of `unit_by_unit`, if the errors are robust."""
+        return Clusters.of(sample) if self.settings.robust or sample.cluster is not None else None
+
+
+def _typical_log_time(sample: Sample) -> float:
+    """Return the mean log time of the failures."""
+    times = sample.ends
+    failed = (sample.events.codes > 0) & (times > 0)
+    if not failed.any():
+        raise ValueError("durations: every failure is at time 0, so no life distribution can be estimated.")
+    logs = np.log(times, out=np.zeros(len(sample)), where=failed)
+    weights = failed if sample.weights is None else failed * sample.weights
+    return float((logs.sum() if sample.weights is None else logs @ weights) / weights.sum())

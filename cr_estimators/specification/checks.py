@@ -1,67 +1,56 @@
-"""Refusing, before any arithmetic, data from which a given model cannot be learnt."""
+"""Looking, before any arithmetic, at what a given model can and cannot learn from the data."""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 
 from ..data.columns import refuse
-from ..data.design import check_rank, moments
+from ..data.histories import History
 from ..data.sample import Sample
-from ..exceptions import ConvergenceError
+from ..exceptions import ConvergenceError, DataWarning, IdentifiabilityWarning, Note
+from ..numerics import group_rows
+from ..stress import Levels, Power
 from .binding import Specification
-from .coefficients import factor_keys, scale_key
+from .segments import changing_columns
 
 
-def check_zero_times(specification: Specification, sample: Sample) -> None:
-    """Refuse exact failures at time 0 from a cause whose density there is 0 or infinite."""
-    if sample.durations.all():
-        return
-    instant = (sample.durations == 0) & (True if sample.upper is None else np.isnan(sample.upper))
-    for k, family in enumerate(specification.model.families):
-        if not family.allows_time_zero:
-            refuse(
-                "durations",
-                instant & sample.events.patterns[sample.events.codes, k],
-                f"a failure at time 0, where the {family.name} density is zero or infinite",
-                "Give the time of the first inspection as upper, or drop units that were dead on arrival.",
-            )
-
-
-def check_designs(specification: Specification, sample: Sample) -> None:
-    """Refuse constant and collinear columns, and free levels at which a cause never occurs."""
-    settings = specification.settings
-    free = {c.key for c in specification.layout.moving}
-    for k, (cause, clock) in enumerate(zip(specification.causes, specification.clocks)):
-        estimated = np.array([scale_key(settings, cause, clock, term) in free for term in clock.terms])
-        if clock.line is not None:
-            check_rank(clock.design.terms, *moments(clock.line[0], np.ones(len(clock.terms))), 1, False)
-        elif estimated[0] or not specification.model.families[k].has_scale:
-            kept = np.flatnonzero(estimated | (np.arange(estimated.size) < clock.n_base))
-            terms, covariance = [clock.terms[j] for j in kept], clock.covariance[np.ix_(kept, kept)]
-            check_rank(terms, clock.mean[kept], covariance, clock.n_base, settings.penalizer > 0)
-        if clock.n_base > 1:
-            failures = sample.events.patterns[sample.events.codes, k] @ clock.rows[0][:, : clock.n_base]
-            estimated[0] |= not specification.model.families[k].has_scale
-            for level in np.flatnonzero((failures == 0) & estimated[: clock.n_base]):
+def _check_levels(spec: Specification, sample: Sample) -> None:
+    """Refuse free levels at which a cause never occurs."""
+    free = {c.key: c for c in spec.layout.moving}
+    for k, (cause, design) in enumerate(zip(spec.causes, spec.designs)):
+        predictor, regression = design.effects, design.effects.regression
+        if regression.n_base == 1:
+            continue
+        keys = [None] * predictor.first + list(predictor.keys)
+        for level, key in enumerate(keys[: regression.n_base]):
+            if key is not None and key not in free:
+                continue
+            causes = [k] if key is None else list(free[key].causes)
+            failed = np.take(sample.events.patterns[:, causes].any(axis=1), sample.events.codes)
+            if not failed @ regression.rows.matrix[:, level]:
                 raise ConvergenceError(
-                    f"X: cause {cause!r} has no failures at the level {clock.level_name(int(level))}, so its "
-                    "scale there has no estimate. Use an acceleration law with estimation='joint', or drop "
-                    "the level."
+                    f"X: cause {cause!r} has no failures at the level {regression.level_name(level)}, so its "
+                    f"{predictor.parameter} there has no estimate. Use an acceleration law with "
+                    "estimation='joint', or drop the level."
                 )
 
 
-def check_steps(specification: Specification, sample: Sample) -> None:
-    """Refuse steps that the test never reached, or whose free factor no failure supports."""
-    settings = specification.settings
-    changes = settings.profile.change_times
-    if not changes:
-        return
-    free = {c.key: c for c in specification.layout.moving}
-    ends = sample.ends
+def _check_steps(spec: Specification, sample: Sample) -> None:
+    """Refuse steps whose free factor no failure supports, and a law that saw one step only."""
+    steps, ends = spec.settings.steps, sample.ends
+    changes, free = steps.change_times, {c.key: c for c in spec.layout.moving}
     for step, (start, stop) in enumerate(zip(changes, [*changes[1:], np.inf])):
-        keys = [keys[step] for cause in specification.causes if (keys := factor_keys(settings, cause))]
+        keys = [design.factor.keys[step] for design in spec.designs if design.factor]
         factors = [free[key] for key in dict.fromkeys(keys) if key in free]
-        if ends.max() <= start and (factors or not keys):
+        slopes = [
+            k
+            for d in spec.designs
+            for k in d.effects.keys
+            if k in free and k[2] in d.effects.regression.changing
+        ]
+        if ends.max() <= start and (factors or (step == 0 and slopes and steps.columns)):
             raise ValueError(
                 f"change_times: the test ended at {ends.max():g}, before the step at {start:g}, so that "
                 "step's factor has no estimate. Drop the step, or check that both are in the same unit."
@@ -69,10 +58,78 @@ def check_steps(specification: Specification, sample: Sample) -> None:
         seen = sample.events.patterns[sample.events.codes[(ends > start) & (sample.durations <= stop)]]
         for c in factors:
             if not seen[:, list(c.causes)].any():
-                alone = len(c.causes) < len(specification.causes)
+                alone = len(c.causes) < len(spec.causes)
                 raise ConvergenceError(
                     f"change_times: there are no failures{f' of cause {c.key[0]!r}' * alone} in the step "
                     f"that starts at {start:g}, so its factor has no estimate. "
                     f"{'Use a common factor, tie' if alone else 'Tie'} the steps to a law with stresses=, "
                     "or fix the factor."
                 )
+
+
+def _check_stress_at_failure(spec: Specification, sample: Sample) -> None:
+    """Refuse failures at a moment when the power law says that the unit does not age."""
+    for name in changing_columns(sample.covariates, spec.used):
+        if not isinstance(spec.laws[name], Power):
+            continue
+        column, off = sample.covariates.columns[name], np.zeros(len(sample), dtype=bool)
+        for rows in group_rows(sample.covariates.cells([name])[0]):
+            if isinstance(history := column[rows[0]], History) and 0 in history.values:
+                off[rows] = history(sample.durations[rows]) == 0
+        failed = (sample.events.codes > 0) & (sample.durations == sample.ends) & (sample.durations > 0)
+        remedy = (
+            "Under the power law nothing fails then. Check the times, give them an upper end, or use "
+            "another law."
+        )
+        refuse("durations", off & failed, f"a failure while {name!r} is 0", remedy)
+
+
+def check_data(spec: Specification, sample: Sample) -> None:
+    """Refuse data from which the model cannot be learnt."""
+    _check_levels(spec, sample)
+    if spec.settings.steps.change_times:
+        _check_steps(spec, sample)
+    _check_stress_at_failure(spec, sample)
+
+
+def without_effect(spec: Specification) -> list[str]:
+    """Name the columns that are constant or follow from others, and so have no effect."""
+    aliased = [predictor.regression.terms[alias.position] for predictor, alias in spec.aliases]
+    designs = [predictor.regression.design for design in spec.designs for predictor in design.regressions]
+    single = [
+        n
+        for d in designs
+        for n, c in d.categories.items()
+        if len(c) == 1 and not isinstance(d.laws[n], Levels)
+    ]
+    return list(dict.fromkeys([*single, *aliased]))
+
+
+def reading_notes(spec: Specification, sample: Sample) -> Iterator[Note]:
+    """Say where the model takes the data otherwise than they were given."""
+    instant = spec.instant_failures(sample)
+    if instant.any():
+        first = spec.as_modelled(sample).ends[instant][0]
+        yield Note(
+            f"durations: {sample.counts[instant].sum():g} failures are at time 0, where these margins have a "
+            f"density of 0 or infinity. They are taken to lie between 0 and {first:g}, the first positive "
+            "time. To choose another end, give it as upper.",
+            DataWarning,
+        )
+    if (names := without_effect(spec)) and not spec.settings.penalizer:
+        yield Note(
+            f"X: {names[:8]}{' and more' * (len(names) > 8)} are constant, or follow from earlier columns, "
+            "in these data. They get no effect and no standard error. Drop them to avoid this warning.",
+            IdentifiabilityWarning,
+        )
+    as_counts = not spec.settings.robust and sample.cluster is None
+    if (
+        as_counts
+        and sample.weights is not None
+        and (np.abs(sample.weights - np.round(sample.weights)) > 1e-9).any()
+    ):
+        yield Note(
+            "weights: some are not whole numbers, yet the errors take each as a count of units. For "
+            "sampling or propensity weights set robust=True.",
+            DataWarning,
+        )

@@ -1,32 +1,71 @@
-"""How stress sets the pace of one cause: its design, bound to the rows of a test."""
+"""A design bound to the rows of a test. Any local can have one."""
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from .. import limits
 from ..data import labels
+from ..data.columns import refuse
 from ..data.covariates import Covariates
 from ..data.design import Design, assign_laws, moments
-from ..numerics import Array
-from ..stress import Levels
-from .settings import Settings
+from ..data.histories import History
+from ..numerics import Array, quiet
+from ..stress import Law, Levels, Linear, Power
+from .segments import Segments, at_reference, changing_columns
 
-Rows = tuple[Array, Array | float]
+
+class Rows(NamedTuple):
+    """A design matrix, with one row if it is constant, and the part that has no coefficient."""
+
+    matrix: Array
+    offset: Array | float
 
 
-def under_stress(covariates: Covariates, stresses: Covariates | None, step: int) -> Covariates:
-    """Add one step's stress to every row."""
-    if stresses is None:
-        return covariates
-    columns = stresses.take(np.full(covariates.n_rows, step)).columns
-    return replace(covariates, columns=columns | covariates.columns)
+@quiet
+def check_histories(rows: Covariates, laws: dict[str, Law]) -> None:
+    """Refuse, row by row, histories that leave their law's domain. Under the power law one may touch 0."""
+    for name in changing_columns(rows, laws):
+        law, (codes, cells) = laws[name], pd.factorize(rows.columns[name])
+        if isinstance(law, Levels):
+            raise ValueError(
+                f"acceleration: column {name!r} holds histories, which need a law and not 'levels'."
+            )
+        if type(law) is Linear or any(getattr(cell, "categories", None) for cell in cells):
+            continue
+        bad = np.zeros(len(cells), dtype=bool)
+        for i, cell in enumerate(cells):
+            values = np.array(cell.values if isinstance(cell, History) else [cell], dtype=float)
+            if isinstance(law, Power) and values.any():
+                values = values[values != 0]
+            bad[i] = not np.isfinite(law.transform(values)).all()
+        remedy = f"The {type(law).__name__} law needs a stress {law.domain_in_words}."
+        refuse(f"X[{name!r}]", bad[codes], "out of range", remedy)
+
+
+def _tested_stresses(rows: Covariates, laws: dict[str, Law], units: Array) -> tuple[Covariates, Array, Array]:
+    """Return constant stresses that stand for the histories: each step, and three points of each ramp.
+
+    Also returns the row and the weight of each.
+    """
+    segments = Segments.of(rows, changing_columns(rows, laws))
+    segments = segments.split(np.where(segments.sloped, 3, 1))
+    stresses, on = segments.stresses(0.5), np.ones(segments.owner.size, dtype=bool)
+    for name in segments.first:
+        if isinstance(laws[name], Power) and segments.categories[name] is None:
+            on &= stresses.columns[name] != 0
+    owner = segments.owner[on]
+    return stresses.take(np.flatnonzero(on)), owner, units[owner]
 
 
 @dataclass(frozen=True)
-class Clock:
+class Regression:
     """A design with what a fit needs of it.
 
     In a two-stage fit the terms are the tested cells, and `line` carries their log scales to the
@@ -35,100 +74,101 @@ class Clock:
 
     design: Design
     terms: list[Any]
+    #: How many leading terms play the intercept's part, and whether those are reported on the natural scale.
     n_base: int
     natural: bool
-    #: The matrix and offset of the fitted rows.
+    #: The fitted rows, at their reference stress.
     rows: Rows
+    #: The columns' moments over all the tested stresses, and the farthest that each gets from its mean.
     mean: Array
     covariance: Array
-    mean_offset: float
-    #: The terms that change from step to step.
-    stepped: frozenset[Any] = frozenset()
+    farthest: Array
+    mean_offset: float = 0.0
+    #: The terms that change over time.
+    changing: frozenset[Any] = frozenset()
     line: Rows | None = None
 
     @classmethod
-    def build(
-        cls, settings: Settings, formula: str | None, covariates: Covariates, units: Array, check: bool
-    ) -> Clock:
-        """Learn the design from the rows, each taken under every step's stress."""
-        stresses, acceleration = settings.profile.stresses, settings.acceleration
-        tested, steps = covariates, 1
-        if stresses is not None:
-            clash = set(stresses.columns) & set(covariates.columns)
-            if clash:
-                raise ValueError(f"X: {sorted(clash)} is given by stresses, step by step. Drop it from X.")
-            steps, n_rows = stresses.n_rows, covariates.n_rows
-            tested = covariates.take(np.tile(np.arange(n_rows), steps))
-            tested = replace(
-                tested, columns=stresses.take(np.repeat(np.arange(steps), n_rows)).columns | tested.columns
-            )
-            units = np.tile(units, steps)
-            acceleration = (
-                acceleration
-                if isinstance(acceleration, dict)
-                else dict.fromkeys(stresses.columns, acceleration)
-            )
-        laws = assign_laws(acceleration, tested, formula)
-        if stresses is not None and any(isinstance(laws.get(name), Levels) for name in stresses.columns):
-            raise ValueError(
-                "acceleration: for a free factor at each step, leave out stresses instead of using 'levels'."
-            )
-        design = Design.learn(tested, laws, formula)
-        matrix, offset = design.matrix(tested, check)
-        if settings.two_stage:
-            return cls._two_stage(design, tested, units, (matrix, offset))
-        mean_offset = float(np.average(offset, weights=units)) if isinstance(offset, np.ndarray) else 0.0
-        clock = cls(
-            design,
-            design.terms,
-            design.n_base,
-            design.natural,
-            (matrix, offset),
-            *moments(matrix, units),
-            mean_offset,
+    def _of(cls, design: Design, rows: Rows, tested: Rows, units: Array) -> Regression:
+        mean, covariance = moments(tested.matrix, units)
+        farthest = np.maximum(tested.matrix.max(axis=0) - mean, mean - tested.matrix.min(axis=0))
+        offset = float(np.average(tested.offset, weights=units)) if np.ndim(tested.offset) else 0.0
+        return cls(
+            design, design.terms, design.n_base, design.natural, rows, mean, covariance, farthest, offset
         )
-        if stresses is None or len(matrix) == 1:
-            return clock
-        by_step = matrix.reshape(steps, covariates.n_rows, -1)
-        stepped = frozenset(
-            t for t, moves in zip(design.terms, (by_step != by_step[0]).any(axis=(0, 1))) if moves
-        )
-        first = by_step[0], offset[: covariates.n_rows] if isinstance(offset, np.ndarray) else offset
-        return replace(clock, rows=first, stepped=stepped)
 
     @classmethod
-    def _two_stage(cls, design: Design, covariates: Covariates, units: Array, rows: Rows) -> Clock:
-        if design.natural:
-            raise ValueError("estimation: 'two-stage' needs X, and an acceleration law other than 'levels'.")
-        names = list(design.laws)
-        cells, examples = covariates.cells(names)
-        if examples.size > 200:
-            raise ValueError(
-                f"estimation: X has {examples.size} distinct levels, too many for 'two-stage'. Use 'joint'."
-            )
-        used = replace(covariates, columns={name: covariates.columns[name] for name in names})
-        terms = [
-            labels.tidy(used.columns[names[0]][row]) if len(names) == 1 else used.describe(row)
-            for row in examples
-        ]
-        indicators = np.eye(examples.size)[cells]
-        line = rows[0][examples], np.broadcast_to(rows[1], cells.size)[examples]
-        return cls(
-            design, terms, len(terms), True, (indicators, 0.0), *moments(indicators, units), 0.0, line=line
-        )
+    def learn(
+        cls, formula: str | None, acceleration: Any, rows: Covariates, units: Array, check: bool
+    ) -> Regression:
+        """Learn the design from the rows, each taken under every stress of its history."""
+        reference = at_reference(rows)
+        laws = assign_laws(acceleration, reference, formula)
+        if not changing_columns(rows, laws):
+            design = Design.learn(reference, laws, formula)
+            fitted = Rows(*design.matrix(reference, check))
+            return cls._of(design, fitted, fitted, units)
+        check_histories(rows, laws)
+        kinds = np.arange(rows.n_rows)
+        if formula is None:
+            # Equal rows are taken once; a formula's own statistics must see every row.
+            cells, kinds = rows.cells(list(laws))
+            units = np.bincount(cells, units)
+        stresses, owner, weights = _tested_stresses(rows.take(kinds), laws, units)
+        design = Design.learn(stresses, laws, formula)
+        fitted = Rows(*design.matrix(reference, check=False))
+        tested = Rows(*design.matrix(stresses, check))
+        moves = (tested.matrix != fitted.matrix[kinds[owner]]).any(axis=0)
+        changing = frozenset(term for term, moved in zip(design.terms, moves) if moved)
+        return replace(cls._of(design, fitted, tested, weights), changing=changing)
 
-    def factor(self, covariates: Covariates, stresses: Covariates, step: int) -> Rows:
-        """Return the log of how much faster a later step runs than the first."""
-        first, later = (
-            self.design.matrix(under_stress(covariates, stresses, j), check=False) for j in (0, step)
-        )
-        matrix, offset = first[0] - later[0], np.atleast_1d(first[1] - later[1])
-        return matrix[:1] if (matrix == matrix[0]).all() else matrix, float(offset[0])
+    def by_level(self, rows: Covariates, units: Array) -> Regression:
+        """Return the first stage of a two-stage fit, which has a term for each tested cell."""
+        if self.natural:
+            raise ValueError("estimation: 'two-stage' needs X, and an acceleration law other than 'levels'.")
+        names = list(self.design.laws)
+        if changing_columns(rows, names):
+            raise ValueError(
+                "estimation: 'two-stage' needs constant stress levels, and X holds histories. Use 'joint'."
+            )
+        cells, examples = rows.cells(names)
+        limits.enforce(examples.size, limits.CATEGORIES, "estimation", "distinct levels of X", "Use 'joint'.")
+        used = replace(rows, columns={name: rows.columns[name] for name in names})
+        terms = [
+            labels.tidy(used.columns[names[0]][r]) if len(names) == 1 else used.describe(r) for r in examples
+        ]
+        indicators = Rows(np.eye(examples.size)[cells], 0.0)
+        line = Rows(self.rows.matrix[examples], np.broadcast_to(self.rows.offset, cells.size)[examples])
+        stage = self._of(self.design, indicators, indicators, units)
+        return replace(stage, terms=terms, n_base=len(terms), natural=True, line=line)
+
+    def columns_of(self, term: Any) -> list[str]:
+        """Return the columns of X that a term is made from."""
+        if term in self.terms[: self.n_base]:
+            return [name for name, law in self.design.laws.items() if self.line or isinstance(law, Levels)]
+        return [name for name in self.design.laws if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", str(term))]
+
+    def columns_with(self, names: Iterable[str]) -> list[str]:
+        """Return these columns, and those that share a term with one of them."""
+        found = set(names)
+        groups = [self.columns_of(t) for t in self.terms[self.n_base :]] if self.design.formula else []
+        if self.design.formula and not all(groups):
+            return list(self.design.laws)
+        found = found.union(*(group for group in groups if found & set(group)))
+        return [name for name in self.design.laws if name in found]
+
+    def is_physical(self, term: Any) -> bool:
+        """Tell whether a term follows a law of stress, and is not a plain covariate."""
+        laws = self.design.laws
+        if all(type(law) is Linear for law in laws.values()):
+            return False
+        return any(type(laws[name]) is not Linear for name in self.columns_of(term))
 
     def level_name(self, position: int) -> str:
-        """Name one of the levels that have a scale of their own."""
-        names = [
-            name for name, law in self.design.laws.items() if self.line is not None or isinstance(law, Levels)
-        ]
+        """Name one of the levels that have a value of their own."""
         term = self.terms[position]
-        return term if isinstance(term, str) and "=" in term else f"{names[0]}={term}"
+        return term if isinstance(term, str) and "=" in term else f"{self.columns_of(term)[0]}={term}"
+
+
+#: The regression of a local that is the same for every row.
+CONSTANT = Regression.learn(None, "linear", Covariates(), np.ones(1), check=False)

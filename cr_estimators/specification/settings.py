@@ -2,29 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from ..copulas import Copula
 from ..data import labels
-from ..data.covariates import Covariates
 from ..data.design import formula_columns
 from ..model.layout import Coefficient
+from .step_test import StepTest
 
 #: The owners of parameters that belong to no single cause.
 COMMON, COPULA = "common", "copula"
-
-
-@dataclass(frozen=True)
-class StressProfile:
-    """The steps of a step-stress test."""
-
-    change_times: tuple[float, ...] = ()
-    #: The stress of each step, or None if each later step has a free factor.
-    stresses: Covariates | None = None
-    use_stress: Covariates | None = None
-    common: bool = False
 
 
 @dataclass(frozen=True)
@@ -38,28 +27,66 @@ class Settings:
     formula: Any = None
     fixed: dict[Any, Any] = field(default_factory=dict)
     penalizer: float = 0.0
-    profile: StressProfile = StressProfile()
-    #: Shapes that all causes share, each with its known value or None.
-    shared: dict[str, float | None] = field(default_factory=dict)
+    steps: StepTest = field(default_factory=StepTest)
+    effects: Any = None
+    ancillary: Any = None
+    #: What all causes share: entries (parameter,) for all its terms, or (parameter, term).
+    shared: tuple[tuple[Any, ...], ...] = ()
+    #: Shapes that are constants of the model, and so are not listed.
+    known_shapes: dict[str, float] = field(default_factory=dict)
+    robust: bool = False
+
+    @property
+    def has_common(self) -> bool:
+        """Whether any parameter belongs to all the causes."""
+        return self.steps.common or bool(self.shared)
+
+    def shares(self, parameter: str, term: Any) -> bool:
+        """Tell whether all causes share a coefficient. A column's name stands for all its categories."""
+        return any(
+            name == parameter
+            and (
+                not named or labels.key(named[0]) == labels.key(term) or str(term).startswith(f"{named[0]}[")
+            )
+            for name, *named in self.shared
+        )
+
+    def formulas(self) -> list[str | None]:
+        """Return every formula; None stands for all the columns."""
+        main = list(self.formula.values()) if isinstance(self.formula, dict) else [self.formula]
+        shapes = self.ancillary.values() if isinstance(self.ancillary, Mapping) else [self.ancillary]
+        return main + [formula for formula in shapes if formula and formula is not True]
 
     def wanted_columns(self) -> set[str] | None:
         """Return the names that the formulas mention, or None if every column is used."""
-        formulas = list(self.formula.values()) if isinstance(self.formula, dict) else [self.formula]
-        if None in formulas:
+        formulas = [formula for formula in self.formulas() if formula is not None]
+        if None in self.formulas():
             return None
         stated = self.acceleration if isinstance(self.acceleration, dict) else ()
         return {*map(str, stated)}.union(*map(formula_columns, formulas))
 
 
-def by_cause(value: Any, causes: Sequence[Any], name: str) -> list[Any]:
-    """Spread an argument that is one value, or a dict with a value for every cause."""
+def read_shared(shared: Any) -> tuple[tuple[Any, ...], ...]:
+    """Check the ``shared`` argument."""
+    entries = [shared] if isinstance(shared, str) else shared or []
+    if isinstance(entries, list | tuple | set | frozenset):
+        read = [(entry,) if isinstance(entry, str) else entry for entry in entries]
+        if all(isinstance(entry, tuple | list) and len(entry) in (1, 2) for entry in read):
+            return tuple(map(tuple, read))
+    raise ValueError(f"shared: give a list such as ['shape'] or [('scale', 'temp')], not {shared!r}.")
+
+
+def by_cause(value: Any, causes: Sequence[Any], name: str, optional: bool = False) -> list[Any]:
+    """Spread an argument that is one value, or a dict by cause; if ``optional``, None where it has none."""
     if not isinstance(value, dict):
         return [value] * len(causes)
     given = {labels.key(cause): entry for cause, entry in value.items()}
     missing = [cause for cause in causes if labels.key(cause) not in given]
-    if missing:
+    if missing and not optional:
         raise ValueError(f"{name}: nothing is given for the causes {missing}; its keys are {list(value)}.")
-    return [given[labels.key(cause)] for cause in causes]
+    for cause in value if missing else ():
+        labels.position(cause, causes, name)
+    return [given.get(labels.key(cause)) for cause in causes]
 
 
 def resolve(key: Any, coefficients: Sequence[Coefficient], name: str) -> list[int]:
@@ -93,7 +120,7 @@ def assign(values: dict[Any, Any], coefficients: Sequence[Coefficient], name: st
     for key, value in values.items():
         found = resolve(key, coefficients, name)
         keys = [coefficients[j].key for j in found]
-        if len({term for _, _, term in keys}) > 1 and keys[0][1] == "scale":
+        if len({term for _, _, term in keys}) > 1 and keys[0][1] != "factor":
             raise ValueError(f"{name}: {key!r} has several terms. Name one of {keys}.")
         try:
             assigned |= dict.fromkeys(found, float(value))

@@ -2,33 +2,97 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import chdtrc, ndtri
 
 from ..copulas.base import TAU_LIMIT
-from ..exceptions import BoundaryWarning, ConvergenceError, ConvergenceWarning, IdentifiabilityWarning
-from ..inference.fit import Fit, on_bound, unbounded
+from ..exceptions import BoundaryWarning, ConvergenceError, ConvergenceWarning, IdentifiabilityWarning, Note
+from ..inference.fit import Fit, diverged, on_bound, unbounded
+from ..inference.sandwich import Clusters
+from ..model.layout import Coefficient, Key
 from ..model.likelihood import Likelihood
 from ..model.search import Found, ran_away
 from ..numerics import Array, quiet
 from ..specification.binding import Specification
 
-Note = tuple[str, type[Warning]]
 _ASSUME_TAU = (
     "Fix tau at a value you can defend, and use sensitivity() to see how the answer changes with it."
 )
 
 
-def _name(key: Any) -> str:
+def short_name(key: Key) -> str:
+    """Write a parameter's key as ``fixed`` takes it."""
     return str(key if key[2] != "" else key[:2])
 
 
-def require_maximum(likelihood: Likelihood, fit: Fit, found: Found, flat: Array) -> None:
-    """Raise unless the search ended at a maximum, or in the limit of a simpler family."""
-    moving = likelihood.layout.moving
+def _names(coefficients: Sequence[Coefficient]) -> str:
+    return ", ".join(short_name(c.key) for c in coefficients[:8]) + ", ..." * (len(coefficients) > 8)
+
+
+def _fix_a_shape(spec: Specification, lost: Sequence[Coefficient]) -> str:
+    """Advise fixing a shape, at a value that it can take."""
+    shapes = [c for c in (*lost, *spec.layout.moving) if c.role == "shape" and lost[0].causes[0] in c.causes]
+    simpler = "use a simpler family such as 'exponential'"
+    if not shapes or shapes[0].time_power:
+        return f"Fix one of these parameters with fixed=, or {simpler}."
+    bounds = shapes[0].range
+    value = 1.5 if bounds.lower < 1.5 < bounds.upper else float(bounds.from_line(0.0))
+    return f"Fix the shape, as in fixed={{{short_name(shapes[0].key)}: {value:g}}}, or {simpler}."
+
+
+def _advice(spec: Specification, likelihood: Likelihood, lost: Sequence[Coefficient], x: Array) -> str:
+    """Name what was checked and found, and a remedy."""
+    k, data, roles = lost[0].causes[0], likelihood.data, {c.role for c in lost}
+    cause, times = spec.causes[k], data.durations[data.codes == k + 1]
+    slopes = [c for c in lost if c.role == "slope"]
+    if times.size > 1 and times.min() == data.durations.max() and len(spec.causes) > 1:
+        return (
+            f"Every failure of cause {cause!r} is at the end of the test. If that label marks the survivors, "
+            f"give censored_label={cause!r}."
+        )
+    if likelihood.fails_at_zero and likelihood.model.families[k].limiting_family:
+        return (
+            "Failures at time 0 reward a spike there. Give the time of the first inspection as their upper."
+        )
+    if "factor" in roles:
+        return "A step's factor needs failures on both sides of it: use a common factor or a law, or fix it."
+    if _one_history(spec, k) and slopes:
+        return (
+            "Every unit has the same stress history, and under it the data cannot tell the law from the life "
+            "distribution. Test a second history, such as another ramp rate, or fix "
+            f"{short_name(slopes[0].key)}."
+        )
+    distinct = np.unique(times).size
+    count = sum(k in c.causes and c.role != "dependence" for c in spec.layout.moving)
+    if distinct <= count and "shape" in roles and data.upper is None:
+        found = f"{distinct} distinct failure time{'s' * (distinct != 1)} for {count} parameters"
+        return f"Cause {cause!r} has only {found}. {_fix_a_shape(spec, lost)}"
+    if slopes and "shape" not in roles:
+        need = (
+            "Fix"
+            if all(c.may_diverge for c in slopes)
+            else "A law needs failures at two stress levels or more. Fix"
+        )
+        return f"{need} the coefficient with fixed=, or set a penalizer."
+    moved = [(c, value) for c, value in zip(spec.layout.moving, x) if c.role == "shape" and c in lost]
+    runs = [
+        f"{c.key[1]} runs towards {c.range.lower if v < 0 else c.range.upper:g}"
+        for c, v in moved
+        if abs(v) > 4
+    ]
+    seen = f"The search stopped where {' and '.join(runs)}. " if runs else ""
+    return seen + _fix_a_shape(spec, lost)
+
+
+def _one_history(spec: Specification, k: int) -> bool:
+    paths = getattr(spec.model.margins[k].clock, "paths", None)
+    return paths is not None and len(paths.starts) == 1 and not spec.settings.steps.change_times
+
+
+def require_maximum(spec: Specification, likelihood: Likelihood, fit: Fit, found: Found, flat: Array) -> None:
+    """Raise unless the search ended at a maximum, or in a limit that is a model too."""
     culprits = unbounded(likelihood, flat)
     if found.best.converged[0] and not culprits.any() and np.isfinite(fit.log_likelihood):
         return
@@ -41,62 +105,47 @@ def require_maximum(likelihood: Likelihood, fit: Fit, found: Found, flat: Array)
         distance = np.abs(found.best.x[0] - found.starts[0])
         culprits = ran_away(likelihood, found.best.x)[0]
         culprits = culprits if culprits.any() else distance >= 0.7 * distance.max()
-    lost = [c for c, culprit in zip(moving, culprits) if culprit]
-    roles = {c.role for c in lost}
-    cause, data = lost[0].causes[0], likelihood.data
-    times = data.durations[data.codes == cause + 1]
-    if times.size > 1 and times.min() == data.durations.max() and len(likelihood.model.families) > 1:
-        advice = (
-            f"Every failure of cause {lost[0].key[0]!r} is at the end of the test. If that label marks the "
-            f"survivors, give censored_label={lost[0].key[0]!r}."
-        )
-    elif likelihood.fails_at_zero and likelihood.model.families[cause].limiting_family:
-        advice = (
-            "Failures at time 0 reward a spike there. Give the time of the first inspection as their upper."
-        )
-    elif "factor" in roles:
-        advice = (
-            "A step's factor needs failures on both sides of it: use a common factor or a law, or fix it."
-        )
-    elif "slope" in roles:
-        advice = (
-            "A cause needs failures at two stress levels or more: fix the coefficient, or set a penalizer."
-        )
-    else:
-        shape = next((c for c in (*lost, *moving) if c.role == "shape"), lost[0])
-        advice = (
-            f"There are too few distinct failure times for this model. Fix the shape, as in "
-            f"fixed={{{_name(shape.key)}: 1.5}}, or use a simpler family such as 'exponential'."
-        )
+        culprits = culprits | (flat & spec.layout.having("shape"))
+    lost = [c for c, culprit in zip(spec.layout.moving, culprits) if culprit]
     raise ConvergenceError(
-        f"The likelihood has no finite maximum, or no single one: it does not settle in "
-        f"{', '.join(_name(c.key) for c in lost)}. {advice}"
+        f"The likelihood has no finite maximum, or no single one: it does not settle in {_names(lost)}. "
+        f"{_advice(spec, likelihood, lost, found.best.x[0])}"
     )
 
 
-def _margin_notes(specification: Specification, fit: Fit, flat: Array) -> Iterator[Note]:
-    layout = specification.layout
+def _margin_notes(spec: Specification, fit: Fit, flat: Array) -> Iterator[Note]:
+    layout = spec.layout
     values = layout.natural(fit.x[None])[0, layout.free]
     bound, joined = on_bound(layout, fit.x), layout.merged(fit.x[None])[0]
     for c, value in zip(np.array(layout.moving)[bound], values[bound]):
         if c.role != "dependence":
-            yield (
-                f"The maximum is on the boundary, at {_name(c.key)} = {value:g}. That parameter has no "
+            yield Note(
+                f"The maximum is on the boundary, at {short_name(c.key)} = {value:g}. That parameter has no "
                 "standard error, and its interval is a one-sided profile interval. For predictions prefer "
                 "method='profile'.",
                 BoundaryWarning,
             )
-    for k, (cause, family) in enumerate(zip(specification.causes, specification.model.families)):
+    infinite = [c for c, marked in zip(layout.moving, diverged(layout, flat)) if marked]
+    if infinite:
+        yield Note(
+            f"The likelihood is highest in the limit of an infinite {_names(infinite)}, as it is when a "
+            "cause never occurs in a category. The values shown are where the search stopped; they have no "
+            "standard errors, and their intervals are one-sided. Predictions are the limit's. For finite "
+            "effects, set a penalizer.",
+            BoundaryWarning,
+        )
+    for k, (cause, family) in enumerate(zip(spec.causes, spec.model.families)):
         own = np.array([k in c.causes and c.role != "dependence" for c in layout.moving], dtype=bool)
+        follows_effect = any(k in c.causes for c in infinite) and not (flat & layout.having("shape", k)).any()
         if (joined & own).any():
-            yield (
+            yield Note(
                 f"The two components of cause {cause!r} merge: their rates are equal, and have no standard "
                 "errors. The simpler model with an exponential margin fits as well.",
                 BoundaryWarning,
             )
-        elif (flat & own).any():
+        elif (flat & own).any() and family.limiting_family and not follows_effect:
             ends = [f"{c.key[1]} = {v:.3g}" for c, v, lost in zip(layout.moving, values, flat & own) if lost]
-            yield (
+            yield Note(
                 f"The {family.name} margin of cause {cause!r} runs to a limit, at 0 or infinity; the search "
                 f"stopped at {', '.join(ends)}. Those values have no standard errors, but the predictions "
                 f"are the limit's. The simpler {family.limiting_family} margin may fit as well.",
@@ -104,20 +153,20 @@ def _margin_notes(specification: Specification, fit: Fit, flat: Array) -> Iterat
             )
 
 
-def _dependence_notes(specification: Specification, fit: Fit, alpha: float) -> Iterator[Note]:
-    copula = specification.settings.copula
-    if len(specification.causes) == 1 and copula.theta is None and copula.tau is None:
-        yield (
+def _dependence_notes(spec: Specification, fit: Fit, alpha: float) -> Iterator[Note]:
+    copula = spec.settings.copula
+    if len(spec.causes) == 1 and copula.theta is None and copula.tau is None:
+        yield Note(
             "There is one cause, so there is no dependence to estimate; the copula is ignored.",
             IdentifiabilityWarning,
         )
-    if not specification.layout.estimates_dependence:
+    if not spec.layout.estimates_dependence:
         return
     taus, values = fit.profile[:, 0], fit.profile[:, 1]
     tau = float(copula.tau_at(fit.x[-1]))
     plausible = taus[values > np.nanmax(values, initial=-np.inf) - ndtri(alpha / 2) ** 2 / 2]
     if plausible.size and np.ptp(plausible) >= min(0.5, 0.75 * np.ptp(taus)):
-        yield (
+        yield Note(
             f"The profile likelihood of the dependence is flat: tau = {plausible[0]:.2f} and "
             f"{plausible[-1]:.2f} fit about as well as the estimate, {tau:.2f}. First failures say little "
             f"of dependence. {_ASSUME_TAU}",
@@ -125,7 +174,7 @@ def _dependence_notes(specification: Specification, fit: Fit, alpha: float) -> I
         )
     elif fit.irregular[-1] or abs(tau) > 0.95 or np.abs(plausible).max(initial=0.0) >= TAU_LIMIT:
         held = " Theta has no standard error, and Wald bounds take it as known." * bool(fit.irregular[-1])
-        yield (
+        yield Note(
             f"The likelihood is highest at or near the edge of the range of dependence, at tau = {tau:.2f}; "
             f"the margins' form decides this more than the data do.{held} {_ASSUME_TAU}",
             IdentifiabilityWarning,
@@ -147,40 +196,72 @@ def _rival_notes(likelihood: Likelihood, fit: Fit, alpha: float) -> Iterator[Not
     mode, j = np.unravel_index(np.argmax(distances), distances.shape)
     if distances[mode, j] > 2 * z:
         here, there = layout.natural(np.stack([fit.x, fit.modes[mode]]))[:, layout.free[j]]
-        yield (
+        yield Note(
             f"Another maximum fits about as well (log-likelihood {values[0] - values[1 + mode]:.2g} lower), "
-            f"with {_name(layout.moving[j].key)} = {there:.3g} and not {here:.3g}. Standard errors and Wald "
-            "bounds describe this maximum only, and are too narrow. Use profile intervals, which span both.",
+            f"with {short_name(layout.moving[j].key)} = {there:.3g} and not {here:.3g}. Standard errors and "
+            "Wald bounds describe this maximum only, and are too narrow. Use profile intervals, which span "
+            "both.",
+            IdentifiabilityWarning,
+        )
+
+
+def _line_notes(spec: Specification, fit: Fit) -> Iterator[Note]:
+    """Test, by Wald's statistic, whether a two-stage fit's levels lie on the line from which it predicts."""
+    examples = spec.covariates.cells(spec.used)[1]
+    on_line = spec.population(spec.covariates.take(examples), True, check=False).affines
+    for cause, design, slots in zip(spec.causes, spec.designs, spec.model.slots):
+        regression = design.scale.regression
+        freedom = len(regression.terms) - len(regression.design.terms)
+        free, line = spec.layout.affine(spec.fitted_forms[slots.scale].take(examples)), on_line[slots.scale]
+        gap, gradient = (
+            (free(fit.x[None]) - line(fit.x[None]))[0],
+            free.dense(fit.x.size) - line.dense(fit.x.size),
+        )
+        statistic = (
+            gap @ np.linalg.pinv(gradient @ fit.covariance @ gradient.T, rcond=1e-10, hermitian=True) @ gap
+        )
+        if freedom > 0 and (p_value := chdtrc(freedom, statistic)) < 0.005 / len(spec.causes):
+            yield Note(
+                f"The levels of cause {cause!r} do not lie on the line from which this two-stage fit "
+                f"predicts (p = {p_value:.1g}): it is off by a factor of up to "
+                f"{np.exp(np.abs(gap).max()):.3g} at the tested levels. The log-likelihood and AIC are "
+                "those of the levels, and do not show this. Try another law.",
+                IdentifiabilityWarning,
+            )
+
+
+def cluster_notes(clusters: Clusters, fit: Fit) -> Iterator[Note]:
+    """Tell of too few clusters for a sandwich."""
+    if (count := clusters.copies.sum()) < max(15, fit.x.size + 1):
+        yield Note(
+            f"Robust errors from {count:.0f} clusters, for {fit.x.size} parameters, are too small. They need "
+            "some dozens of clusters. With so few, give the cluster as a column of X instead.",
             IdentifiabilityWarning,
         )
 
 
 @quiet
 def notes(
-    specification: Specification, likelihood: Likelihood, fit: Fit, found: Found, flat: Array, alpha: float
+    spec: Specification, likelihood: Likelihood, fit: Fit, found: Found, flat: Array, alpha: float
 ) -> list[Note]:
     """List the warnings that a successful fit needs."""
-    found_notes = list(_dependence_notes(specification, fit, alpha))
+    found_notes = list(_dependence_notes(spec, fit, alpha))
     if fit.irregular.any():
-        found_notes += _margin_notes(specification, fit, flat)
+        found_notes += _margin_notes(spec, fit, flat)
     elif not found_notes:
         found_notes += _rival_notes(likelihood, fit, alpha)
+    if spec.settings.two_stage and not fit.irregular.any():
+        found_notes += _line_notes(spec, fit)
     if found.highest_failure > found.best.value[0] + 1e-3:
-        found_notes.append(
-            (
-                "The estimate is the best local maximum, but the likelihood rises higher in a direction in "
-                "which it does not settle. There are too few failures for this model; try a simpler one.",
-                ConvergenceWarning,
-            )
+        text = (
+            "The estimate is the best local maximum, but the likelihood rises higher in a direction in "
+            "which it does not settle. Try a simpler model."
         )
-    if not np.isfinite(
-        specification.layout.natural(fit.x[None])[0, specification.layout.free][~fit.irregular]
-    ).all():
-        found_notes.append(
-            (
-                "Some parameters overflow, as they describe life at covariates of 0, far from the data. "
-                "Predictions are not affected. Centre the covariates to report them.",
-                ConvergenceWarning,
-            )
+        found_notes.append(Note(text, ConvergenceWarning))
+    if not np.isfinite(spec.layout.natural(fit.x[None])[0, spec.layout.free][~fit.irregular]).all():
+        text = (
+            "Some parameters overflow, as they describe life at covariates of 0, far from the data. "
+            "Predictions are not affected. Centre the covariates to report them."
         )
+        found_notes.append(Note(text, ConvergenceWarning))
     return found_notes

@@ -12,12 +12,20 @@ from ..copulas import Copula
 from ..data.covariates import Covariates
 from ..data.design import Design, assign_laws
 from ..data.sample import Sample
-from ..exceptions import DataWarning, warn
+from ..exceptions import DataWarning, IdentifiabilityWarning, Note, warn
 from ..model.layout import Key
 from ..model.lives import Lives
-from ..nonparametric.acceleration import Exits, level_curve, log_quantiles, regress
-from ..nonparametric.product_limit import Steps
+from ..nonparametric.acceleration import (
+    Exits,
+    disagreement,
+    level_curve,
+    log_quantiles,
+    regress,
+    shared_floor,
+)
+from ..nonparametric.product_limit import StepFunction
 from ..numerics import Array, group_rows
+from ..specification.segments import changing_columns
 from ..stress import Levels
 from .parametric import Fitted
 
@@ -35,15 +43,25 @@ def _log_scale(design: Design, coefficients: Array, rows: Covariates, check: boo
     return np.broadcast_to(matrix @ coefficients + offset, rows.n_rows)
 
 
+def require_constant(rows: Covariates) -> None:
+    """Refuse stress histories."""
+    if names := changing_columns(rows):
+        raise ValueError(
+            f"X: {names} hold stress histories, and pooled curves need constant stresses. Give parametric "
+            "margins, or use CopulaCompetingRiskFitter."
+        )
+
+
 def learn_design(acceleration: Any, covariates: Covariates) -> Design:
     """Read the stress columns; at a single level there is no law to estimate."""
+    require_constant(covariates)
     cells, examples = covariates.cells()
     if examples.size == 1:
         return Design.learn(covariates, dict.fromkeys(covariates.columns, Levels()))
     if examples.size > cells.size / 2 and examples.size > 20:
         raise ValueError(
-            f"X: {examples.size} distinct rows among {cells.size}. The nonparametric estimator needs a few "
-            "stress levels, each with many units; for continuous covariates use CopulaCompetingRiskFitter."
+            f"X: {examples.size} distinct rows among {cells.size}. This estimator needs a few groups, each "
+            "with many units; for continuous covariates use CopulaCompetingRiskFitter."
         )
     design = Design.learn(covariates, assign_laws(acceleration, covariates))
     design.matrix(covariates)
@@ -58,9 +76,9 @@ class PooledMargins:
     coefficients: list[Array]
     #: Each cause's log scale at the first level.
     origins: list[float]
-    curves: list[Steps]
+    curves: list[StepFunction]
     #: Greenwood's variance of each curve's log.
-    variances: list[Steps]
+    variances: list[StepFunction]
 
     @classmethod
     def estimate(
@@ -81,8 +99,7 @@ class PooledMargins:
         rows, failures, coefficients, logs = [], np.zeros((len(causes), cells.size)), [], []
         for k, cause in enumerate(causes):
             sample, position = _own(samples, k)
-            removals = np.zeros(len(sample)) if sample.removals is None else sample.removals
-            rows.append(Exits(sample.durations, sample.events.codes, sample.counts, removals, sample.entry))
+            rows.append(Exits.of(sample))
             curves = []
             for level in members:
                 curve, failures[k, level] = level_curve(
@@ -91,9 +108,8 @@ class PooledMargins:
                 curves.append(curve)
             coefficients.append(np.zeros(matrix.shape[1]))
             if len(members) > 1:
-                coefficients[k] = _acceleration(
-                    log_quantiles(curves, quantile) - offset, matrix, cause, levels, quantile
-                )
+                values = log_quantiles(curves, quantile, shared_floor(rows[k], position, cells)) - offset
+                coefficients[k] = _acceleration(values, matrix, cause, levels, quantile)
             logs.append(_log_scale(design, coefficients[k], levels))
         factors = np.exp(np.array(logs)[:, :1] - logs)[:, cells]
         curves, variances, survival = [], [], []
@@ -101,16 +117,18 @@ class PooledMargins:
             moved = factors[k]
             if per_failure and len(samples) == 1:
                 moved = factors[np.where(exits.codes > 0, exits.codes - 1, k), np.arange(cells.size)]
-            table = exits.table(failures[k, :, None], moved)
+            exits = exits.moved(moved)
+            table = exits.table(failures[k, :, None])
             # Only the jumps are kept, and the end of the observations.
             kept = np.append(table.failures[0, :-1] > 0, True)
-            curves.append(Steps(table.times[kept], table.product_limit().values[kept]))
-            variances.append(Steps(table.times[kept], table.greenwood([0]).values[kept], 0.0))
-            survival.append([curves[k].before(exits.durations * moved), curves[k](exits.durations * moved)])
+            curves.append(StepFunction(table.times[kept], table.product_limit().values[kept]))
+            variances.append(StepFunction(table.times[kept], table.greenwood([0]).values[kept], 0.0))
+            survival.append([curves[k].before(exits.durations), curves[k](exits.durations)])
         return cls(design, coefficients, [log[0] for log in logs], curves, variances), np.array(survival)
 
     def factors(self, rows: Covariates) -> Array:
         """Return how much longer each cause's life is at these rows than at the first level."""
+        require_constant(rows)
         logs = np.array(
             [
                 _log_scale(self.design, c, rows, k == 0) - origin
@@ -123,9 +141,33 @@ class PooledMargins:
     def at(self, rows: Covariates) -> list[RowMargins]:
         """Return the margins at each row."""
         moved = [
-            [Steps(c.times * f, c.values) for c, f in zip(self.curves, row)] for row in self.factors(rows).T
+            [StepFunction(c.times * f, c.values) for c, f in zip(self.curves, row)]
+            for row in self.factors(rows).T
         ]
         return [([*row], np.unique(np.concatenate([curve.times for curve in row]))) for row in moved]
+
+    def notes(self, samples: Sequence[Sample], causes: Sequence[Any]) -> list[Note]:
+        """Tell of causes for which the pooled curve contradicts a level's own."""
+        covariates = samples[0].covariates
+        cells, examples = covariates.cells()
+        if examples.size == 1:
+            return []
+        levels, found = covariates.take(examples), []
+        logs = [_log_scale(self.design, c, levels) for c in self.coefficients]
+        for k, cause in enumerate(causes):
+            sample, position = _own(samples, k)
+            p_values = disagreement(
+                Exits.of(sample).moved(np.exp(logs[k][0] - logs[k])[cells]), position, cells
+            )
+            if p_values.min() < 0.005 / len(causes) / (examples.size if examples.size > 2 else 1):
+                level = levels.describe(int(p_values.argmin()))
+                text = (
+                    f"X: the pooled curve of cause {cause!r} contradicts that of the units at {level} (p = "
+                    f"{p_values.min():.1g}), so rescaling time by this law does not describe these data. "
+                    "Try another law, or estimate each group by itself with CopulaGraphicFitter."
+                )
+                found.append(Note(text, IdentifiabilityWarning))
+        return found
 
     def parameters(self, causes: Sequence[Any]) -> dict[Key, float]:
         """Return the slopes of the acceleration law."""
@@ -186,10 +228,11 @@ class ParametricMargins:
 
     def _lives(self, k: int, rows: Covariates) -> tuple[Lives, int]:
         fitted, position = (self.fits[0], k) if len(self.fits) == 1 else (self.fits[k], 0)
-        spec = fitted.specification
-        return Lives.at(
-            spec.model, spec.affines(rows, True, check=False), fitted.fit.x[None], rows.n_rows
-        ), position
+        return fitted.specification.population(rows, True, check=False).at(fitted.fit.x[None]), position
+
+    def notes(self, samples: Sequence[Sample], causes: Sequence[Any]) -> list[Note]:
+        """Return the warnings of the fits."""
+        return [note for fit in self.fits for note in fit.notes]
 
     def at(self, rows: Covariates) -> list[RowMargins]:
         """Return the margins at each row, with knots so dense that they stand for a smooth curve."""

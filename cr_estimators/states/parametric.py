@@ -1,18 +1,24 @@
-"""What a parametric fitter holds after ``fit`` or ``from_parameters``."""
+"""The state of a parametric fitter, after ``fit`` or ``from_parameters``."""
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from .. import exceptions
+from .. import exceptions, limits
+from ..copulas import Copula
+from ..data.covariates import Covariates
 from ..data.sample import Sample
-from ..inference.estimands import Parameters
-from ..inference.fit import Fit, maximum_likelihood
-from ..inference.profile import ProfiledParameters, profile_bounds
+from ..exceptions import IdentifiabilityWarning, NotAvailableError, Note, warn
+from ..inference.estimands import QUANTITIES, Derived
+from ..inference.fit import Fit, diverged, maximum_likelihood
+from ..inference.sandwich import Clusters, sandwich
 from ..inference.wald import wald_bounds
 from ..model.likelihood import Likelihood
 from ..model.lives import Lives
@@ -20,82 +26,97 @@ from ..numerics import Array
 from ..specification import checks
 from ..specification.binding import Specification
 from ..specification.settings import Settings
+from ..specification.step_test import STEP
 from . import diagnosis
+from .interface import Bounded, Fact, Question, State
 
 
 @dataclass(frozen=True)
-class Fitted:
-    """A specification, a point in it, and the data if there are any."""
+class Fitted(State):
+    """A specification, a point in it, and the data if there are any. Members are as in `State`."""
 
     specification: Specification
     fit: Fit
     sample: Sample | None = None
-    notes: tuple[diagnosis.Note, ...] = ()
-    _boundary_bounds: dict[float, Array] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
+    #: The unit in which times are counted, where there is no sample to say so.
+    stated_unit: str | None = None
+    #: For each level, the profile bounds of the parameters on a boundary, once they have been computed.
+    boundary_bounds: dict[float, Array] = field(default_factory=dict)
 
     @classmethod
-    def estimate(cls, settings: Settings, sample: Sample, alpha: float) -> Fitted:
+    def learn(cls, settings: Settings, sample: Sample, alpha: float) -> Fitted:
         """Check the data against the model, maximise the likelihood and judge the result."""
         specification = Specification.for_sample(settings, sample, check=True)
-        checks.check_zero_times(specification, sample)
-        if sample.upper is not None:
+        checks.check_data(specification, sample)
+        notes = list(checks.reading_notes(specification, sample))
+        if sample.upper is not None and specification.clusters(sample) is None:
             # Inspection data repeat a few rows many times, and each row costs an integral.
             sample = sample.merged()
             specification = Specification.for_sample(settings, sample)
-        checks.check_designs(specification, sample)
-        checks.check_steps(specification, sample)
         likelihood = specification.likelihood(sample)
         fit, found, flat = maximum_likelihood(likelihood)
-        diagnosis.require_maximum(likelihood, fit, found, flat)
-        notes = diagnosis.notes(specification, likelihood, fit, found, flat, alpha)
-        return cls(specification, fit, sample, tuple(notes))
+        diagnosis.require_maximum(specification, likelihood, fit, found, flat)
+        notes += diagnosis.notes(specification, likelihood, fit, found, flat, alpha)
+        return cls.around(specification, fit, sample, notes)
 
     @classmethod
-    def known(cls, specification: Specification, x: Array) -> Fitted:
-        """Wrap parameters that are given, and so have no uncertainty."""
-        none = np.zeros((x.size, x.size))
-        return cls(
-            specification, Fit(x, none, none, np.zeros(x.size, dtype=bool), np.nan, none[:0], none[:0])
+    def around(
+        cls, specification: Specification, fit: Fit, sample: Sample, notes: Sequence[Note] = ()
+    ) -> Fitted:
+        """Wrap a maximum, and make its covariance robust where that is asked for."""
+        fitted = cls(specification, fit, sample, tuple(notes))
+        if fitted.clusters is None:
+            return fitted
+        robust = fitted.robust_covariance(fit.covariance)
+        return replace(
+            fitted,
+            fit=replace(fit, covariance=robust),
+            notes=(*notes, *diagnosis.cluster_notes(fitted.clusters, fit)),
         )
 
+    @classmethod
+    def known(cls, specification: Specification, x: Array, time_unit: str | None) -> Fitted:
+        """Wrap parameters that are given, and so have no uncertainty."""
+        none = np.zeros((x.size, x.size))
+        fit = Fit(x, none, none, np.zeros(x.size, dtype=bool), np.nan, none[:0], none[:0])
+        return cls(specification, fit, stated_unit=time_unit)
+
     @property
-    def data(self) -> Sample:
-        """The sample, which a model made from parameters lacks."""
-        if self.sample is None:
-            raise exceptions.no_data()
-        return self.sample
+    def time_unit(self) -> str | None:
+        return self.stated_unit if self.sample is None else self.sample.time_unit
 
     @property
     def causes(self) -> tuple[Any, ...]:
-        """The causes, sorted."""
         return self.specification.causes
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        """The columns that X had."""
         return self.specification.inputs
 
     @property
     def named(self) -> bool:
-        """Whether those columns came with names."""
         return self.specification.covariates.named
 
     @property
     def needs_rows(self) -> bool:
-        """Whether a prediction needs X."""
         return bool(self.specification.used)
 
-    @cached_property
-    def horizon(self) -> float:
-        """The last time in the data; without data, the time by which 99% fail."""
-        if self.sample is not None:
-            return float(self.sample.ends.max())
-        if self.needs_rows:
-            raise ValueError(
-                "times: a model made from parameters has no data to take them from, so give them."
-            )
-        ends = np.exp(self.lives(None, False).log_life(np.log([[-np.log(0.01), 0.1]])))[0]
-        return float(ends[0] if np.isfinite(ends[0]) else 50 * ends[1])
+    @property
+    def is_stepwise(self) -> bool:
+        return False
+
+    @property
+    def copula(self) -> Copula:
+        """The copula, with its assumed or estimated dependence."""
+        spec = self.specification
+        if spec.layout.estimates_dependence:
+            return type(spec.copula)(float(self.values[-1]))
+        return copy.copy(spec.settings.copula if len(spec.causes) > 1 else spec.copula)
+
+    @property
+    def tau(self) -> float:
+        return float(self.copula.tau or 0.0)
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -103,47 +124,149 @@ class Fitted:
         return self.specification.likelihood(self.data, self.fit.density)
 
     @cached_property
+    def clusters(self) -> Clusters | None:
+        """The independent groups of rows, if the errors are robust."""
+        return None if self.sample is None else self.specification.clusters(self.sample)
+
+    def robust_covariance(self, covariance: Array) -> Array:
+        """Turn the inverse of the information into the sandwich."""
+        assert self.clusters is not None
+        likelihood = self.specification.unit_by_unit(self.data, self.fit.density)
+        return sandwich(likelihood, self.clusters, self.fit.x[None], covariance[None])[0]
+
+    def warn_if_robust(self, method: str, remedy: str) -> None:
+        """Say that a method takes the likelihood for a true one, if the fit does not."""
+        if self.clusters is not None:
+            text = (
+                f"{method} takes the units as independent and the weights as counts, which this robust fit "
+                "does not."
+            )
+            warn(f"{text} {remedy}", IdentifiabilityWarning)
+
+    @cached_property
     def values(self) -> Array:
         """The reported parameters."""
         layout = self.specification.layout
         return layout.natural(self.fit.x[None])[0, layout.shown]
 
-    def lives(self, X: Any, under_test: bool) -> Lives:
-        """Return the life distributions of the rows of X."""
+    @property
+    def covariance(self) -> Array:
+        """The covariance of the reported parameters."""
+        return self.specification.layout.natural_covariance(
+            self.fit.x, self.fit.covariance, self.fit.irregular
+        )
+
+    def parameters(self) -> pd.Series:
+        return pd.Series(self.values, index=self.specification.index.view(), name="coef", copy=True)
+
+    def read(self, X: Any, under_test: bool = False) -> Covariates:
+        return self.specification.read(X, under_test)
+
+    def compared(self, X: Any, at: Any) -> tuple[Covariates, Covariates]:
+        """Read the rows and their reference; by default a step test compares its steps with use."""
+        steps = self.specification.settings.steps
+        if steps.has_free_factors and at is None:
+            use, later = self.read(X), steps.table.columns[STEP][1:]
+            use = use.take(np.repeat(np.arange(use.n_rows), len(later)))
+            return replace(use, columns=use.columns | {STEP: later[np.arange(use.n_rows) % len(later)]}), use
+        if steps.columns and not self.needs_rows:
+            return steps.table if X is None else self.read(X), self.read(at)
+        if at is None and not self.needs_rows:
+            raise ValueError("at: 'acceleration_factor' compares stresses, and this model has none.")
+        return super().compared(X, at)
+
+    def lives(self, rows: Covariates, under_test: bool = False) -> Lives:
+        return self.specification.population(rows, under_test).at(self.fit.x[None])
+
+    @cached_property
+    def _horizon(self) -> float:
+        """The last time in the data; without data, the time by which 99% fail."""
+        if self.sample is not None:
+            return float(self.sample.ends.max())
+        if self.needs_rows:
+            raise NotAvailableError(
+                "times: a model made from parameters has no data to take them from, so give them."
+            )
+        return _usual_end(self.lives(self.read(None)), -np.log(0.01), 50.0)
+
+    def timeline(self) -> Array:
+        return np.linspace(0.0, self._horizon, 501)[1:]
+
+    def plot_times(self, rows: Covariates | None, under_test: bool) -> Array:
+        as_tested = under_test or not self.specification.settings.steps.change_times
+        if rows is None and self.sample is not None and as_tested:
+            return np.linspace(0.0, self._horizon, 201)[1:]
+        lives = self.lives(self.read(None, under_test) if rows is None else rows, under_test)
+        end = np.exp(np.minimum(lives.log_life(np.log([[3.0]])), lives.log_typical_life() + 2)).max()
+        if not np.isfinite(end):
+            end = self._horizon if self.sample is not None else _usual_end(lives, 3.0, 50.0)
+        return np.linspace(0.0, end, 201)[1:]
+
+    def estimand(self, question: Question) -> Derived:
+        """Return what a question asks for, as a function of the point."""
         spec = self.specification
-        covariates = spec.read(X, under_test)
-        return Lives.at(
-            spec.model_for(under_test),
-            spec.affines(covariates, under_test),
-            self.fit.x[None],
-            covariates.n_rows,
+        asked = spec.population(question.rows, question.under_test)
+        terms = [(1.0, asked)]
+        if question.reference is not None:
+            terms = [(1.0, spec.population(question.reference, False)), (-1.0, asked)]
+        return Derived(
+            QUANTITIES[question.quantity], terms, question.rows.n_rows, question.at, question.causes
         )
 
-    def profile_intervals(self, chosen: Array, alpha: float, announce: bool) -> Array:
-        """Return the profile bounds of the chosen reported parameters, shape (2, chosen)."""
-        layout = self.specification.layout
-        bounds = np.tile(self.values[chosen], (2, 1))
-        moves = layout.estimated[chosen]
-        if moves.any():
-            target = ProfiledParameters(layout, layout.shown[chosen][moves], self.fit.x)
-            profile = profile_bounds(self.likelihood, self.fit, target, int(moves.sum()), alpha)
-            bounds[:, moves] = profile.bounds
-            names = [str(self.specification.keys[j]) for j in chosen[moves]]
-            report_profile(profile.open & announce, profile.doubtful, names)
-        return bounds
-
-    def wald_intervals(self, ranged: bool, alpha: float) -> Array:
-        """Return Wald bounds, with profile bounds for the parameters that have no standard error."""
-        estimand = Parameters(self.specification.layout, ranged)
-        bounds, lost = (
-            wald_bounds(estimand, self.fit, alpha)[1:],
-            np.flatnonzero(estimand.lost(self.fit.irregular)),
+    def estimate(self, question: Question, alpha: float) -> Bounded:
+        remedy = "Ask for fewer rows or times at once."
+        limits.enforce(
+            question.size * self.fit.x.size, limits.OUTPUT, "at", "answers times parameters", remedy
         )
-        if lost.size:
-            if alpha not in self._boundary_bounds:
-                self._boundary_bounds[alpha] = self.profile_intervals(lost, alpha, announce=False)
-            bounds[:, lost] = self._boundary_bounds[alpha]
-        return bounds
+        estimand = self.estimand(question)
+        return self.opened_at_limits(estimand, wald_bounds(estimand, self.fit, alpha))
+
+    def opened_at_limits(self, estimand: Derived, values: Array) -> Bounded:
+        """Widen to their whole range the bounds of answers that move with an infinite effect."""
+        infinite = diverged(self.specification.layout, self.fit.irregular)
+        if not infinite.any():
+            return Bounded(values)
+        gradient = estimand.linearise(self.fit.x[None])[1][0]
+        moves = (
+            np.abs(gradient @ self.fit.flat_directions(self.specification.layout)[:, infinite]).max(axis=1)
+            > 1e-3
+        )
+        if not moves.any():
+            return Bounded(values)
+        ends = np.sort(estimand.natural(estimand.limits(np.arange(moves.size))), axis=0)
+        text = (
+            f"{moves.sum()} of the {moves.size} answers depend on an effect that is infinite, so their "
+            "bounds span the whole range. Use method='profile' for their one-sided bounds, or set a "
+            "penalizer."
+        )
+        return Bounded(
+            np.vstack([values[0], np.where(moves, ends, values[1:])]), Note(text, IdentifiabilityWarning)
+        )
+
+    def facts(self) -> list[Fact]:
+        spec = self.specification
+        margins = [family.name for family in spec.model.families]
+        by_cause = ", ".join(f"{cause}: {name}" for cause, name in zip(spec.causes, margins))
+        how = "estimated; it rests on the margins' form" if spec.layout.estimates_dependence else "assumed"
+        dependence = "" if spec.model.independent else f", tau = {self.tau:.3g} ({how})"
+        facts: list[Fact] = [
+            ("margins", margins[0] if len(set(margins)) == 1 else by_cause),
+            ("copula", spec.copula.name + dependence),
+        ]
+        stage = " (two-stage)" if spec.settings.two_stage else ""
+        fixed = [c for c in spec.layout.coefficients if c.fixed is not None and not c.aliased]
+        on_hazard = [str(cause) for cause, design in zip(spec.causes, spec.designs) if design.hazard]
+        optional = {
+            "acceleration": ", ".join(f"{name}: {law!r}" for name, law in spec.laws.items()) + stage,
+            "effects on the hazard of": ", ".join(on_hazard),
+            "change times": ", ".join(f"{time:g}" for time in spec.settings.steps.change_times),
+            "fixed": ", ".join(f"{diagnosis.short_name(c.key)} = {c.fixed:g}" for c in fixed),
+            "no effect estimated for": ", ".join(map(str, checks.without_effect(spec))),
+            "errors": ""
+            if self.clusters is None
+            else f"robust, from {self.clusters.copies.sum():.0f} clusters",
+        }
+        return facts + [(name, text) for name, text in optional.items() if text]
 
     def dump(self) -> dict[str, Any]:
         """Return the state as plain values. `values` lets a reader check that it rebuilt the same model."""
@@ -156,34 +279,38 @@ class Fitted:
         return state
 
     @classmethod
-    def restore(cls, settings: Settings, state: dict[str, Any]) -> Fitted:
+    def restore(cls, settings: Settings, state: dict[str, Any], time_unit: str | None) -> Fitted:
         """Invert `dump`."""
         if state["sample"] is None:
-            units = np.ones(state["template"]["covariates"].n_rows)
-            settings = replace(settings, two_stage=state["two_stage"])
-            specification = Specification(settings, **state["template"], units=units, typical=None)
+            specification = Specification(
+                replace(settings, two_stage=state["two_stage"]), **state["template"]
+            )
         else:
             specification = Specification.for_sample(settings, state["sample"])
         categories = {name: getattr(exceptions, name) for name in exceptions.__all__}
-        notes = tuple((message, categories[name]) for message, name in state["notes"])
-        fitted = cls(specification, Fit(**state["fit"]), state["sample"], notes)
+        notes = tuple(Note(str(message), categories[name]) for message, name in state["notes"])
+        fit = Fit(**state["fit"])
+        fit.check_shapes(specification.layout.size)
+        fitted = cls(specification, fit, state["sample"], notes, time_unit)
         if not np.allclose(fitted.values, state["values"], rtol=1e-6, atol=1e-9, equal_nan=True):
             raise ValueError("its parameters do not match its data and settings")
         return fitted
 
+    def verify(self) -> None:
+        """Raise unless the likelihood, information and covariance are those of the data at this point."""
+        if self.sample is None:
+            agrees = not (self.fit.covariance.any() or self.fit.irregular.any())
+        else:
+            covariance = self.fit.recomputed_covariance(self.likelihood)
+            if covariance is not None and self.clusters is not None:
+                covariance = self.robust_covariance(covariance)
+            agrees = covariance is not None and self.fit.has_covariance(covariance)
+        if not agrees:
+            raise ValueError("its likelihood or covariance does not match its data and parameters")
 
-def report_profile(is_open: Array, doubtful: Array, names: list[str]) -> None:
-    """Warn of profile intervals that have an open end, or an end that could not be trusted."""
-    for marks, text, category in (
-        (
-            is_open,
-            "is open: the data do not bound it, so the end of its range is given",
-            exceptions.IdentifiabilityWarning,
-        ),
-        (doubtful, "is approximate: a constrained fit did not converge", exceptions.ConvergenceWarning),
-    ):
-        ends = [f"the {('lower', 'upper')[side]} end for {names[j]}" for side, j in zip(*np.nonzero(marks))]
-        if ends:
-            exceptions.warn(
-                f"Profile likelihood: {', '.join(ends[:6])}{', ...' * (len(ends) > 6)} {text}.", category
-            )
+
+def _usual_end(lives: Lives, hazard: float, stretch: float) -> float:
+    """Return the time at which H reaches a value or, if it never does, one well past most failures."""
+    reached = np.exp(lives.log_cumulative_hazard(np.array([[1e200]])))
+    ends = lives.life(np.log(np.minimum([[hazard, 0.1]], reached * [np.inf, 0.1]))).max(axis=0)
+    return float(ends[0] if np.isfinite(ends[0]) else stretch * ends[1])

@@ -1,4 +1,4 @@
-"""A nonparametric reliability estimate: margins, and the copula that joins them."""
+"""The state of a `NonparametricCopulaReliability`: margins, and the copula that joins them."""
 
 from __future__ import annotations
 
@@ -14,12 +14,15 @@ from ..data.covariates import Covariates, match_covariates
 from ..data.design import Design
 from ..data.events import Events
 from ..data.sample import Sample
-from ..inference.resampling import resample_counts, stress_levels
+from ..exceptions import Note
+from ..inference.resampling import stress_levels
 from ..nonparametric.curves import CurveLives, JoinedCurves
 from ..nonparametric.kernel_copula import GridCopula, kernel_copula
 from ..numerics import Array, quiet
 from ..specification.binding import parameter_index
 from ..specification.settings import COPULA, Settings
+from .curves import CurveState, redrawn_counts
+from .interface import Fact
 from .margins import ParametricMargins, PooledMargins
 from .parametric import Fitted
 
@@ -62,8 +65,8 @@ def _pairs(samples: Sequence[Sample], survival: Array, diagonal: bool) -> tuple[
 
 
 @dataclass(frozen=True)
-class Joined:
-    """The state of a `NonparametricCopulaReliability`.
+class ReliabilityState(CurveState):
+    """Margins joined by a copula. Members are as in `CurveState`.
 
     ``samples`` is one sample of first failures, or one for each mode that was followed separately.
     """
@@ -74,12 +77,12 @@ class Joined:
     copula: Copula | GridCopula
 
     @classmethod
-    def estimate(cls, recipe: Recipe, samples: Sequence[Sample]) -> Joined:
+    def learn(cls, recipe: Recipe, samples: Sequence[Sample]) -> ReliabilityState:
         """Estimate the margins, then the copula."""
         causes = [cause for sample in samples for cause in sample.causes]
         margins: PooledMargins | ParametricMargins
         if isinstance(recipe.margins, Settings):
-            fits = [Fitted.estimate(_alone(recipe.margins, s, len(samples)), s, 0.05) for s in samples]
+            fits = [Fitted.learn(_alone(recipe.margins, s, len(samples)), s, 0.05) for s in samples]
             margins, survival = ParametricMargins.estimate(samples, fits)
         else:
             assert recipe.design is not None
@@ -87,7 +90,7 @@ class Joined:
             margins, survival = PooledMargins.estimate(
                 samples, causes, recipe.design, recipe.quantile, graphic, recipe.per_failure
             )
-        copula: Any = Independence() if len(causes) == 1 else recipe.copula
+        copula: Copula | GridCopula | None = Independence() if len(causes) == 1 else recipe.copula
         if copula is None or copula.tau is None:
             # First failures hold nothing to iterate towards, unless the margins assume a dependence.
             learns = len(samples) > 1 or (
@@ -96,11 +99,10 @@ class Joined:
             kernel = kernel_copula(
                 *_pairs(samples, survival, recipe.diagonal), recipe.bandwidth, 30 if learns else 1
             )
-            copula = (
-                kernel
-                if copula is None
-                else type(copula)(tau=float(np.clip(kernel.tau, *copula.tau_range(2))))
-            )
+            if isinstance(copula, Copula):
+                copula = type(copula)(tau=float(np.clip(kernel.tau, *copula.tau_range(2))))
+            else:
+                copula = kernel
         return cls(recipe, samples, margins, copula)
 
     @property
@@ -123,8 +125,6 @@ class Joined:
             self.samples[0], durations=times.min(axis=1), events=Events(codes, patterns, self.causes)
         )
 
-    data = sample
-
     @property
     def causes(self) -> tuple[Any, ...]:
         """The causes, sorted."""
@@ -141,6 +141,22 @@ class Joined:
         return self.samples[0].covariates.named
 
     @property
+    def time_unit(self) -> str | None:
+        return self.samples[0].time_unit
+
+    @property
+    def notes(self) -> list[Note]:
+        return self.margins.notes(self.samples, self.causes)
+
+    @property
+    def is_stepwise(self) -> bool:
+        return isinstance(self.margins, PooledMargins)
+
+    @property
+    def tau(self) -> float:
+        return float(self.copula.tau or 0.0)
+
+    @property
     def _accelerated(self) -> bool:
         if isinstance(self.margins, ParametricMargins):
             return any(fit.needs_rows for fit in self.margins.fits)
@@ -151,7 +167,7 @@ class Joined:
         """Whether a prediction needs X."""
         return self._accelerated and self.recipe.use_stress is None
 
-    def read(self, X: Any) -> Covariates:
+    def read(self, X: Any, under_test: bool = False) -> Covariates:
         """Read the rows at which to predict: by default, the use stress."""
         tested = self.samples[0].covariates
         if X is None and self.needs_rows:
@@ -163,23 +179,20 @@ class Joined:
             else match_covariates(X, self.inputs, list(tested.columns), tested.named)
         )
 
-    def lives(self, rows: Covariates) -> CurveLives:
+    def lives(self, rows: Covariates, under_test: bool = False) -> CurveLives:
         """Return the life distributions of the rows."""
         owners, examples = rows.cells()
         return CurveLives(
             [JoinedCurves(m, self.copula, knots) for m, knots in self.margins.at(rows.take(examples))], owners
         )
 
-    def knots(self) -> Array:
+    def timeline(self) -> Array:
         """Return the times at which the default curve changes."""
-        if isinstance(self.margins, ParametricMargins):
-            last = (
-                self.sample.durations.max()
-                if self.needs_rows
-                else np.exp(self.lives(self.read(None)).log_life(np.log([[4.6]])))[0, 0]
-            )
-            return np.linspace(0.0, last, 501)
-        return self.sample.durations if self.needs_rows else self.lives(self.read(None)).curves[0].knots
+        default = None if self.needs_rows else self.lives(self.read(None))
+        if self.is_stepwise:
+            return np.union1d(0.0, self.sample.durations if default is None else default.curves[0].knots)
+        last = np.inf if default is None else default.life(np.log([[4.6]]))[0, 0]
+        return np.linspace(0.0, last if np.isfinite(last) else self.sample.durations.max(), 501)
 
     def has_variance(self, quantity: str) -> bool:
         """Tell whether Greenwood's formula applies."""
@@ -187,14 +200,11 @@ class Joined:
         return plain and quantity in ("survival", "cumulative_hazard", "life")
 
     @property
-    def caveat(self) -> str | None:
-        """What Greenwood's bounds leave out."""
-        if self._accelerated:
-            return "These bounds take the acceleration as known, so they are too narrow. Use bootstrap()."
-        return None
+    def left_out(self) -> str | None:
+        return "the uncertainty of the acceleration" if self._accelerated else None
 
     @quiet
-    def error(self, times: Array, causes: list[int], row: Covariates) -> Array:
+    def error(self, quantity: str, times: Array, causes: list[int], row: Covariates) -> Array:
         """Return the standard error of log H, from Greenwood's variance of each margin."""
         assert isinstance(self.margins, PooledMargins)
         curves = self.lives(row).curves[0]
@@ -218,7 +228,7 @@ class Joined:
             values[COPULA, "tau", ""] = float(self.copula.tau or 0.0)
         return pd.Series(list(values.values()), index=parameter_index(list(values)), name="coef", dtype=float)
 
-    def facts(self) -> list[tuple[str, Any]]:
+    def facts(self) -> list[Fact]:
         """Describe the method."""
         name = "kernel" if isinstance(self.copula, GridCopula) else self.copula.name
         margins = self.recipe.margins if isinstance(self.recipe.margins, str) else "parametric"
@@ -228,17 +238,17 @@ class Joined:
             ("use stress", self.recipe.use_stress),
         ]
 
-    def resampled(self, rng: np.random.Generator) -> Joined:
+    def resampled(self, rng: np.random.Generator) -> ReliabilityState:
         """Estimate everything again from units drawn within each level."""
         samples = [sample.unpacked() for sample in self.samples]
         first = samples[0]
         pooled = isinstance(self.margins, PooledMargins)
-        strata = first.covariates.cells()[0] if pooled else stress_levels(first.covariates, first.units)
-        counts = resample_counts(first.counts, strata, 1, rng)[0]
+        strata = first.covariates.cells()[0] if pooled else stress_levels(first, first.covariates.columns)
+        counts = redrawn_counts(first, strata, rng)
         samples = [sample.reweighted(counts) for sample in samples]
         for sample in samples:
             sample.check_fittable(censoring_stated=True)
-        return Joined.estimate(self.recipe, samples)
+        return ReliabilityState.learn(self.recipe, samples)
 
     def dump(self) -> dict[str, Any]:
         """Return the data, from which the estimate follows without any randomness."""

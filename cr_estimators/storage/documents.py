@@ -21,6 +21,7 @@ import pandas as pd
 from .. import copulas, families, stress
 from ..data.covariates import Covariates
 from ..data.events import Events
+from ..data.histories import History, Ramp, Steps, column_of
 from ..data.sample import Sample
 from . import validation
 from .formulas import check_formula
@@ -51,6 +52,8 @@ VALUES: dict[str, Value] = {
     "sample": Value(Sample, validation.check_sample),
     "events": Value(Events, validation.check_events),
     "covariates": Value(Covariates, validation.check_covariates),
+    "steps": Value(Steps),
+    "ramp": Value(Ramp),
 }
 _PARTS: dict[str, Mapping[str, Any]] = {
     "family": families.BUILT_IN,
@@ -67,6 +70,8 @@ _LIFELINES = dict.fromkeys(["Exponential", "Weibull", "LogNormal", "LogLogistic"
 
 
 def _arguments_of(value: Any) -> dict[str, Any]:
+    if isinstance(value, History):
+        return value.arguments()
     return {name: getattr(value, name) for name in inspect.signature(type(value)).parameters}
 
 
@@ -115,6 +120,13 @@ def _encode(value: Any, portable: bool) -> Any:
 
 
 def _encode_array(value: Any, portable: bool) -> Any:
+    if value.dtype == object and value.ndim == 1 and any(isinstance(item, History) for item in value):
+        codes, cells = pd.factorize(value)
+        return {
+            "type": "histories",
+            "codes": _encode(codes, portable),
+            "cells": _encode(list(cells), portable),
+        }
     if not portable:
         return {"type": "object", "object": value}
     if value.dtype.kind not in "biuf":
@@ -180,6 +192,7 @@ class Reader:
             return _PARTS[kind][value["name"]](**self(value["arguments"]))
         builders: dict[str, Callable[[], Any]] = {
             "float": lambda: float(value["text"]),
+            "histories": lambda: column_of(self(value["cells"]))[self(value["codes"])],
             "timedelta": lambda: pd.Timedelta(int(value["nanoseconds"])),
             "dict": lambda: {self(key): self(item) for key, item in value["items"]},
             "array": lambda: validation.read_array(value["items"], value["dtype"], value["shape"]),

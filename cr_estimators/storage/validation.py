@@ -14,6 +14,7 @@ from ..data.columns import refuse, unit_length
 from ..data.covariates import Covariates
 from ..data.events import Events
 from ..data.forms import check_numbers
+from ..data.histories import History, changes_over_time
 from ..data.sample import Sample
 from ..numerics import Array
 
@@ -91,6 +92,10 @@ def check_covariates(covariates: Covariates) -> None:
     for name, column in covariates.columns.items():
         if isinstance(column, pd.Categorical):
             whole = len(column) == n_rows and (column.codes >= 0).all() and _are_labels(column.categories)
+        elif changes_over_time(column):
+            whole = len(column) == n_rows and all(
+                isinstance(c, History | str) or math.isfinite(c) for c in column
+            )
         else:
             whole = _is_column(column, "f", n_rows) and np.isfinite(column).all()
         _require(isinstance(name, str) and whole, f"the column {name!r} lacks a value for some row")

@@ -1,0 +1,147 @@
+"""What a fit must be able to say. Predictions, estimates, plots and scores are all read from this."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from ..data.covariates import Covariates
+from ..data.sample import Sample
+from ..exceptions import Note, no_data
+from ..model.lives import LifeDistributions
+from ..numerics import Array
+
+#: A line of a summary: a name and its value.
+Fact = tuple[str, object]
+
+
+@dataclass(frozen=True)
+class Question:
+    """A quantity, at some rows and some values of ``at``, with some causes acting."""
+
+    quantity: str
+    rows: Covariates
+    at: Array
+    causes: tuple[int, ...]
+    under_test: bool = False
+    #: For an acceleration factor, the rows with which `rows` are compared: one, or one for each.
+    reference: Covariates | None = None
+
+    @property
+    def size(self) -> int:
+        """The number of answers: ``at`` varies fastest."""
+        return self.rows.n_rows * self.at.size
+
+
+class Bounded(NamedTuple):
+    """Estimates with their lower and upper bounds, shape (3, answers)."""
+
+    values: Array
+    #: Why the bounds are missing, or are not to be trusted.
+    caveat: Note | None = None
+
+
+class State(Protocol):
+    """What a fit learnt. It never changes.
+
+    Inherit from it to get the members that follow from the sample.
+    """
+
+    @property
+    def sample(self) -> Sample | None:
+        """The data, if the state was learnt from any."""
+
+    @property
+    def data(self) -> Sample:
+        """The sample, which a model made from parameters lacks."""
+        if self.sample is None:
+            raise no_data()
+        return self.sample
+
+    @property
+    def causes(self) -> tuple[Any, ...]:
+        """The causes, sorted."""
+        return self.data.causes
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The columns that X had."""
+        return self.data.inputs
+
+    @property
+    def named(self) -> bool:
+        """Whether those columns came with names."""
+        return self.data.covariates.named
+
+    @property
+    def time_unit(self) -> str | None:
+        """The unit in which Timedelta values are counted."""
+        return self.data.time_unit
+
+    @property
+    def notes(self) -> Sequence[Note]:
+        """The warnings of the fit, which its summary repeats."""
+        return ()
+
+    @property
+    def needs_rows(self) -> bool:
+        """Whether a prediction needs X."""
+
+    @property
+    def is_stepwise(self) -> bool:
+        """Whether its curves are step functions."""
+
+    @property
+    def tau(self) -> float:
+        """Kendall's tau between the causes' latent lives."""
+
+    def read(self, X: Any, under_test: bool = False) -> Covariates:
+        """Read the rows at which to predict."""
+
+    def compared(self, X: Any, at: Any) -> tuple[Covariates, Covariates]:
+        """Read the rows of an acceleration factor, and their reference; by default that is the first row."""
+        rows = self.read(X)
+        if at is None and rows.n_rows == 1 and self.needs_rows:
+            raise ValueError(
+                "at: 'acceleration_factor' compares X with a reference, so give the use stress as at."
+            )
+        return rows, rows.take(np.zeros(1, dtype=int)) if at is None and self.needs_rows else self.read(at)
+
+    def lives(self, rows: Covariates, under_test: bool = False) -> LifeDistributions:
+        """Return the life distributions of the rows."""
+
+    def timeline(self) -> Array:
+        """Return the times that are used where none are given."""
+
+    def plot_times(self, rows: Covariates | None, under_test: bool) -> Array:
+        """Return the times over which to draw the curves of some rows, or of a model that needs none."""
+
+    def caution(self, quantity: str, rows: Covariates, causes: Sequence[int]) -> None:
+        """Warn if a quantity is not what its name says, however it is bounded."""
+        return None
+
+    def estimate(self, question: Question, alpha: float) -> Bounded:
+        """Answer a question, with the bounds that need no refit."""
+
+    def parameters(self) -> pd.Series:
+        """Return the estimates, indexed by (cause, parameter, term)."""
+
+    def facts(self) -> list[Fact]:
+        """Describe the model, for its summary."""
+
+    def dump(self) -> dict[str, Any]:
+        """Return the plain values from which the fitter can rebuild the state."""
+
+
+class HasState(Protocol):
+    """A fitter, as results and plots see it."""
+
+    alpha: float
+
+    @property
+    def state_(self) -> State:
+        """What the fit learnt."""
