@@ -77,6 +77,15 @@ case(
     focus=("predict_median",),
 )
 case("interaction", weibull(formula="z * w"), lives(z=[0.0, 1.0], w=float), tags=("no single law",))
-case("categories", weibull(), lives(maker=["north", "east", "west"]), tags=("no single law",))
+case(
+    "categories",
+    weibull(),
+    lives(maker=["north", "east", "west"]),
+    tags=("no single law",),
+    exempt=dict.fromkeys(
+        ("from_parameters unfitted", "from_parameters by position"),
+        "the coding comes from data, so it is refused",
+    ),
+)
 case("fixed", lambda terms: Fitter(fixed={(terms.a, "shape"): 1.5}), lives(volts=VOLTS))
 case("penalizer", weibull(penalizer=0.05), weighted(lives(z=float, w=float)), tags=("no single law",))

@@ -22,7 +22,14 @@ def regular(table):
     return table.dropna(how="all").dropna(axis=1, how="all") if table.ndim == 2 else table.dropna()
 
 
-attribute("params_", POINT, IN_TIME_UNIT, share=2.0)
+# A model made from parameters assumes its theta, which is then in `theta_` alone.
+attribute(
+    "params_",
+    POINT,
+    IN_TIME_UNIT,
+    read=lambda values: values[[key[0] != "copula" for key in values.index]],
+    share=2.0,
+)
 for name in ("standard_errors_", "variance_matrix_", "information_matrix_"):
     attribute(name, IN_TIME_UNIT, read=regular)
 attribute("summary", IN_TIME_UNIT, read=lambda table: table[["coef", "se(coef)"]].dropna())
