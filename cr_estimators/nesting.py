@@ -32,7 +32,7 @@ def _require_same_data(small: Fitted, large: Fitted) -> None:
         if values.shape != second[name].shape or not np.allclose(values, second[name], rtol=1e-9, atol=0)
     ]
     if differing or small.causes != large.causes:
-        instant = [fit.specification.instant_failures(fit.data).any() for fit in (small, large)]
+        instant = [bool(fit.specification.instant_failures(fit.data).any()) for fit in (small, large)]
         why = " One of them takes failures at time 0 as intervals; give those an upper end." * (
             sum(instant) == 1
         )

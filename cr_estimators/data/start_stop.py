@@ -48,7 +48,10 @@ def _column(values: Array | pd.Categorical, start: Array, members: list[Array]) 
     if all(rows.size == 1 for rows in kept):
         return values[np.concatenate(kept)]
     return column_of(
-        [Steps(start[rows[1:]], values[rows]) if rows.size > 1 else values[rows[0]] for rows in kept]
+        [
+            Steps(start[rows[1:]], values[rows]) if rows.size > 1 else np.asarray(values[rows]).tolist()[0]
+            for rows in kept
+        ]
     )
 
 

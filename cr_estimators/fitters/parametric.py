@@ -39,11 +39,10 @@ class ParametricFitter(Fitter[Fitted]):
     formula: Any
     fixed: Any
     penalizer: float
-    # A subclass whose constructor predates these arguments gets their defaults.
-    effects: Any = None
-    ancillary: Any = None
-    shared: Any = None
-    robust: bool = False
+    effects: Any
+    ancillary: Any
+    shared: Any
+    robust: bool
 
     def _model(self, settings: Settings) -> Settings:
         """Complete the settings that all parametric fitters have."""

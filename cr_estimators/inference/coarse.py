@@ -2,41 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ..model.likelihood import Likelihood
 from ..model.lives import Lives
 from ..model.observations import Observations
-from ..model.rows import IntervalRows, PointRows
-from ..model.structure import Model
 from ..numerics import Array, quiet
-
-
-class _OwnIntervalRows(IntervalRows):
-    def select(self, members: Array) -> IntervalRows:
-        """Keep some members of the batch, each with its own ends, causes and quadrature."""
-
-        def kept(value: Any) -> Any:
-            if isinstance(value, tuple):
-                return tuple(map(kept, value))
-            return value if value is None or value.shape[-2] == 1 else value[..., members, :]
-
-        return replace(self, **{name: kept(value) for name, value in vars(self).items()})
-
-
-class OwnIntervals(Observations):
-    """Samples that differ in their intervals, and not only in their weights."""
-
-    def blocks(
-        self, model: Model, typical: float, density: int
-    ) -> Iterator[tuple[Any, PointRows | IntervalRows]]:
-        """Yield the likelihood's terms in blocks, each with the rows that it covers."""
-        for index, rows in super().blocks(model, typical, density):
-            yield index, _OwnIntervalRows(**vars(rows)) if isinstance(rows, IntervalRows) else rows
 
 
 def with_rows(likelihood: Likelihood, rows: Array, data: Observations) -> Likelihood:
@@ -81,7 +54,7 @@ def packed(data: Observations, cells: Array) -> tuple[Array, Observations]:
     if not kinds.any():
         data = replace(data, upper=None)
     arranged = {name: column[source] for name, column in columns.items() if getattr(data, name) is not None}
-    return rows[kept[examples]], OwnIntervals(data.patterns, weights=weights, **arranged)
+    return rows[kept[examples]], Observations(data.patterns, weights=weights, **arranged)
 
 
 @quiet

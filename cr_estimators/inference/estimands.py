@@ -131,13 +131,14 @@ class Derived:
     @quiet
     def working(self, x: Array) -> Array:
         """Return the values."""
-        values = [
-            sum(
-                sign * self.quantity.working(units.at(part), self.at[None], self.causes)
-                for sign, units in self.terms
-            )
-            for part in self._in_chunks(x, 1)
-        ]
+        values = []
+        for part in self._in_chunks(x, 1):
+            total = np.zeros((len(part), self.n_rows, self.at.size))
+            for sign, population in self.terms:
+                working = self.quantity.working(population.at(part), self.at[None], self.causes)
+                shape = (len(part) * population.n_rows, self.at.size)
+                total += sign * np.broadcast_to(working, shape).reshape(len(part), -1, self.at.size)
+            values.append(total)
         return np.concatenate(values).reshape(len(x), -1)
 
     def _by_locals(self, population: Population, local: list[Array], at: Array, curvature: bool) -> Jet:

@@ -10,6 +10,7 @@ from autograd import make_vjp
 
 from ..numerics import Array, Number
 from ..numerics.jet import Jet, raw, total
+from ..numerics.tracing import TRACING
 from .chain_rule import RowDerivatives
 from .rows import IntervalRows, PointRows
 from .structure import Model
@@ -46,7 +47,8 @@ def _differentiate(
     def slopes(copies: Sequence[Number]) -> Number:
         return make_vjp(summed)(copies)[0](1.0)
 
-    backward, gradient = make_vjp(slopes)(tuple(local[j] + np.zeros(shape) for j in moving))
+    with TRACING:
+        backward, gradient = make_vjp(slopes)(tuple(local[j] + np.zeros(shape) for j in moving))
     turn = {j: position for group in groups for position, j in enumerate(group)}
     if stacked:
         unit = np.eye(passes)[:, :, None, None] + np.zeros(shape)
@@ -69,9 +71,9 @@ def _margin_by_margin(
 
     def summed(side: int) -> Jet:
         def function(numbers: Sequence[Number]) -> Number:
-            # The last term keeps a constant slope traced, and each row's own.
             parts = [model.margin(k, numbers, rows.log_time)[side] for k in model.causes]
-            return total(parts) + 0.0 * numbers[moving[0]]
+            # The last term adds nothing, but keeps a result that is constant or linear twice differentiable.
+            return total(parts) + 0.0 * numbers[moving[0]] ** 2
 
         return _differentiate(function, local, groups, full, stackable=True)
 

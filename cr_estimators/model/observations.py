@@ -102,7 +102,7 @@ class Observations:
                 continue
             cuts = np.zeros((chosen.size, 0))
             if nodes > 1:
-                cuts = self.rows(chosen)._cuts(log_changes(chosen, self.upper[0, chosen].max()))
+                cuts = self.rows(chosen)._cuts(log_changes(chosen, self.upper[:, chosen].max()))
             size = max(1, BLOCK // (nodes + density * cuts.shape[1]))
             for start in range(0, chosen.size, size):
                 part = slice(start, start + size)
@@ -112,7 +112,7 @@ class Observations:
     def _cuts(self, log_changes: Array) -> Array:
         """Keep the changes inside each interval, padded with its upper end; shape (rows, cuts)."""
         assert self.upper is not None
-        lower, upper = np.log(self.durations.T), np.log(self.upper.T)
+        lower, upper = np.log(self.durations.min(axis=0))[:, None], np.log(self.upper.max(axis=0))[:, None]
         cuts = np.sort(np.where(log_changes > lower, np.minimum(log_changes, upper), upper), axis=1)
         return cuts[:, (cuts < upper).any(axis=0)]
 
@@ -141,7 +141,9 @@ class Observations:
         rule = None
         if not self.patterns[self.codes].all():
             # A piece between each two cuts, as the hazard jumps at them; an empty piece has weight 0.
-            edges = np.vstack([lower, cuts.T, upper])[:, None, None, :]
+            edges = np.concatenate([lower[None], np.clip(cuts.T[:, None], lower, upper), upper[None]])[
+                :, None
+            ]
             left, right = edges[:-1], edges[1:]
             log_nodes, log_weights = (part[:, None, None] for part in gauss(density))
             nodes = list(left + (right - left) * np.exp(log_nodes))

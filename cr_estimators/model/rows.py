@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import autograd.numpy as anp
 import numpy as np
@@ -82,7 +82,12 @@ class IntervalRows:
 
     def select(self, members: Array) -> IntervalRows:
         """Keep some members of the batch."""
-        return replace(self, weights=_members(self.weights, members))
+        arrays = (self.log_lower, self.log_upper, self.started, self.weights, self.log_mask)
+        lower, upper, started, weights, mask = (_members(array, members) for array in arrays)
+        rule = (
+            None if self.rule is None else (_members(self.rule[0], members), _members(self.rule[1], members))
+        )
+        return IntervalRows(lower, upper, started, weights, mask, rule)
 
     def separate(self, model: Model) -> bool:
         """Tell whether each cause adds a term of its own."""

@@ -117,8 +117,12 @@ def disagreement(exits: Exits, k: int, levels: Array) -> Array:
         seen = np.bincount(np.searchsorted(times, own.durations), failures[rows, 0], times.size + 1)[:-1]
         variance = (failed * ties) @ (share * (1 - share))
         gap = np.abs(np.cumsum(seen - failed * share)).max()
-        # The normal law needs a few failures to compare.
-        p_values.append(min(1.0, 4 * ndtr(-(gap - 0.5) / np.sqrt(variance))) if variance > 2 else 1.0)
+        # The normal law needs a few failures, and a gap of under a twentieth of the units matters to no one.
+        p_values.append(
+            min(1.0, 4 * ndtr(-(gap - 0.5) / np.sqrt(variance)))
+            if variance > 2 and gap > 0.05 * units.sum()
+            else 1.0
+        )
     return np.array(p_values)
 
 

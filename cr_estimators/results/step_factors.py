@@ -31,8 +31,11 @@ def step_factors(fitted: Fitted) -> float | pd.Series:
     use = log_scales(None)
     logs = np.stack(np.broadcast_arrays(*(use - log_scales(step - 1) for step in later)), axis=1)
     if np.ptp(logs, axis=2).max() > 1e-9:
+        names = {n for d in spec.designs for n in d.scale.regression.columns_with(steps.columns)} & set(
+            spec.used
+        )
         raise NotAvailableError(
-            f"The formula lets a step's factor depend on X, so it has no single value. {remedy}"
+            f"The formula lets a step's factor depend on {sorted(names)}, so it has no single value. {remedy}"
         )
     values = np.exp(logs[:, :, 0])
     if steps.common and np.ptp(logs, axis=0).max() <= 1e-9:

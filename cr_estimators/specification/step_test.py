@@ -94,6 +94,6 @@ class StepTest:
         columns, named = split_columns(X, every)
         if set(self.columns) <= set(columns) if named else len(columns) > len(inputs):
             return match_covariates(X, every, [*self.columns, *used], True)
-        if not inputs:
+        if columns and not inputs:
             raise ValueError(f"X: the columns {self.columns} are missing; it has {list(columns)}.")
         return None

@@ -60,7 +60,7 @@ def learn_design(acceleration: Any, covariates: Covariates) -> Design:
         return Design.learn(covariates, dict.fromkeys(covariates.columns, Levels()))
     if examples.size > cells.size / 2 and examples.size > 20:
         raise ValueError(
-            f"X: {examples.size} distinct rows among {cells.size}. This estimator needs a few groups, each "
+            f"X: {examples.size} distinct rows among {cells.size}. This estimator needs a few levels, each "
             "with many units; for continuous covariates use CopulaCompetingRiskFitter."
         )
     design = Design.learn(covariates, assign_laws(acceleration, covariates))
