@@ -15,7 +15,7 @@ from .selection import AT_LEAST, CELLS, EVERY_CELL, KINDS, MODULES, TRIPLES
 from .subject import Subject
 
 #: Seams between the package's own modules.
-INTERNAL = {"state_", "to_document", "restore_document"}
+INTERNAL = {"state_", "to_document", "restore_document", "read_outcomes", "model_settings"}
 #: What the invariances go through, and so every operation.
 UNDER_INVARIANCES = {"fit", "save", "load", "make_target", "from_parameters"}
 

@@ -10,8 +10,8 @@ from lifelines.plotting import add_at_risk_counts
 from lifelines.utils import k_fold_cross_validation, restricted_mean_survival_time
 from sklearn.base import clone
 
-from cr_estimators.exceptions import DataWarning
 from cr_estimators import CopulaCompetingRiskFitter, CopulaGraphicFitter, TypeI
+from cr_estimators.exceptions import DataWarning
 
 
 class OwnLomax(ParametricUnivariateFitter):

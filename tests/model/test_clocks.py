@@ -1,5 +1,6 @@
 """Stress histories, against closed forms, quadrature and each other."""
 
+import itertools
 import pickle
 
 import numpy as np
@@ -25,7 +26,9 @@ HISTORIES = [
 ]
 
 
-def truth(effects="time", law="power", copula="clayton", tau=0.4, slopes=(-2.0, -0.7), shapes=(0.8, 2.5), size=3.0):
+def truth(
+    effects="time", law="power", copula="clayton", tau=0.4, slopes=(-2.0, -0.7), shapes=(0.8, 2.5), size=3.0
+):
     values = {}
     for k, (slope, shape) in enumerate(zip(slopes, shapes), 1):
         on_time = {(k, "scale", "Intercept"): np.log(size * k), (k, "scale", "v"): slope}
@@ -37,14 +40,20 @@ def truth(effects="time", law="power", copula="clayton", tau=0.4, slopes=(-2.0, 
 def by_quadrature(history, effects, time, slope, shape, scale):
     """Return one cause's cumulative hazard under the power law."""
     starts = history.pieces.starts
-    kinks = starts if history.period is None else np.add.outer(np.arange(time / history.period) * history.period, starts).ravel()
+    kinks = (
+        starts
+        if history.period is None
+        else np.add.outer(np.arange(time / history.period) * history.period, starts).ravel()
+    )
     edges = np.append(kinks[kinks < time], time)
 
     def integrand(t):
         factor = float(history(t)[0]) ** -slope
         return factor / scale if effects == "time" else factor * shape * t ** (shape - 1) / scale**shape
 
-    total = sum(integrate.quad(integrand, a, b, epsabs=0, epsrel=1e-10)[0] for a, b in zip(edges, edges[1:]))
+    total = sum(
+        integrate.quad(integrand, a, b, epsabs=0, epsrel=1e-10)[0] for a, b in itertools.pairwise(edges)
+    )
     return total**shape if effects == "time" else total
 
 
@@ -70,7 +79,9 @@ def test_a_weibull_ramp_from_zero_under_the_power_law_is_weibull(slope, shape, r
     model, end = truth(slopes=[slope], shapes=[shape], size=1.0), 3 / rate
     times, power = end * np.array([1e-3, 0.2, 0.37, 1.0]), 1 - slope
     found = model.predict_cumulative_hazard({"v": [Ramp([0, end], [0, 3])]}, times)[0]
-    np.testing.assert_allclose(np.log(found), shape * np.log(times * (rate * times) ** -slope / power), atol=1e-8 * shape)
+    np.testing.assert_allclose(
+        np.log(found), shape * np.log(times * (rate * times) ** -slope / power), atol=1e-8 * shape
+    )
 
 
 @EFFECTS
@@ -82,8 +93,14 @@ def test_equal_histories_give_equal_answers_and_fine_steps_tend_to_the_ramp(effe
 
     np.testing.assert_array_equal(incidence(Steps([1], [2, 2])), incidence(2.0))
     np.testing.assert_array_equal(incidence(Ramp([0, 1], [2, 2], period=1)), incidence(2.0))
-    np.testing.assert_allclose(incidence(Steps([0.1, 0.5, 0.6], [1, 1, 2, 2])), incidence(Steps([0.5], [1, 2])), rtol=1e-9)
-    np.testing.assert_allclose(incidence(Steps([0.5], [1, 2], period=1)), incidence(Steps(np.arange(1, 8) / 2, [1, 2] * 4)), rtol=1e-9)
+    np.testing.assert_allclose(
+        incidence(Steps([0.1, 0.5, 0.6], [1, 1, 2, 2])), incidence(Steps([0.5], [1, 2])), rtol=1e-9
+    )
+    np.testing.assert_allclose(
+        incidence(Steps([0.5], [1, 2], period=1)),
+        incidence(Steps(np.arange(1, 8) / 2, [1, 2] * 4)),
+        rtol=1e-9,
+    )
     ramp, errors = Ramp([0, 1], [1, 3]), []
     for count in (100, 10_000):
         edges = np.linspace(0, 1, count + 1)
@@ -95,9 +112,14 @@ def test_equal_histories_give_equal_answers_and_fine_steps_tend_to_the_ramp(effe
 @EFFECTS
 def test_late_cycles_agree_with_steps_that_are_written_out(effects):
     model, count = truth(effects, size=2000.0), 3000
-    cycle, spelt = Steps([0.25], [3, 1], period=1), Steps(np.add.outer(np.arange(count), [0.25, 1]).ravel(), [3, 1] * count + [3])
+    cycle, spelt = (
+        Steps([0.25], [3, 1], period=1),
+        Steps(np.add.outer(np.arange(count), [0.25, 1]).ravel(), [3, 1] * count + [3]),
+    )
     for ask in (model.predict_cumulative_hazard, model.predict_hazard, model.predict_cumulative_incidence):
-        np.testing.assert_allclose(*(ask({"v": [h]}, [200.1, 700.6, 2500.2]) for h in (cycle, spelt)), rtol=3e-4)
+        np.testing.assert_allclose(
+            *(ask({"v": [h]}, [200.1, 700.6, 2500.2]) for h in (cycle, spelt)), rtol=3e-4
+        )
     means = [model.estimate("restricted_mean", {"v": [h]}, 2900)["estimate"][0] for h in (cycle, spelt)]
     assert means[0] == pytest.approx(means[1], rel=1e-6)
 
@@ -105,13 +127,24 @@ def test_late_cycles_agree_with_steps_that_are_written_out(effects):
 def test_a_million_cycles_run_at_their_mean_rate():
     model = truth(size=3e6)
     fast, rate = {"v": [Steps([0.25], [3, 1], period=1)]}, 0.25 * 9 + 0.75
-    assert model.predict_median(fast, cause=1)[0] == pytest.approx(model.predict_median([1], cause=1)[0] / rate, rel=1e-5)
-    assert model.predict_expectation(fast, cause=1)[0] == pytest.approx(model.predict_expectation([1], cause=1)[0] / rate, rel=1e-5)
+    assert model.predict_median(fast, cause=1)[0] == pytest.approx(
+        model.predict_median([1], cause=1)[0] / rate, rel=1e-5
+    )
+    assert model.predict_expectation(fast, cause=1)[0] == pytest.approx(
+        model.predict_expectation([1], cause=1)[0] / rate, rel=1e-5
+    )
 
 
 def test_several_columns_may_change_at_once_each_with_its_own_period():
-    values = {(1, "scale", "Intercept"): -9.0, (1, "scale", "v"): -1.5, (1, "scale", "T"): 0.5, (1, "scale", "v:T"): 0.01}
-    model = Fitter("exponential", acceleration={"v": "power", "T": "eyring"}, formula="v * T").from_parameters(values)
+    values = {
+        (1, "scale", "Intercept"): -9.0,
+        (1, "scale", "v"): -1.5,
+        (1, "scale", "T"): 0.5,
+        (1, "scale", "v:T"): 0.01,
+    }
+    model = Fitter(
+        "exponential", acceleration={"v": "power", "T": "eyring"}, formula="v * T"
+    ).from_parameters(values)
     volts = Steps([0.2], [1, 2], period=0.3)
     for kelvin in (Ramp([0, 1], [300, 400]), Steps([0.1], [300, 350], period=0.5)):
         middles = (np.arange(60_000) + 0.5) / 20_000
@@ -134,7 +167,10 @@ def test_the_fit_is_the_maximum_of_the_predicted_likelihood_and_has_its_curvatur
     if coarse:
         lower = np.floor(data.duration / 0.4) * 0.4
         outcomes["events"][(data.index % 5 == 0) & (data.event > 0)] = "*"
-        outcomes |= {"durations": lower.where(data.event > 0, data.duration), "upper": (lower + 0.4).where(data.event > 0)}
+        outcomes |= {
+            "durations": lower.where(data.event > 0, data.duration),
+            "upper": (lower + 0.4).where(data.event > 0),
+        }
         outcomes["entry"] = outcomes["durations"] / 3
     fitted = Fitter(**model.get_params()).fit(X=data[["v"]], **outcomes)
     y, units = cr.make_target(**outcomes), data.weights.sum()
@@ -176,7 +212,9 @@ def test_one_ramp_rate_cannot_tell_the_law_from_the_shape():
 def test_a_shape_that_uses_a_changing_column_warns():
     data = mixed_test(truth())
     with pytest.warns(DataWarning, match="one shape for life"):
-        Fitter(acceleration="power", ancillary=True).fit(data.duration, data.event, data[["v"]], weights=data.weights)
+        Fitter(acceleration="power", ancillary=True).fit(
+            data.duration, data.event, data[["v"]], weights=data.weights
+        )
 
 
 def test_histories_are_values():
@@ -196,7 +234,10 @@ def test_histories_are_values():
         (lambda: Steps([3], [1, 2], period=3), "period"),
         (lambda: Ramp([1, 2], [1, 2]), "Begin with 0"),
         (lambda: Ramp([0, 2], [1, 2], period=1), "period"),
-        (lambda: truth().predict_median({"v": [1, Ramp([0, 1], [-1, 2])]}), r"1 value is out of range \(row 1\)"),
+        (
+            lambda: truth().predict_median({"v": [1, Ramp([0, 1], [-1, 2])]}),
+            r"1 value is out of range \(row 1\)",
+        ),
         (lambda: Fitter(acceleration="levels").fit([1, 2], X=[Steps([1], [1, 2]), 1]), "need a law"),
         (lambda: Fitter(estimation="two-stage").fit([1, 2], X=[Steps([1], [1, 2]), 1]), "constant stress"),
         (lambda: cr.NonparametricCopulaReliability().fit([1, 2], X=[Steps([1], [1, 2]), 1]), "histories"),
@@ -209,7 +250,14 @@ def test_refusals(call, message):
 
 
 ROWS = pd.DataFrame(
-    {"id": list("aabbc"), "from": [0, 2, 4, 1, 0], "to": [2, 5, 6, 4, 3], "end": [0, 1, 2, 0, 0], "dose": [1, 2, 5, 3, 1], "drug": list("xxyxx")}
+    {
+        "id": list("aabbc"),
+        "from": [0, 2, 4, 1, 0],
+        "to": [2, 5, 6, 4, 3],
+        "end": [0, 1, 2, 0, 0],
+        "dose": [1, 2, 5, 3, 1],
+        "drug": list("xxyxx"),
+    }
 )
 
 
@@ -238,14 +286,22 @@ def test_a_category_that_changes_is_its_dummy_and_is_saved(tmp_path):
     rng = np.random.default_rng(0)
     switches, lives = rng.uniform(0.1, 1, 100), rng.weibull(2, 100)
     lives = np.where(lives > switches, switches + (lives - switches) / 2, lives)
-    labelled, coded = (Fitter().fit(lives, X={"z": [Steps([s], v) for s in switches]}) for v in (["off", "on"], [0, 1]))
+    labelled, coded = (
+        Fitter().fit(lives, X={"z": [Steps([s], v) for s in switches]}) for v in (["off", "on"], [0, 1])
+    )
     np.testing.assert_allclose(labelled.summary, coded.summary, rtol=1e-6)
     labelled.save(tmp_path / "model.json")
-    assert cr.load(tmp_path / "model.json").predict_median(["on"])[0] == pytest.approx(coded.predict_median([1])[0])
+    assert cr.load(tmp_path / "model.json").predict_median(["on"])[0] == pytest.approx(
+        coded.predict_median([1])[0]
+    )
 
     def minus_log_likelihood(p):
         ages = (np.minimum(lives, switches) + np.maximum(lives - switches, 0) * np.exp(-p[1])) * np.exp(-p[0])
-        return -(np.log(p[2]) + (p[2] - 1) * np.log(ages) - p[0] - p[1] * (lives > switches) - ages ** p[2]).sum()
+        return -(
+            np.log(p[2]) + (p[2] - 1) * np.log(ages) - p[0] - p[1] * (lives > switches) - ages ** p[2]
+        ).sum()
 
     with our_warnings_allowed():
-        np.testing.assert_allclose(coded.params_, optimize.minimize(minus_log_likelihood, [0, -0.5, 2]).x, atol=1e-4)
+        np.testing.assert_allclose(
+            coded.params_, optimize.minimize(minus_log_likelihood, [0, -0.5, 2]).x, atol=1e-4
+        )

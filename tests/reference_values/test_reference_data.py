@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import our_warnings_allowed, fit, our_warnings_allowed
+from helpers import fit, our_warnings_allowed
 
 from cr_estimators import (
     Arrhenius,
@@ -13,7 +13,7 @@ from cr_estimators import (
     CopulaGraphicFitter,
     NonparametricCopulaReliability,
 )
-from cr_estimators.exceptions import IdentifiabilityWarning, BoundaryWarning, ConvergenceError, DataWarning
+from cr_estimators.exceptions import BoundaryWarning, ConvergenceError, DataWarning, IdentifiabilityWarning
 
 CELSIUS = Arrhenius(unit="celsius")
 
@@ -128,7 +128,11 @@ def test_three_kinds_of_curve_on_class_h_with_every_mode_followed(shared):
             NonparametricCopulaReliability(copula, margins, acceleration=CELSIUS, use_stress=180).fit(
                 times, flags, X=data.temp_c
             )
-            for copula, margins in [("clayton", parametric), ("kernel", parametric), ("kernel", "product-limit")]
+            for copula, margins in [
+                ("clayton", parametric),
+                ("kernel", parametric),
+                ("kernel", "product-limit"),
+            ]
         ]
     # Fitted alone, the turn mode has survreg's activation energy.
     assert curves[1].params_["turn", "scale", "temp_c"] == pytest.approx(0.520741, rel=1e-4)

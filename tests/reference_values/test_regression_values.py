@@ -1,4 +1,4 @@
-"""Published and independently computed fits with varying shapes, shared shapes, robust errors and histories."""
+"""Published and computed fits with varying and shared shapes, robust errors, and histories."""
 
 import numpy as np
 import pandas as pd
@@ -12,13 +12,20 @@ from cr_estimators.exceptions import DataWarning
 
 
 def test_superalloy_with_a_shape_that_varies(shared):
-    model = fit(shared("data/superalloy"), acceleration="power", formula="pstress + I(pstress ** 2)", ancillary="pstress")
+    model = fit(
+        shared("data/superalloy"),
+        acceleration="power",
+        formula="pstress + I(pstress ** 2)",
+        ancillary="pstress",
+    )
     np.testing.assert_allclose(model.params_, [243.168, -96.524, 9.6653, -4.4666, 1.17574], rtol=1e-3)
     assert model.log_likelihood_ == pytest.approx(-92.580896, abs=1e-4)
 
 
 def test_a_common_shape_across_levels(shared):
-    fits = [fit(shared("data/alta_common_shape"), acceleration="levels", ancillary=each) for each in (None, True)]
+    fits = [
+        fit(shared("data/alta_common_shape"), acceleration="levels", ancillary=each) for each in (None, True)
+    ]
     test = cr.likelihood_ratio_test(*fits)
     assert (round(test["statistic"], 3), test["df"]) == (0.481, 2)
 
@@ -32,7 +39,9 @@ def test_shock_absorbers_with_one_shape(shared):
 
 def test_rats_in_litters(shared):
     data, key = shared("data/cohorts/rats").query("sex == 'f'"), (1, "scale", "rx")
-    plain, robust = (Fitter().fit(data.time, data.cause, data[["rx"]], cluster=c) for c in (None, data.litter))
+    plain, robust = (
+        Fitter().fit(data.time, data.cause, data[["rx"]], cluster=c) for c in (None, data.litter)
+    )
     found = robust.params_[key], plain.standard_errors_[key], robust.standard_errors_[key]
     assert found == pytest.approx((-0.238511, 0.089084, 0.081613), abs=2e-6)
 
@@ -51,7 +60,9 @@ def test_rotterdam_with_propensity_weights(shared):
 def test_reliasofts_step_test(shared):
     data, changes, volts = shared("data/alta_step"), [250, 350, 370, 380, 390], [2, 3, 4, 5, 6, 7]
     stepped = cr.StepStressFitter("weibull", changes, {"volts": volts}, "power").fit(data.time)
-    model = Fitter(acceleration="power", alpha=0.2).fit(data.time, X={"volts": [Steps(changes, volts)] * len(data)})
+    model = Fitter(acceleration="power", alpha=0.2).fit(
+        data.time, X={"volts": [Steps(changes, volts)] * len(data)}
+    )
     for each in (model, stepped):
         np.testing.assert_allclose(each.params_, [9.842124, -3.998468, 2.678288], rtol=1e-5)
         assert each.log_likelihood_ == pytest.approx(-48.8888, abs=1e-4)

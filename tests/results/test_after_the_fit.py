@@ -43,14 +43,18 @@ def test_a_pooled_curve_that_contradicts_a_level_warns():
     rng = np.random.default_rng(0)
     group = np.repeat([0, 1], 200)
     with pytest.warns(IdentifiabilityWarning, match="pooled curve of cause 1 contradicts"):
-        cr.NonparametricCopulaReliability(acceleration="levels").fit(rng.weibull(np.where(group, 4, 1)), X=group)
+        cr.NonparametricCopulaReliability(acceleration="levels").fit(
+            rng.weibull(np.where(group, 4, 1)), X=group
+        )
 
 
 def test_follic_by_chemotherapy_is_near_each_groups_own_or_says_that_it_is_not(shared):
     data = shared("data/cohorts/follic")
     with warnings.catch_warnings(record=True) as given:
         warnings.simplefilter("always")
-        model = cr.NonparametricCopulaReliability(acceleration="levels").fit(data.time, data.cause, data[["ch"]])
+        model = cr.NonparametricCopulaReliability(acceleration="levels").fit(
+            data.time, data.cause, data[["ch"]]
+        )
     incidence = model.predict_cumulative_incidence({"ch": ["N", "Y"]}, 5)[:, 1, 0]
     assert incidence[0] > incidence[1]
     np.testing.assert_allclose(incidence, [0.392, 0.325], atol=0.06 if given else 0.03)
@@ -80,7 +84,10 @@ def test_a_weighted_row_is_no_stratum():
     rng = np.random.default_rng(0)
     data = weibull_test(80).assign(x=rng.normal(size=80), count=rng.integers(3, 9, 80))
     model = fit(data)
-    widths = [t.upper - t.lower for t in (model.bootstrap(300, random_state=0).confidence_intervals(), model.confidence_intervals())]
+    widths = [
+        t.upper - t.lower
+        for t in (model.bootstrap(300, random_state=0).confidence_intervals(), model.confidence_intervals())
+    ]
     np.testing.assert_allclose(*widths, rtol=0.35)
 
 
@@ -92,7 +99,11 @@ def bent():
 def test_a_two_stage_fit_is_ranked_by_the_line_that_predicts():
     with pytest.warns(IdentifiabilityWarning, match="do not lie on the line"):
         fit(bent(), estimation="two-stage")
-    candidates = {"line": Fitter(estimation="two-stage"), "joint": Fitter(), "levels": Fitter(acceleration="levels")}
+    candidates = {
+        "line": Fitter(estimation="two-stage"),
+        "joint": Fitter(),
+        "levels": Fitter(acceleration="levels"),
+    }
     with our_warnings_allowed():
         table = cr.compare(candidates, bent(), duration_col="time", event_col="cause")
     assert list(table.index) == ["levels", "joint", "line"]
@@ -126,7 +137,12 @@ def test_a_plan_that_cannot_have_given_the_data_warns(plan, reason):
 @pytest.mark.parametrize("seed", range(12))
 def test_a_plan_never_contradicts_its_own_data(seed):
     removals = [3, 0] * 10
-    plans = [cr.TypeI(50, 0.5), cr.TypeII(50, 20), cr.ProgressiveTypeII(removals), cr.AdaptiveProgressive(removals, 0.3)]
+    plans = [
+        cr.TypeI(50, 0.5),
+        cr.TypeII(50, 20),
+        cr.ProgressiveTypeII(removals),
+        cr.AdaptiveProgressive(removals, 0.3),
+    ]
     plans += [cr.ProgressiveHybrid(removals, time, kind) for time in (0.3, 0.7) for kind in ("I", "II")]
     for plan in plans:
         data = Fitter().from_parameters(SHAPES).simulate(plan, random_state=seed)
@@ -140,7 +156,9 @@ def test_columns_by_position_follow_the_keys():
     assert list(model.feature_names_in_) == ["volts", "temp"]
     assert model.predict_expectation([[3.0, 20.0]])[0] == pytest.approx(np.exp(1 - 0.3 - 0.4))
     with pytest.raises(ValueError, match="from data"):
-        Fitter("exponential", formula="center(x)").from_parameters({(1, "scale", "Intercept"): 1, (1, "scale", "center(x)"): 1})
+        Fitter("exponential", formula="center(x)").from_parameters(
+            {(1, "scale", "Intercept"): 1, (1, "scale", "center(x)"): 1}
+        )
 
 
 def test_a_factor_that_depends_on_a_covariate_has_no_single_value(solar):
@@ -175,7 +193,10 @@ def test_later_edits_to_the_arguments_change_no_answer():
     before = free.predict_median()[0], model.predict_median([3])[0]
     laws["x"], use["x"][0] = "linear", 2.0
     model.set_params(marginals="lognormal", acceleration="linear")
-    assert (free.predict_median()[0], model.from_parameters(model.params_).predict_median([3])[0]) == pytest.approx(before)
+    assert (
+        free.predict_median()[0],
+        model.from_parameters(model.params_).predict_median([3])[0],
+    ) == pytest.approx(before)
 
 
 def test_likelihoods_of_other_data_and_parameters_of_other_laws_are_not_compared():
@@ -184,7 +205,9 @@ def test_likelihoods_of_other_data_and_parameters_of_other_laws_are_not_compared
         cr.likelihood_ratio_test(fit(data, "exponential"), fit(data.assign(entry=data.time / 2)))
     truth = fit(data, "weibull", "clayton", tau=0.3, acceleration="power")
     with our_warnings_allowed(), pytest.warns(ConvergenceWarning, match="truth has no"):
-        study = cr.monte_carlo(truth, cr.TypeII(60, 50), Fitter("weibull", "gumbel"), 3, X=[1, 2], random_state=0)
+        study = cr.monte_carlo(
+            truth, cr.TypeII(60, 50), Fitter("weibull", "gumbel"), 3, X=[1, 2], random_state=0
+        )
     assert study["truth"].dropna().index.get_level_values("parameter").tolist() == ["shape", "shape"]
 
 
@@ -203,7 +226,9 @@ def test_threads_leave_the_warning_filters_alone():
     with joblib.parallel_config(backend="threading"):
         threaded = cr.monte_carlo(truth, cr.TypeII(40, 30), n_runs=40, random_state=0, n_jobs=4)
     assert warnings.filters == filters
-    pd.testing.assert_frame_equal(threaded, cr.monte_carlo(truth, cr.TypeII(40, 30), n_runs=40, random_state=0))
+    pd.testing.assert_frame_equal(
+        threaded, cr.monte_carlo(truth, cr.TypeII(40, 30), n_runs=40, random_state=0)
+    )
 
 
 def test_a_model_made_from_parameters_can_be_inspected():

@@ -1,4 +1,4 @@
-"""Ordinary data that a plain likelihood cannot take as they are: times of 0, empty categories, spare columns."""
+"""Data that a plain likelihood cannot take as they are: times of 0, empty categories, spare columns."""
 
 import lifelines
 import numpy as np
@@ -25,7 +25,9 @@ def test_failures_at_time_zero_lie_before_the_first_positive_time():
 
     def minus_log_likelihood(logs):
         law = stats.weibull_min(np.exp(logs[1]), scale=np.exp(logs[0]))
-        return -np.where(times == 0, law.logcdf(8), np.where(failed, law.logpdf(times), law.logsf(times))).sum()
+        return -np.where(
+            times == 0, law.logcdf(8), np.where(failed, law.logpdf(times), law.logsf(times))
+        ).sum()
 
     best = optimize.minimize(minus_log_likelihood, [4.0, 0.5])
     assert model.log_likelihood_ == pytest.approx(-best.fun, abs=1e-6)
@@ -68,7 +70,9 @@ def test_a_category_without_failures_of_a_cause_gives_the_limit(reference_is_emp
     parameter = "scale" if effects == "time" else "hazard"
     for name, term in ((parameter, "x"), ("shape", "")):
         assert model.params_["b", name, term] == pytest.approx(rest.params_[1, name, term], rel=1e-4)
-        assert model.standard_errors_["b", name, term] == pytest.approx(rest.standard_errors_[1, name, term], rel=1e-3)
+        assert model.standard_errors_["b", name, term] == pytest.approx(
+            rest.standard_errors_[1, name, term], rel=1e-3
+        )
     term = "group[T.m]" if reference_is_empty else "group[T.z]"
     assert np.isfinite(model.confidence_intervals().loc["b", parameter, term]).sum() == 1
     assert np.isnan(model.standard_errors_["b", parameter, term])

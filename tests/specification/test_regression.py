@@ -25,22 +25,33 @@ def test_weibull_on_the_hazard_is_weibull_on_time_wherever_the_covariate_lies(or
     on_time, on_hazard = (fit(data, "weibull", "clayton", tau=0.3, effects=e) for e in ("time", "hazard"))
     time, hazard = on_time.params_, on_hazard.params_
     assert on_hazard.log_likelihood_ == pytest.approx(on_time.log_likelihood_, abs=1e-6)
-    assert hazard["a", "hazard", "x"] == pytest.approx(-time["a", "scale", "x"] * time["a", "shape", ""], rel=1e-5)
-    assert np.log(hazard["a", "scale", ""]) == pytest.approx(time["a", "scale", "Intercept"], rel=1e-5, abs=1e-4)
+    assert hazard["a", "hazard", "x"] == pytest.approx(
+        -time["a", "scale", "x"] * time["a", "shape", ""], rel=1e-5
+    )
+    assert np.log(hazard["a", "scale", ""]) == pytest.approx(
+        time["a", "scale", "Intercept"], rel=1e-5, abs=1e-4
+    )
     log_error = on_hazard.standard_errors_["a", "scale", ""] / hazard["a", "scale", ""]
     assert log_error == pytest.approx(on_time.standard_errors_["a", "scale", "Intercept"], rel=1e-4)
-    pd.testing.assert_frame_equal(*(m.estimate("life", [origin], 0.1) for m in (on_time, on_hazard)), rtol=1e-4)
+    pd.testing.assert_frame_equal(
+        *(m.estimate("life", [origin], 0.1) for m in (on_time, on_hazard)), rtol=1e-4
+    )
 
 
 def test_the_profile_of_a_scale_does_not_depend_on_where_the_effects_act():
     data = weibull_test().assign(x=lambda d: d.x + 5)
     time, hazard = (fit(data, effects=e).confidence_intervals("profile") for e in ("time", "hazard"))
-    np.testing.assert_allclose(np.log(hazard.loc["a", "scale", ""]), time.loc["a", "scale", "Intercept"], rtol=1e-3)
+    np.testing.assert_allclose(
+        np.log(hazard.loc["a", "scale", ""]), time.loc["a", "scale", "Intercept"], rtol=1e-3
+    )
 
 
 @pytest.mark.parametrize(
     ("margin", "baseline"),
-    [("lognormal", lambda s, p: stats.lognorm(p, scale=s)), ("loglogistic", lambda s, p: stats.fisk(p, scale=s))],
+    [
+        ("lognormal", lambda s, p: stats.lognorm(p, scale=s)),
+        ("loglogistic", lambda s, p: stats.fisk(p, scale=s)),
+    ],
 )
 def test_hazard_ratios_multiply_any_baseline(margin, baseline):
     data = one_cause()
@@ -48,9 +59,14 @@ def test_hazard_ratios_multiply_any_baseline(margin, baseline):
     def minus_log_likelihood(values):
         law, effect = baseline(*np.exp(values[:2])), values[2] * data.x
         log_survival = law.logsf(data.time)
-        return -(data.cause * (law.logpdf(data.time) - log_survival + effect) + log_survival * np.exp(effect)).sum()
+        return -(
+            data.cause * (law.logpdf(data.time) - log_survival + effect) + log_survival * np.exp(effect)
+        ).sum()
 
-    best, model = optimize.minimize(minus_log_likelihood, [4.0, 0.0, 0.0]), fit(data, margin, effects="hazard")
+    best, model = (
+        optimize.minimize(minus_log_likelihood, [4.0, 0.0, 0.0]),
+        fit(data, margin, effects="hazard"),
+    )
     assert model.log_likelihood_ == pytest.approx(-best.fun, abs=1e-6)
     assert model.ratios_["ratio"].tolist() == pytest.approx([np.exp(best.x[2])], rel=1e-4)
     hazards = model.predict_hazard([0, 1], [10, 60])
@@ -59,7 +75,10 @@ def test_hazard_ratios_multiply_any_baseline(margin, baseline):
 
 def test_ratios_and_a_shapes_regression_are_lifelines():
     data = one_cause()
-    model, peer = fit(data, ancillary=True), lifelines.WeibullAFTFitter().fit(data, "time", "cause", ancillary=True)
+    model, peer = (
+        fit(data, ancillary=True),
+        lifelines.WeibullAFTFitter().fit(data, "time", "cause", ancillary=True),
+    )
     theirs = peer.summary.loc[[(p, t) for p in ("lambda_", "rho_") for t in ("Intercept", "x")]]
     np.testing.assert_allclose(model.summary[["coef", "se(coef)"]], theirs[["coef", "se(coef)"]], rtol=2e-3)
     columns = ["exp(coef)", "exp(coef) lower 95%", "exp(coef) upper 95%", "p"]
@@ -70,7 +89,9 @@ def test_a_shape_for_each_level_equals_separate_fits():
     data = one_cause()
     free, common = (fit(data, acceleration="levels", ancillary=each) for each in (True, None))
     alone = [fit(part.drop(columns="x")) for _, part in data.groupby("x")]
-    np.testing.assert_allclose(free.params_[1, "shape"], [m.params_[1, "shape", ""] for m in alone], rtol=1e-5)
+    np.testing.assert_allclose(
+        free.params_[1, "shape"], [m.params_[1, "shape", ""] for m in alone], rtol=1e-5
+    )
     test = cr.likelihood_ratio_test(common, free)
     statistic = 2 * (sum(m.log_likelihood_ for m in alone) - common.log_likelihood_)
     assert (test["statistic"], test["df"]) == pytest.approx((statistic, 2))
@@ -80,9 +101,11 @@ def test_shared_parameters_equal_a_fit_to_stacked_rows():
     data = weibull_test(200, theta=0)
     stacked = pd.concat([data.assign(cause=data.cause == c, mode=c) for c in "ab"], ignore_index=True)
     model, peer = fit(data, shared=["shape", ("scale", "x")]), fit(stacked)
-    assert model.AIC_ == pytest.approx(peer.AIC_)
+    assert pytest.approx(peer.AIC_) == model.AIC_
     for key in (("shape", ""), ("scale", "x")):
-        np.testing.assert_allclose(model.summary.loc[("common", *key)], peer.summary.loc[(1, *key)], rtol=1e-4)
+        np.testing.assert_allclose(
+            model.summary.loc[("common", *key)], peer.summary.loc[(1, *key)], rtol=1e-4
+        )
 
 
 @pytest.mark.parametrize(
@@ -110,7 +133,9 @@ def test_the_sandwich_is_its_formula():
     model = Fitter("exponential").fit(data.time, data.cause, data[["x"]], weights=weights, cluster=cluster)
     design = np.column_stack([np.ones(90), data.x])
     expected = data.time.to_numpy() * np.exp(-design @ model.params_.to_numpy())
-    scores = pd.DataFrame(design * (weights * (expected - data.cause.to_numpy()))[:, None]).groupby(cluster).sum()
+    scores = (
+        pd.DataFrame(design * (weights * (expected - data.cause.to_numpy()))[:, None]).groupby(cluster).sum()
+    )
     bread = np.linalg.inv(design.T * (weights * expected) @ design)
     np.testing.assert_allclose(model.variance_matrix_, bread @ (scores.T @ scores) @ bread, rtol=1e-6)
 
@@ -119,7 +144,9 @@ def test_copies_of_a_cluster_add_nothing_to_robust_errors_or_to_the_bootstrap():
     data = weibull_test(100)
     single, tripled = fit(data, robust=True), pd.concat([data] * 3).rename_axis("unit").reset_index()
     model = Fitter().fit(tripled, duration_col="time", event_col="cause", cluster_col="unit")
-    pd.testing.assert_frame_equal(model.estimate("life", [0], 0.1), single.estimate("life", [0], 0.1), rtol=1e-5)
+    pd.testing.assert_frame_equal(
+        model.estimate("life", [0], 0.1), single.estimate("life", [0], 0.1), rtol=1e-5
+    )
     for method in ("t", "percentile"):
         tables = [m.bootstrap(60, random_state=0).confidence_intervals(method) for m in (model, single)]
         pd.testing.assert_frame_equal(*tables, rtol=1e-3)
