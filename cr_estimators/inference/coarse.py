@@ -17,6 +17,16 @@ def with_rows(likelihood: Likelihood, rows: Array, data: Observations) -> Likeli
     return replace(likelihood, forms=[form.take(rows) for form in likelihood.forms], data=data)
 
 
+def side_by_side(first: Observations, second: Observations) -> Observations:
+    """Join the rows of two batches that have the same columns."""
+    names = [name for name, column in vars(first).items() if name != "patterns" and column is not None]
+    shape = max(first.shape, second.shape)
+    return replace(
+        first,
+        **{n: np.hstack([np.broadcast_to(getattr(d, n), shape) for d in (first, second)]) for n in names},
+    )
+
+
 def _starts(*keys: Array) -> Array:
     """Mark where any of the sorted keys changes."""
     return np.append(True, np.any([key[1:] != key[:-1] for key in keys], axis=0))

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ..model.observations import Observations
 from ..model.simulation import Experiment, failures_after, first_failures, mask_causes
 from ..nonparametric.product_limit import RiskTable
 from ..numerics import Array, group_rows
-from .coarse import packed, spread, with_rows
+from .coarse import packed, side_by_side, spread, with_rows
 from .fit import Fit
 from .goodness import STATISTICS, statistics
 from .inspections import Inspections
@@ -146,6 +147,14 @@ class Inspected:
         )
 
 
+class RoundedFits(NamedTuple):
+    """For each sample: the likeliest way of rounding (-1 if none could be fitted), and the fit under it."""
+
+    choice: Array
+    x: Array
+    statistics: Array
+
+
 @dataclass(frozen=True)
 class Judge:
     """Fits samples as the data were fitted, and measures them against the model that predicts."""
@@ -181,17 +190,34 @@ class Judge:
             rows, data = self.pack(rows, replace(data, upper=np.where(at_zero, self.first_time, np.nan)))
         return with_rows(self.fitted, rows, data)
 
-    def likeliest(self, roundings: list[Rounding], rows: Array, data: Observations) -> tuple[Rounding, Array]:
-        """Choose among ways of rounding, and return the estimates that allow for it.
+    def of_rounded(self, roundings: Sequence[Rounding], rows: Array, data: Observations) -> RoundedFits:
+        """Fit each sample's recorded times as intervals, under the likeliest of some ways of rounding.
 
-        The fit took rounded times as exact, and to simulate from it would add that bias a second time.
+        Taken as exact, the times would miss the model by the rounding itself, which hides any other misfit.
         """
-        best, x, value = roundings[0], self.fit.x, -np.inf
-        for rounding in roundings:
-            found = refit(with_rows(self.fitted, *self.pack(rows, rounding.as_intervals(data))), self.fit)
-            if found.status[0] == GOOD and found.value[0] > value:
-                best, x, value = rounding, found.x[0], found.value[0]
-        return best, x
+        if data.removals is not None:
+            withdrawn = replace(
+                data, codes=0 * data.codes, weights=data.counts * data.removals, removals=None
+            )
+            rows, data = (
+                np.tile(rows, 2),
+                side_by_side(replace(data, weights=data.counts, removals=None), withdrawn),
+            )
+        count, shape = data.shape[0], (len(self.fitted.model.families) + 1, len(STATISTICS))
+        best = RoundedFits(np.full(count, -1), np.tile(self.fit.x, (count, 1)), np.zeros((count, *shape)))
+        highest = np.full(count, -np.inf)
+        for choice, rounding in enumerate(roundings):
+            source, intervals = self.pack(rows, rounding.as_intervals(data))
+            found = refit(with_rows(self.fitted, source, intervals), self.fit)
+            better = np.flatnonzero((found.status == GOOD) & (found.value > highest + 1e-6))
+            if better.size:
+                best.choice[better], best.x[better], highest[better] = (
+                    choice,
+                    found.x[better],
+                    found.value[better],
+                )
+                best.statistics[better] = self.statistics(source, intervals.samples(better), found.x[better])
+        return best
 
 
 @dataclass(frozen=True)
@@ -201,18 +227,23 @@ class GoodnessTask:
     judge: Judge
     test: LifeTest
     x: Array
+    #: The ways in which the data may have been rounded, if they were.
+    roundings: Sequence[Rounding] = ()
 
     @property
     def chunk(self) -> int:
         """How many samples one call should handle."""
-        cost = self.test.cost * (4 if isinstance(self.test, Inspected) else 1)
+        cost = self.test.cost * (4 if isinstance(self.test, Rounded | Inspected) else 1)
         return max(1, min(1000, CHUNK_ELEMENTS // cost))
 
     def __call__(self, count: int, seed: np.random.SeedSequence) -> Array:
         """Return the statistics of the samples that could be fitted."""
         judge = self.judge
         rows, data = self.test.rows, self.test.draw(self.x[None], count, np.random.default_rng(seed))
-        if isinstance(self.test, Rounded | Inspected):
+        if self.roundings:
+            fits = judge.of_rounded(self.roundings, rows, data)
+            return fits.statistics[fits.choice >= 0]
+        if isinstance(self.test, Inspected):
             rows, data = judge.pack(rows, data)
         refits = refit(judge.likelihood(rows, data), judge.fit)
         good = np.flatnonzero(refits.status == GOOD)

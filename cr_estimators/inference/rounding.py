@@ -93,7 +93,7 @@ class Rounding:
         return replace(data, durations=np.where(kept, np.where(same, on_grid, data.durations), times))
 
     def as_intervals(self, data: Observations) -> Observations:
-        """Replace each recorded failure time by the true times that it stands for. Removals are not taken."""
+        """Replace each recorded failure time by the true times that it stands for. It takes no removals."""
         times, failed = data.durations, data.codes > 0
         on_grid = np.where(self.holds(times) & (times < self.origin + self.step / 1.5), self.origin, times)
         lower, upper = on_grid - self.below * self.step, on_grid + (1 - self.below) * self.step
@@ -101,7 +101,7 @@ class Rounding:
         if data.entry is not None:
             lower = np.maximum(lower, data.entry)
         # No failure is seen after the test has stopped.
-        end = times.max()
-        if (times[~failed] == end).any():
-            upper = np.where(lower < end, np.minimum(upper, end), upper)
+        end = np.where(data.counts > 0, times, 0.0).max(axis=1, keepdims=True)
+        stopped = ((times == end) & ~failed & (data.counts > 0)).any(axis=1, keepdims=True)
+        upper = np.where(stopped & (lower < end), np.minimum(upper, end), upper)
         return replace(data, durations=np.where(failed, lower, times), upper=np.where(failed, upper, np.nan))

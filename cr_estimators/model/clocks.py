@@ -48,10 +48,6 @@ class Clock(Protocol):
     def n_locals(self) -> int:
         """The number of its own locals."""
 
-    @property
-    def cost(self) -> int:
-        """Roughly how many values it works through for each time."""
-
     def margin(self, family: Family, local: Locals, log_time: Array) -> Pair:
         """Return log H, and the log of its slope in log time."""
 
@@ -69,7 +65,7 @@ class Clock(Protocol):
 class Steady:
     """The clock of a constant stress."""
 
-    n_locals, cost = 0, 1
+    n_locals = 0
 
     def margin(self, family: Family, local: Locals, log_time: Array) -> Pair:
         """Return log H, and the log of its slope in log time."""
@@ -93,7 +89,7 @@ STEADY = Steady()
 
 def followed_cycles(n_segments: int) -> int:
     """Return how many cycles of so many segments are followed one by one before they are averaged."""
-    return int(np.clip(_FOLLOWED // n_segments, 16, 256))
+    return int(np.clip(_FOLLOWED // n_segments, 32, 256))
 
 
 class _Kinds(NamedTuple):
@@ -165,10 +161,6 @@ class _Changing:
     @property
     def n_locals(self) -> int:
         return self.paths.n_coefficients + 1
-
-    @property
-    def cost(self) -> int:
-        return len(self.paths.polynomials)
 
     @property
     def _followed(self) -> int:
@@ -329,21 +321,23 @@ class ChangingHazard(_Changing):
         log_mass = log_hazard + log_slope + (weights - log_times)
         return log_sum_exp_leading(log_mass + log_factors) - log_sum_exp_leading(log_mass)
 
-    def _sums(self, family: Family, kinds: _Kinds) -> Number:
-        """Return H at the start of each segment."""
+    def _sums(self, family: Family, kinds: _Kinds, n_segments: int) -> Number:
+        """Return H at the start of each of the first segments."""
         paths, count = self.paths, self.paths.n_coefficients
         baseline = partial(STEADY.margin, family, Locals(kinds.local[count], kinds.local[count + 1 :], ()))
-        widths = paths.widths[kinds.path]
-        starts = np.where(widths > 0, paths.starts[kinds.path], paths.widths[kinds.path, :1] + 1e-300)
+        widths = paths.widths[kinds.path, :n_segments]
+        starts = np.where(widths > 0, paths.starts[kinds.path, :n_segments], widths[:, :1] + 1e-300)
         ends = np.exp(baseline(np.log(starts + widths))[0])
         gained = ends - rearranged(ends, lambda a: np.pad(a[:, :-1], ((0, 0), (1, 0))))
-        log_factors = self._log_factor(list(paths.at_nodes[:, :, kinds.path]), kinds.local[:count])
+        log_factors = self._log_factor(
+            list(paths.at_nodes[:, :, kinds.path, :n_segments]), kinds.local[:count]
+        )
         if paths.has_ramps:
             nodes = starts + paths.rule[0][:, None, None] * widths
             log_mean = self._log_mean_factor(baseline, log_factors, nodes)
         else:
             log_mean = rearranged(log_factors, lambda array: array[0])
-        return kinds.running_sum(gained * np.exp(log_mean) * (widths > 0), paths.n_segments)
+        return kinds.running_sum(gained * np.exp(log_mean) * (widths > 0), n_segments)
 
     def _margin(self, family: Family, log_time: Array, local: Sequence[Number]) -> Pair:
         paths, count, path = self.paths, self.paths.n_coefficients, local[-1].astype(np.intp)
@@ -351,7 +345,7 @@ class ChangingHazard(_Changing):
         baseline = partial(STEADY.margin, family, Locals(local[count], local[count + 1 : -1], ()))
         time = np.exp(np.clip(log_time, -LOG_LIMIT, LOG_LIMIT))
         place, kinds = paths.locate(path, time), _Kinds.among(local[:-1], path, len(paths.starts))
-        sums, (log_base, log_slope) = self._sums(family, kinds), baseline(log_time)
+        sums, (log_base, log_slope) = self._sums(family, kinds, place.segment.max() + 1), baseline(log_time)
         log_now = log_mean = self._log_factor_at(coefficients, path, place)
         start = paths.of(paths.starts, path, place.segment)
         if paths.has_ramps:
@@ -367,8 +361,8 @@ class ChangingHazard(_Changing):
         earlier = relative(np.log(kinds.read(sums, place.segment) + 1e-150), begun)
         at_start = relative(baseline(np.log(np.where(begun, start, time)))[0], begun)
         ratio = earlier + np.exp(log_mean) * (1.0 - at_start)
-        if place.cycles is not None and (late := time > paths.lead_time[path] + 0 * place.cycles).any():
-            late = late & np.isfinite(paths.period[path])
+        late = np.isfinite(paths.period[path]) & (place.segment >= paths.lead[path])
+        if late.any():
             lead = np.where(late, paths.lead_time[path], time)
             factors = self._factors(kinds)
             integrals = self._integrals(kinds, factors)
@@ -376,7 +370,7 @@ class ChangingHazard(_Changing):
                 self._cycle(kinds, factors, integrals, path),
                 baseline(np.log(lead)),
             )
-            line = relative(np.log(kinds.read(sums, paths.lead[path]) + 1e-150), late)
+            line = relative(np.log(kinds.read(sums, paths.lead[path] * late) + 1e-150), late)
             line = line + cycle.mean * (1.0 - relative(lead_base, late))
             line = line + cycle.ahead * relative(lead_base + lead_slope, late) * (1 / lead)
             if self.smooth:

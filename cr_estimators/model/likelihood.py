@@ -78,7 +78,7 @@ class Likelihood:
         several = self.data.shape[0] > 1
         samples = np.arange(len(x)) if samples is None else samples
         for block in blocks:
-            pieces = -(-len(x) * block.n_rows * block.rows.cost * self.model.cost // BLOCK)
+            pieces = -(-len(x) * block.n_rows * block.rows.cost // BLOCK)
             step = max(1, -(-len(x) // max(pieces, 1)))
             for first in range(0, len(x), step):
                 part = slice(first, first + step)

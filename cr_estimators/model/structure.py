@@ -100,11 +100,6 @@ class Model:
         return not any(margin.clock.n_locals for margin in self.margins)
 
     @cached_property
-    def cost(self) -> int:
-        """Roughly how many values a clock works through for each time."""
-        return max(margin.clock.cost for margin in self.margins)
-
-    @cached_property
     def averaged(self) -> Model:
         """The model for integrals over time, which is smooth between and after its `log_changes`."""
         if self.steady:

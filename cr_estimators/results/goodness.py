@@ -13,7 +13,7 @@ import pandas as pd
 from .. import limits
 from ..censoring import TypeI
 from ..data.columns import as_times, whole_number
-from ..exceptions import DataWarning, warn
+from ..exceptions import ConvergenceError, DataWarning, warn
 from ..inference.coarse import packed, with_rows
 from ..inference.goodness import STATISTICS
 from ..inference.goodness_samples import GoodnessTask, Inspected, Judge, LifeTest, ObservedCensoring, Rounded
@@ -120,10 +120,18 @@ def _step(fitted: Fitted, resolution: Any) -> float | None:
     return float(step)
 
 
-def _rounded(fitted: Fitted, judge: Judge, test: LifeTest, step: float) -> GoodnessTask:
+def _rounded(fitted: Fitted, judge: Judge, test: LifeTest, step: float) -> tuple[GoodnessTask, Array]:
+    """Return the task that rounds each sample as the data were, and the data's statistics."""
     rows, data = _unpacked(fitted)
     failed = data.codes > 0
-    rounding, x = judge.likeliest(Rounding.candidates(step, data.durations[failed]), rows, data)
+    roundings = Rounding.candidates(step, data.durations[failed])
+    found = judge.of_rounded(roundings, rows, data)
+    if found.choice[0] < 0:
+        raise ConvergenceError(
+            f"resolution: with times known only to {step:g}, this model has no maximum, so its fit cannot "
+            "be tested. Use a simpler model, or give resolution=None if the times are exact."
+        )
+    rounding = roundings[found.choice[0]]
     on_grid = rounding.holds(data.durations)
     if not on_grid[failed].all():
         warn(
@@ -131,7 +139,9 @@ def _rounded(fitted: Fitted, judge: Judge, test: LifeTest, step: float) -> Goodn
             f"{step:g}, so the simulated samples are unlike the data. Leave out resolution, and it is found.",
             DataWarning,
         )
-    return GoodnessTask(judge, Rounded(test, rounding, bool(on_grid.all())), x)
+    return GoodnessTask(
+        judge, Rounded(test, rounding, bool(on_grid.all())), found.x[0], roundings
+    ), found.statistics[0]
 
 
 def goodness_of_fit(
@@ -150,15 +160,15 @@ def goodness_of_fit(
     judge = _judge(fitted)
     test = _as_observed(fitted, judge) if plan is None else _as_planned(fitted, judge, plan)
     _check_size(test.cost, len(sample), total)
-    rows, data = np.arange(len(sample)), observations(sample)
+    x = fitted.fit.x
     if sample.upper is not None:
-        task = GoodnessTask(judge, _inspected(fitted, test), fitted.fit.x)
-        rows, data = judge.pack(*_unpacked(fitted))
+        task = GoodnessTask(judge, _inspected(fitted, test), x)
+        observed = judge.statistics(*judge.pack(*_unpacked(fitted)), x[None])[0]
     elif step is not None:
-        task = _rounded(fitted, judge, test, step)
+        task, observed = _rounded(fitted, judge, test, step)
     else:
-        task = GoodnessTask(judge, test, fitted.fit.x)
-    observed = judge.statistics(rows, data, fitted.fit.x[None])[0]
+        task = GoodnessTask(judge, test, x)
+        observed = judge.statistics(np.arange(len(sample)), observations(sample), x[None])[0]
     simulated = np.concatenate(
         run_in_chunks(task, total, task.chunk, random_state, n_jobs, progress, "sample")
     )

@@ -103,7 +103,8 @@ def _joined(parts: Sequence[tuple[Pieces, float]], spell_out: bool) -> tuple[Arr
         period = _common_period(periods)
         settled = max((pieces.starts[-1] for pieces, own in parts if np.isinf(own)), default=0.0)
         each_cycle = sum(len(pieces.starts) * round(period / own) for pieces, own in parts)
-        cycles = math.ceil(settled / period) + spell_out * followed_cycles(each_cycle)
+        ramps = any((pieces.first != pieces.last).any() for pieces, _ in parts)
+        cycles = math.ceil(settled / period) + spell_out * followed_cycles(each_cycle * (16 if ramps else 1))
         limits.enforce(
             (cycles + 1) * each_cycle, limits.SEGMENTS, "X", "steps of one row's histories", _REMEDY
         )

@@ -133,7 +133,7 @@ def test_the_wrong_margin_is_found_and_the_right_one_is_not(record, plan):
     "record", [lambda table: rounded_up(table, 0.05), lambda t: tables.inspected(t, 0.1)]
 )
 def test_steps_with_a_stress(record):
-    table = record(tables.lives(400, (1.5, 3.5), steps=[0.4], end=0.7, z=[0.0, 1.0]))
+    table = record(tables.lives(900, (1.5, 3.5), steps=[0.4], end=0.7, z=[0.0, 1.0]))
     right, wrong = (fit_test(fit(table, StepStressFitter(m, 0.4))) for m in ("weibull", "exponential"))
     assert right["p_value"].median() > 0.1 and wrong.loc[("b", "AD"), "p_value"] <= 0.05
 
@@ -206,6 +206,7 @@ def test_millions_of_units_in_a_few_rows_are_refused(plan):
 
 
 @pytest.mark.parametrize("plan", [None, TypeI(80, 50.0)])
+@pytest.mark.filterwarnings("ignore:The levels of cause")
 def test_a_two_stage_fit_is_judged_by_its_line(plan):
     table, fitter = tables.lives(end=50.0), Fitter(estimation="two-stage")
     x = np.resize([0.0, 1.0, 2.0], len(table))

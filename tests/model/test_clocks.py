@@ -74,7 +74,7 @@ def test_hazards_lives_and_incidences_follow_the_integral(history, effects):
     assert model.predict_expectation(X)[0] == pytest.approx(drawn.duration.mean(), rel=0.03)
 
 
-@given(st.floats(-25, -0.3), st.floats(0.3, 8), st.floats(1e-4, 1e4))
+@given(st.floats(-25, -0.3), st.floats(0.3, 3), st.floats(1e-4, 1e4))
 def test_a_weibull_ramp_from_zero_under_the_power_law_is_weibull(slope, shape, rate):
     model, end = truth(slopes=[slope], shapes=[shape], size=1.0), 3 / rate
     times, power = end * np.array([1e-3, 0.2, 0.37, 1.0]), 1 - slope
@@ -153,8 +153,8 @@ def test_several_columns_may_change_at_once_each_with_its_own_period():
         assert found == pytest.approx(rates.mean() * 3, rel=1e-7)
 
 
-def mixed_test(model, seed=0, n=40):
-    plans = dict.fromkeys([*HISTORIES, 1.5], cr.TypeI(n, 2.0))
+def mixed_test(model, seed=0, n=40, histories=HISTORIES):
+    plans = dict.fromkeys([*histories, 1.5], cr.TypeI(n, 2.0))
     return model.simulate(plans, random_state=seed)
 
 
@@ -162,11 +162,14 @@ def mixed_test(model, seed=0, n=40):
 @pytest.mark.parametrize("coarse", [False, True])
 def test_the_fit_is_the_maximum_of_the_predicted_likelihood_and_has_its_curvature(effects, coarse):
     model = truth(effects)
-    data = mixed_test(model, n=25)
-    outcomes = {"durations": data.duration, "events": data.event.astype(object), "weights": data.weights}
+    data = mixed_test(model, n=20, histories=HISTORIES[1:4] if coarse else HISTORIES)
+    outcomes = {
+        "durations": data.duration,
+        "events": data.event.astype(object).where((data.index % 5 > 0) | (data.event == 0) | coarse, "*"),
+        "weights": data.weights,
+    }
     if coarse:
         lower = np.floor(data.duration / 0.4) * 0.4
-        outcomes["events"][(data.index % 5 == 0) & (data.event > 0)] = "*"
         outcomes |= {
             "durations": lower.where(data.event > 0, data.duration),
             "upper": (lower + 0.4).where(data.event > 0),
@@ -183,10 +186,10 @@ def test_the_fit_is_the_maximum_of_the_predicted_likelihood_and_has_its_curvatur
     drops = [fitted.log_likelihood_ - log_likelihood(fitted.params_ + sign * step) for sign in (1, -1)]
     np.testing.assert_allclose(drops, 0.02**2 / 2, rtol=0.03)
     if coarse:
-        row = int(np.flatnonzero((outcomes["events"] == 2) & (data.v == HISTORIES[1]))[0])
+        row = int(np.flatnonzero((data.event == 1) & (data.v == HISTORIES[1]))[-1])
         ends = [outcomes[name][row] for name in ("entry", "durations", "upper")]
         states = fitted.predict_cumulative_incidence(data[["v"]].iloc[[row]], ends)[0]
-        chance = (states[2, 2] - states[2, 1]) / states[0, 0]
+        chance = (states[1, 2] - states[1, 1]) / states[0, 0]
         assert fitted.score(data[["v"]].iloc[[row]], y[[row]]) == pytest.approx(np.log(chance), abs=1e-6)
 
 

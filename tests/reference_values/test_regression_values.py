@@ -54,7 +54,7 @@ def test_rotterdam_with_propensity_weights(shared):
     robust = Fitter(robust=True).fit(**arguments)
     found = robust.params_[key], plain.standard_errors_[key], robust.standard_errors_[key]
     assert found == pytest.approx((-0.069263, 0.04417, 0.13113), abs=1e-5)
-    assert robust.bootstrap(200, random_state=0).params[key].std() == pytest.approx(0.133, rel=0.12)
+    assert robust.bootstrap(600, random_state=0).params[key].std() == pytest.approx(0.133, rel=0.12)
 
 
 def test_reliasofts_step_test(shared):

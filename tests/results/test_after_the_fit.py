@@ -202,7 +202,9 @@ def test_later_edits_to_the_arguments_change_no_answer():
 def test_likelihoods_of_other_data_and_parameters_of_other_laws_are_not_compared():
     data = weibull_test().assign(x=lambda d: d.x + 1)
     with pytest.raises(ValueError, match="their entry differ"):
-        cr.likelihood_ratio_test(fit(data, "exponential"), fit(data.assign(entry=data.time / 2)))
+        cr.likelihood_ratio_test(
+            fit(data, "exponential"), fit(data.assign(entry=np.minimum(data.time / 2, 5)))
+        )
     truth = fit(data, "weibull", "clayton", tau=0.3, acceleration="power")
     with our_warnings_allowed(), pytest.warns(ConvergenceWarning, match="truth has no"):
         study = cr.monte_carlo(

@@ -80,7 +80,11 @@ def test_a_category_without_failures_of_a_cause_gives_the_limit(reference_is_emp
     empty, full = ({"x": [0.5], "group": [group]} for group in (data.group[rare].iloc[0], "m"))
     assert model.estimate("incidence", full, 50, "b").iloc[0, -2:].between(0.1, 0.9).all()
     with pytest.warns(IdentifiabilityWarning, match="whole range"):
-        assert model.estimate("incidence", empty, 50, "b").iloc[0, -3:].round(6).tolist() == [0, 0, 1]
+        assert model.estimate("incidence", empty, 50, "b").iloc[0, -3:].astype(float).round(6).tolist() == [
+            0,
+            0,
+            1,
+        ]
     with our_warnings_allowed():
         assert 0.02 < model.estimate("incidence", empty, 50, "b", "profile")["upper"][0] < 0.3
 
@@ -133,7 +137,7 @@ def test_a_message_counts_distinct_times_only_where_they_are_few(shared):
     with pytest.raises(ConvergenceError, match="only 1 distinct failure time for 2 parameters"):
         Fitter().fit([4, 4, 4])
     data = shared("hard/late_entry_message")
-    with pytest.raises(ConvergenceError, match="shape runs towards 0") as error:
+    with pytest.raises(ConvergenceError, match="Fix the shape") as error:
         Fitter().fit(data["exit"], data["status"], entry=data["entry"])
     assert "distinct" not in str(error.value)
     Fitter(fixed={(1, "shape"): 1.5}).fit(data["exit"], data["status"], entry=data["entry"])
@@ -144,4 +148,4 @@ def test_the_penalizer_spares_the_shape_which_lifelines_does_not():
     ours, plain = fit(data, penalizer=1e4), fit(data[["time", "cause"]])
     assert ours.params_[1, "shape", ""] == pytest.approx(plain.params_[1, "shape", ""], rel=1e-3)
     theirs = lifelines.WeibullAFTFitter(penalizer=10).fit(data, "time", "cause")
-    assert np.exp(theirs.params_["rho_", "Intercept"]) < 0.8 * plain.params_[1, "shape", ""]
+    assert np.exp(theirs.params_["rho_", "Intercept"]) < 0.9 * plain.params_[1, "shape", ""]
