@@ -18,7 +18,7 @@ from .model.layout import Key
 from .numerics import Array, Seed, quiet
 from .results.bootstrap import report_too_few
 from .results.experiments import check_resamples
-from .results.questions import significance
+from .results.levels import significance
 from .specification.binding import Specification, parameter_index
 from .specification.coefficients import DEPENDENCE
 from .stress import Linear

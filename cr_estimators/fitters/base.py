@@ -15,7 +15,9 @@ from ..exceptions import NotAvailableError, announce
 from ..numerics import Array
 from ..plotting.curves import plot_curve, plot_incidence
 from ..results import predictions
-from ..results.questions import significance
+from ..results.estimates import Estimates
+from ..results.levels import significance
+from ..results.residuals import residuals
 from ..results.scoring import Scored, read_scored
 from ..states.interface import State
 from .estimator import Stored
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
 S = TypeVar("S", bound=State)
 
 
-class Fitter(Stored[S]):
+class Fitter(Estimates, Stored[S]):
     """The interface of all the fitters.
 
     A subclass turns the arguments of ``fit`` into a `State` (`_learn`), and rebuilds one that was saved
@@ -137,6 +139,10 @@ class Fitter(Stored[S]):
     @property
     def _alpha(self) -> float:
         return significance(self.alpha)
+
+    @property
+    def _source(self) -> Self:
+        return self
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -254,7 +260,8 @@ class Fitter(Stored[S]):
             Life with only these causes acting, as if the others had been designed out. By default, the
             system's life.
         conditional_after : float or array-like, optional
-            An age that each unit has already reached; ``times`` then count from it.
+            An age that each unit has already reached; ``times`` then count from it. One row of X, or none,
+            takes any number of ages.
         under_test : bool, default False
             For a step-stress fit, life under the test's own profile instead of at the use condition.
 
@@ -292,13 +299,13 @@ class Fitter(Stored[S]):
         )
 
     def predict_cumulative_incidence(
-        self, X: Any = None, times: Any = None, *, under_test: bool = False
+        self, X: Any = None, times: Any = None, *, under_test: bool = False, conditional_after: Any = None
     ) -> Array:
         """Predict the chance of having failed from each cause, with all causes acting.
 
         Parameters
         ----------
-        X, times, under_test
+        X, times, under_test, conditional_after
             As in `predict_survival_function`.
 
         Returns
@@ -306,7 +313,7 @@ class Fitter(Stored[S]):
         ndarray of shape (rows, 1 + causes, times)
             Index 0 of the middle axis is survival, as in hazardous; that axis sums to 1.
         """
-        return predictions.incidence(self.state_, X, times, under_test)
+        return predictions.incidence(self.state_, X, times, under_test, conditional_after)
 
     def predict_percentile(
         self,
@@ -339,26 +346,50 @@ class Fitter(Stored[S]):
         """Predict the median life. Arguments and result are as in `predict_percentile`."""
         return self.predict_percentile(X, 0.5, cause, conditional_after, under_test=under_test)
 
-    def predict_expectation(self, X: Any = None, cause: Any = None, *, under_test: bool = False) -> pd.Series:
+    def predict_expectation(
+        self, X: Any = None, cause: Any = None, *, under_test: bool = False, conditional_after: Any = None
+    ) -> pd.Series:
         """Predict the mean life, which a heavy tail makes infinite.
 
         A nonparametric curve gives its area, with a warning if it has not reached 0 by its end. Arguments are
         as in `predict_percentile`.
         """
-        return predictions.expectation(self.state_, X, cause, under_test)
+        return predictions.expectation(self.state_, X, cause, conditional_after, under_test)
 
-    def predict(self, X: Any = None) -> Array:
+    def residuals(self, kind: str = "martingale") -> pd.DataFrame:
+        """Return the residuals of the fitted rows, in their order. Rows of weight 0 are left out.
+
+        Parameters
+        ----------
+        kind : {"martingale", "cox-snell", "deviance", "score"}, default "martingale"
+            ``"cox-snell"`` is the cumulative cause-specific hazard that a row's own unit met while it was
+            observed, and ``"martingale"`` is its failure from that cause less this. A masked failure is
+            shared by the hazards. ``"score"`` is the gradient of the row's weighted log-likelihood.
+
+        Returns
+        -------
+        DataFrame
+            Rows by causes or, for ``"score"``, by the estimated parameters.
+        """
+        return residuals(self.state_, kind)
+
+    def predict(self, X: Any = None, cause: Any = None, *, conditional_after: Any = None) -> Array:
         """Return a risk score, higher for earlier failure: minus the log of a typical life.
 
         Parameters
         ----------
         X : array-like or DataFrame
+        cause : label or list of labels, optional
+            Score these causes instead, by their incidence at the last time in the data; without data, in the
+            end.
+        conditional_after : float or array-like, optional
+            As in `predict_survival_function`.
 
         Returns
         -------
         ndarray of shape (rows,)
         """
-        return predictions.risk(self.state_, X)
+        return predictions.risk(self.state_, X, cause, conditional_after)
 
     def plot_survival_function(
         self, X: Any = None, times: Any = None, cause: Any = None, **options: Any
@@ -371,7 +402,8 @@ class Fitter(Stored[S]):
             As in `predict_survival_function`.
         **options
             ``ax``; ``label``; ``ci_show`` (default True); ``bounds``, a bootstrap or posterior from which
-            to take the band; ``under_test``; and anything else for matplotlib's ``plot``.
+            to take the band; ``under_test``; ``average``, for the rows' mean curve; and anything else for
+            matplotlib's ``plot``.
 
         Returns
         -------
@@ -394,7 +426,7 @@ class Fitter(Stored[S]):
         return plot_curve(self, "cumulative_hazard", X, times, cause, **options)
 
     def plot_cumulative_incidence(self, X: Any = None, times: Any = None, **options: Any) -> Axes:
-        """Plot the causes' incidences, stacked, for one row of X.
+        """Plot the causes' incidences, stacked, for one row of X; or with ``cause=``, one curve for each row.
 
         Arguments are as in `plot_survival_function`.
         """

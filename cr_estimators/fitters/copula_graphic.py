@@ -115,12 +115,16 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
         taus: Any = None,
         *,
         copula: Any = None,
+        average: bool = False,
+        conditional_after: Any = None,
+        reference: Any = None,
+        kind: str = "difference",
     ) -> pd.DataFrame:
         """Estimate a quantity under each assumed tau. Only those of a ``cause`` depend on it.
 
         Parameters
         ----------
-        quantity, X, at, cause, taus, copula
+        quantity, X, at, cause, taus, copula, average, conditional_after, reference, kind
             As in `CopulaCompetingRiskFitter.sensitivity`.
 
         Returns
@@ -128,7 +132,8 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
         DataFrame
             ``tau``, then the columns of `estimate`. There is no likelihood, as every tau fits alike.
         """
-        state, question = self.state_, ask(self.state_, quantity, X, at, cause)
+        state, contrast = self.state_, None if reference is None else (reference, kind)
+        question = ask(state, quantity, X, at, cause, False, average, conditional_after, contrast)
         family, values = family_and_taus(state.copula, copula, taus, len(self.causes_))
         states = [replace(state, copula=type(family)(tau=tau)) for tau in values]
         return by_tau(states, pd.DataFrame({"tau": values}), question, self._alpha)

@@ -16,8 +16,10 @@ from ..numerics import Seed, generator
 from ..results import summary
 from ..results.curve_bootstrap import CurveBootstrap
 from ..results.experiments import check_resamples
-from ..results.questions import ask, tabulate
+from ..results.levels import Level
+from ..results.questions import ask
 from ..states.curves import CurveState
+from ..states.interface import Bounded, Question
 from .base import Fitter
 
 S = TypeVar("S", bound=CurveState)
@@ -62,7 +64,17 @@ class NonparametricFitter(Fitter[S]):
         return sample
 
     def estimate(
-        self, quantity: str, X: Any = None, at: Any = None, cause: Any = None, method: str = "wald"
+        self,
+        quantity: str,
+        X: Any = None,
+        at: Any = None,
+        cause: Any = None,
+        method: str = "wald",
+        *,
+        average: bool = False,
+        conditional_after: Any = None,
+        alpha: float | None = None,
+        side: str = "two-sided",
     ) -> pd.DataFrame:
         """Estimate a quantity, with pointwise bounds from Greenwood's and Aalen's variances.
 
@@ -70,7 +82,7 @@ class NonparametricFitter(Fitter[S]):
 
         Parameters
         ----------
-        quantity, X, at, cause
+        quantity, X, at, cause, average, conditional_after, alpha, side
             As in `CopulaCompetingRiskFitter.estimate`.
         method : {"wald"}, default "wald"
 
@@ -79,9 +91,12 @@ class NonparametricFitter(Fitter[S]):
         DataFrame
             A row for each row of X and value of ``at``, with ``estimate``, ``lower`` and ``upper``.
         """
+        question = ask(self.state_, quantity, X, at, cause, False, average, conditional_after)
+        return self._table(question, method, alpha, side)
+
+    def _answer(self, question: Question, method: str, level: Level) -> Bounded:  # type: ignore[override]
         one_of(method, "method", ("wald", "greenwood"))
-        question = ask(self.state_, quantity, X, at, cause)
-        return tabulate(question, self.state_.estimate(question, self._alpha))
+        return self.state_.estimate(question, level.alpha)
 
     def bootstrap(
         self,

@@ -20,11 +20,13 @@ from ..nonparametric.scores import concordance
 from ..numerics import Array, Seed, generator
 from ..results import experiments, goodness, intervals, scoring, sensitivity, summary
 from ..results.bootstrap import Bootstrap, run_bootstrap
+from ..results.levels import Level, level_name
 from ..results.posterior import Posterior, read_priors
-from ..results.questions import ask, check_output, level_name, tabulate
+from ..results.questions import ask, check_output
 from ..specification.binding import stated_families
 from ..specification.settings import Settings, read_shared, split_dependence
 from ..states.from_values import from_values
+from ..states.interface import Bounded, Question
 from ..states.parametric import Fitted
 from .base import Fitter
 
@@ -174,8 +176,10 @@ class ParametricFitter(Fitter[Fitted]):
             type(self).__name__, facts, table, [message for message, _ in fitted.notes], decimals, style
         )
 
-    def confidence_intervals(self, method: str = "log-wald") -> pd.DataFrame:
-        """Return intervals for the parameters, at the level ``1 - alpha``.
+    def confidence_intervals(
+        self, method: str = "log-wald", *, alpha: float | None = None, side: str = "two-sided"
+    ) -> pd.DataFrame:
+        """Return intervals for the parameters.
 
         Parameters
         ----------
@@ -183,14 +187,18 @@ class ParametricFitter(Fitter[Fitted]):
             ``"log-wald"`` works on the log scale for positive parameters. A parameter on a boundary has
             no Wald interval, and gets its one-sided profile interval under every method. An end that the
             data leave open is the end of the parameter's range, with a warning.
+        alpha, side
+            As in `estimate`.
 
         Returns
         -------
         DataFrame
             ``lower`` and ``upper``, indexed as ``params_``.
         """
-        bounds = intervals.parameter_bounds(self.state_, method, self._alpha)
-        return intervals.interval_table(self.state_.specification.index, bounds)
+        level = Level.read(alpha, side, self.alpha)
+        return intervals.parameter_table(
+            self.state_, intervals.parameter_bounds(self.state_, method, level), level
+        )
 
     def estimate(
         self,
@@ -201,8 +209,12 @@ class ParametricFitter(Fitter[Fitted]):
         method: str = "wald",
         *,
         under_test: bool = False,
+        average: bool = False,
+        conditional_after: Any = None,
+        alpha: float | None = None,
+        side: str = "two-sided",
     ) -> pd.DataFrame:
-        """Estimate a quantity, with bounds at the level ``1 - alpha``.
+        """Estimate a quantity, with bounds.
 
         Parameters
         ----------
@@ -221,14 +233,26 @@ class ParametricFitter(Fitter[Fitted]):
             The delta method, on a scale that keeps the bounds in range, or the profile likelihood.
         under_test : bool, default False
             For a step-stress fit, life under the test's own profile.
+        average : bool, default False
+            The quantity of the mean curve of X's rows, which are taken as a fixed population.
+        conditional_after : float or array-like, optional
+            An age at which each row is known to be working; times and lives then count from it. One row of
+            X, or none, takes any number of ages.
+        alpha : float, optional
+            The bounds are at the level ``1 - alpha``; by default the fitter's.
+        side : {"two-sided", "lower", "upper"}, default "two-sided"
+            With one side, the other end is that of the quantity's range.
 
         Returns
         -------
         DataFrame
             A row for each row of X and value of ``at``, with ``estimate``, ``lower`` and ``upper``.
         """
-        question = ask(self.state_, quantity, X, at, cause, under_test)
-        return tabulate(question, intervals.quantity_bounds(self.state_, question, method, self._alpha))
+        question = ask(self.state_, quantity, X, at, cause, under_test, average, conditional_after)
+        return self._table(question, method, alpha, side)
+
+    def _answer(self, question: Question, method: str, level: Level) -> Bounded:  # type: ignore[override]
+        return intervals.quantity_bounds(self.state_, question, method, level)
 
     def score(
         self, X: Any, y: Any = None, scoring_method: str = "log_likelihood", sample_weight: Any = None
@@ -339,7 +363,7 @@ class ParametricFitter(Fitter[Fitted]):
 
     def sensitivity(
         self,
-        quantity: str,
+        quantity: str | tuple[Any, ...],
         X: Any = None,
         at: Any = None,
         cause: Any = None,
@@ -347,13 +371,19 @@ class ParametricFitter(Fitter[Fitted]):
         *,
         copula: Any = None,
         under_test: bool = False,
+        average: bool = False,
+        conditional_after: Any = None,
+        reference: Any = None,
+        kind: str = "difference",
     ) -> pd.DataFrame:
         """Refit under each assumed tau, and estimate a quantity at each.
 
         Parameters
         ----------
-        quantity, X, at, cause, under_test
-            As in `estimate`.
+        quantity, X, at, cause, under_test, average, conditional_after
+            As in `estimate`. The quantity may also be a parameter's key in ``params_``.
+        reference, kind
+            As in `contrast`, whose sensitivity is then given.
         taus : array-like, optional
             By default 0, 0.1, ..., 0.9, or the part of that range which the family covers.
         copula : str or Copula, optional
@@ -364,7 +394,9 @@ class ParametricFitter(Fitter[Fitted]):
         DataFrame
             ``tau``, ``log_likelihood`` and ``AIC``, then the columns of `estimate`, with Wald bounds.
         """
-        question = ask(self.state_, quantity, X, at, cause, under_test)
+        options = {"under_test": under_test, "average": average, "conditional_after": conditional_after}
+        contrast = None if reference is None else (reference, kind)
+        question = sensitivity.ask_or_key(self.state_, quantity, X, at, cause, contrast=contrast, **options)
         return sensitivity.sensitivity(self.state_, question, taus, copula, self._alpha)
 
     def goodness_of_fit(

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy.special import expit
 
+from ..model.derived_lives import Remaining
 from ..model.layout import Layout
 from ..model.lives import LifeDistributions, Lives, Population
 from ..numerics import Array, quiet
@@ -64,6 +65,20 @@ class Parameters:
     def lost(self, irregular: Array) -> Array:
         """Mark the parameters that depend on an irregular coordinate."""
         return self.layout.depending_on(irregular)
+
+
+class Target(Estimand, Protocol):
+    """An estimand that can also be profiled."""
+
+    @property
+    def size(self) -> int:
+        """The number of outputs."""
+
+    def expand(self, x: Array, outputs: Array) -> tuple[Array, Array, Array]:
+        """Return one output at each point, with its gradient and Hessian."""
+
+    def limits(self, outputs: Array) -> Array:
+        """Return the lowest and highest working value of each output."""
 
 
 class Quantity(NamedTuple):
@@ -123,8 +138,24 @@ class Derived:
     n_rows: int
     at: Array
     causes: Sequence[int]
+    #: The age at which each row is known to be working, from which its times then count.
+    ages: Array | None = None
 
-    def _in_chunks(self, x: Array, cost: int) -> list[Array]:
+    @property
+    def size(self) -> int:
+        """The number of outputs."""
+        return self.n_rows * self.at.size
+
+    @staticmethod
+    def _from(ages: Array | None, lives: Lives) -> LifeDistributions:
+        return lives if ages is None else Remaining(lives, np.resize(ages, (lives.size, 1)))
+
+    def lives(self, x: Array) -> LifeDistributions:
+        """Return the lives of the first term's rows at each point."""
+        return self._from(self.ages, self.terms[0][1].at(x))
+
+    def in_chunks(self, x: Array, cost: int = 1) -> list[Array]:
+        """Split the points, so that memory is bounded however many there are."""
         step = max(1, _CHUNK // (self.n_rows * self.at.size * cost))
         return [x[first : first + step] for first in range(0, len(x), step)]
 
@@ -132,23 +163,29 @@ class Derived:
     def working(self, x: Array) -> Array:
         """Return the values."""
         values = []
-        for part in self._in_chunks(x, 1):
+        for part in self.in_chunks(x):
             total = np.zeros((len(part), self.n_rows, self.at.size))
             for sign, population in self.terms:
-                working = self.quantity.working(population.at(part), self.at[None], self.causes)
+                working = self.quantity.working(
+                    self._from(self.ages, population.at(part)), self.at[None], self.causes
+                )
                 shape = (len(part) * population.n_rows, self.at.size)
                 total += sign * np.broadcast_to(working, shape).reshape(len(part), -1, self.at.size)
             values.append(total)
         return np.concatenate(values).reshape(len(x), -1)
 
-    def _by_locals(self, population: Population, local: list[Array], at: Array, curvature: bool) -> Jet:
+    def _by_locals(
+        self, population: Population, local: list[Array], at: Array, ages: Array | None, curvature: bool
+    ) -> Jet:
         """Differentiate in the few locals, shape (units, 1), and not in the many coefficients."""
 
         def function(stencil: list[Array]) -> Array:
             count, units = stencil[0].shape[:2]
             lives = Lives(population.model, [part.reshape(-1, 1) for part in stencil], count * units)
             where = at if len(at) == 1 else np.tile(at, (count, 1))
-            return self.quantity.working(lives, where, self.causes).reshape(count, units, -1)
+            return self.quantity.working(self._from(ages, lives), where, self.causes).reshape(
+                count, units, -1
+            )
 
         moving = [j for j, affine in enumerate(population.affines) if affine.columns.size]
         jet = differentiate(
@@ -165,13 +202,13 @@ class Derived:
     def linearise(self, x: Array) -> tuple[Array, Array]:
         """Return the values and their gradients."""
         values, gradients = [], []
-        for part in self._in_chunks(x, 2 * len(self.terms[0][1].affines)):
+        for part in self.in_chunks(x, 2 * len(self.terms[0][1].affines)):
             shape = (len(part), self.n_rows, self.at.size)
             value, gradient = np.zeros(shape), np.zeros((*shape, x.shape[1]))
             for sign, population in self.terms:
                 affines = population.affines
                 local = [np.broadcast_to(affine(part), shape[:2]).reshape(-1, 1) for affine in affines]
-                jet = self._by_locals(population, local, self.at[None], curvature=False)
+                jet = self._by_locals(population, local, self.at[None], self.ages, curvature=False)
                 value += sign * jet.value.reshape(shape)
                 for j, slope in jet.gradient.items():
                     gradient[..., affines[j].columns] += (
@@ -190,7 +227,9 @@ class Derived:
             chosen = [affine.take(rows) for affine in population.affines]
             maps = [affine.dense(x.shape[1]) for affine in chosen]
             local = [((x * m).sum(axis=1) + affine.offset)[:, None] for m, affine in zip(maps, chosen)]
-            jet = self._by_locals(population, local, at, curvature=True)
+            jet = self._by_locals(
+                population, local, at, None if self.ages is None else self.ages[rows], curvature=True
+            )
             for total, part in zip((value, gradient, hessian), (jet.value[:, 0], *jet.through(maps))):
                 total += sign * part
         return value, gradient, hessian

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..copulas import Copula
 from ..model.lives import Causes
-from ..numerics import Array, quiet
+from ..numerics import Array, group_rows, quiet
 from .kernel_copula import GridCopula
 from .product_limit import RiskTable, StepFunction
 
@@ -142,7 +142,13 @@ class CurveLives:
     def _map(self, read: Callable[[Curves, Array], Array], arguments: Array) -> Array:
         if len(arguments) == 1:
             return np.stack([read(curves, arguments[0]) for curves in self.curves])[self.owners]
-        return np.stack([read(self.curves[owner], row) for owner, row in zip(self.owners, arguments)])
+        # The rows that share their curves are read together.
+        groups = [rows for rows in group_rows(self.owners) if rows.size]
+        parts = []
+        for rows in groups:
+            values = read(self.curves[self.owners[rows[0]]], arguments[rows].ravel())
+            parts.append(np.moveaxis(values.reshape(*values.shape[:-1], rows.size, -1), -2, 0))
+        return np.concatenate(parts)[np.argsort(np.concatenate(groups))]
 
     @staticmethod
     def _steps(curves: Curves, causes: Causes) -> StepFunction:
@@ -184,6 +190,17 @@ class CurveLives:
     def incidence(self, times: Array) -> Array:
         """Return survival and then each cause's cumulative incidence."""
         return self._map(lambda c, t: np.vstack([c.survival(t, range(c.n_causes)), c.incidences(t)]), times)
+
+    def cause_specific_hazards(self, times: Array) -> Array:
+        """Return each cause's Nelson-Aalen cumulative hazard, shape (causes, rows, T)."""
+
+        def summed(curves: Curves, t: Array) -> Array:
+            alive = np.append(1.0, self._steps(curves, None).values[:-1])
+            rises = np.diff(curves.incidences(curves.knots), prepend=0.0)
+            running = np.cumsum(np.where(alive > 0, rises / alive, 0.0), axis=1)
+            return np.stack([StepFunction(curves.knots, values, 0.0)(t) for values in running])
+
+        return self._map(summed, times).transpose(1, 0, 2)
 
     def time_spent(self, times: Array, causes: Causes = None, failed: bool = False) -> Array:
         """Return the mean time spent working, or else ``failed``, up to each time."""

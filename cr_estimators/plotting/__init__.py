@@ -3,11 +3,13 @@
 Survival, hazard and incidence are methods of the fitters, such as ``plot_survival_function``.
 """
 
+from .calibration import plot_calibration
 from .curves import plot_overlay
 from .dependence import plot_copula_density, plot_profile, plot_sensitivity, plot_traces
 from .diagnostics import plot_life_stress, plot_pp, plot_probability, plot_qq
 
 __all__ = [
+    "plot_calibration",
     "plot_copula_density",
     "plot_life_stress",
     "plot_overlay",

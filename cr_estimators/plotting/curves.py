@@ -13,7 +13,8 @@ from ..data.columns import as_times
 from ..exceptions import collecting_notes
 from ..numerics import Array
 from ..results import predictions
-from ..results.questions import ask, level_name, significance
+from ..results.levels import level_name, significance
+from ..results.questions import ask
 from ..states.interface import HasState, State
 from . import style
 

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ..results.levels import level_name, significance
 from ..results.posterior import Posterior
-from ..results.questions import RESULT_COLUMNS, level_name, significance
+from ..results.questions import RESULT_COLUMNS
 from ..results.sensitivity import family_and_taus, profile_over_tau
 from ..states.interface import HasState
 from . import style

@@ -16,7 +16,8 @@ from ..inference.resampling import stress_levels
 from ..nonparametric.product_limit import RiskTable
 from ..numerics import Array, quiet
 from ..results import predictions
-from ..results.questions import ask, significance, tabulate
+from ..results.levels import significance
+from ..results.questions import ask, tabulate
 from ..specification.segments import changing_columns
 from ..states.interface import HasState
 from ..states.parametric import Fitted

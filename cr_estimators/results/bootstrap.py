@@ -16,10 +16,13 @@ from ..inference.estimands import Estimand, Parameters
 from ..inference.parallel import run_in_chunks
 from ..inference.resampling import GOOD, LACKS_CAUSE, BootstrapTask, Refits
 from ..numerics import Array, Seed
+from ..states.interface import Bounded, Question
 from ..states.parametric import Fitted
 from . import experiments
-from .intervals import interval_table, parameter_bounds, unbounded_if_aliased
-from .questions import ask, check_output, level_name, significance, tabulate
+from .estimates import Estimates
+from .intervals import parameter_table
+from .levels import Level, level_name
+from .questions import ask, check_output
 
 
 class HasFit(Protocol):
@@ -58,7 +61,7 @@ def report_too_few(count: int, alpha: float) -> None:
         )
 
 
-class Bootstrap:
+class Bootstrap(Estimates):
     """Refits of resampled data. Made by a fitter's ``bootstrap``.
 
     Attributes
@@ -93,6 +96,12 @@ class Bootstrap:
                 n_inner_failed, inner, "a cause is lacking, or there is no maximum", "inner resamples"
             )
 
+    _default_method = "t"
+
+    @property
+    def _source(self) -> HasFit:
+        return self._fitter
+
     def __repr__(self) -> str:
         counts = f"{self.n_failed} failed, {self.n_boundary} on a boundary"
         return f"<Bootstrap: {self.n_resamples} resamples, {counts}>"
@@ -105,10 +114,9 @@ class Bootstrap:
             Parameters(spec.layout, False).working(self._refits["x"]), columns=spec.index.copy()
         )
 
-    def _bounds(self, estimand: Estimand, method: str, names: Sequence[object]) -> Array:
+    def _bounds(self, estimand: Estimand, method: str, names: Sequence[object], alpha: float) -> Array:
         fit, refits = self._fitter.state_.fit, Refits(**self._refits)
         method = one_of(method, "method", METHODS)
-        alpha = significance(self._fitter.alpha)
         report_too_few(len(refits.x), alpha)
         values, plain = bootstrap_bounds(estimand, fit, refits, method, alpha, self._inner)
         plain &= ~estimand.lost(fit.irregular)
@@ -121,14 +129,18 @@ class Bootstrap:
             )
         return values
 
-    def confidence_intervals(self, method: str = "t") -> pd.DataFrame:
-        """Return intervals for the parameters, at the fitter's level ``1 - alpha``.
+    def confidence_intervals(
+        self, method: str = "t", *, alpha: float | None = None, side: str = "two-sided"
+    ) -> pd.DataFrame:
+        """Return intervals for the parameters.
 
         Parameters
         ----------
         method : {"t", "percentile", "bca"}, default "t"
             Bootstrap-t studentises on the log scale for positive parameters. A parameter that the fit
             left on a boundary gets its profile interval, with a warning.
+        alpha, side
+            As in the fitter's ``estimate``.
 
         Returns
         -------
@@ -137,15 +149,16 @@ class Bootstrap:
         """
         fitted = self._fitter.state_
         spec, estimand = fitted.specification, Parameters(fitted.specification.layout)
-        bounds = self._bounds(estimand, method, spec.keys)[1:]
+        level = Level.read(alpha, side, self._fitter.alpha)
+        bounds = self._bounds(estimand, method, spec.keys, level.alpha)[1:]
         if (lost := estimand.lost(fitted.fit.irregular)).any():
-            bounds[:, lost] = parameter_bounds(fitted, "log-wald", significance(self._fitter.alpha))[:, lost]
+            bounds[:, lost] = fitted.parameter_bounds(level.alpha)[:, lost]
             warn(
                 "The bootstrap does not hold for a parameter on a boundary, so the profile interval is given "
                 f"for {[spec.keys[j] for j in np.flatnonzero(lost)]}.",
                 BoundaryWarning,
             )
-        return interval_table(spec.index, unbounded_if_aliased(fitted, bounds))
+        return parameter_table(fitted, bounds, level)
 
     def estimate(
         self,
@@ -156,12 +169,16 @@ class Bootstrap:
         method: str = "t",
         *,
         under_test: bool = False,
+        average: bool = False,
+        conditional_after: Any = None,
+        alpha: float | None = None,
+        side: str = "two-sided",
     ) -> pd.DataFrame:
         """Estimate a quantity, with bootstrap bounds.
 
         Parameters
         ----------
-        quantity, X, at, cause, under_test
+        quantity, X, at, cause, under_test, average, conditional_after, alpha, side
             As in the fitter's ``estimate``.
         method : {"t", "percentile", "bca"}, default "t"
 
@@ -170,11 +187,14 @@ class Bootstrap:
         DataFrame
             As the fitter's; ``estimate`` is the original fit's.
         """
-        fitted = self._fitter.state_
-        question = ask(fitted, quantity, X, at, cause, under_test)
+        question = ask(self._fitter.state_, quantity, X, at, cause, under_test, average, conditional_after)
+        return self._table(question, method, alpha, side)
+
+    def _answer(self, question: Question, method: str, level: Level) -> Bounded:  # type: ignore[override]
         check_output(question.size * self.n_resamples, "at")
+        fitted = self._fitter.state_
         estimand, names = fitted.estimand(question), [f"row {j}" for j in range(question.size)]
-        return tabulate(question, fitted.opened_at_limits(estimand, self._bounds(estimand, method, names)))
+        return fitted.opened_at_limits(estimand, self._bounds(estimand, method, names, level.alpha))
 
 
 def run_bootstrap(

@@ -9,15 +9,18 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import one_of
-from ..exceptions import collecting_notes
+from ..exceptions import ConvergenceWarning, collecting_notes, warn
 from ..inference.bootstrap import quantiles
 from ..inference.parallel import run_in_chunks
 from ..numerics import Array
+from ..states.answers import values
 from ..states.curves import CurveState
-from ..states.interface import Bounded
+from ..states.interface import Bounded, Question
 from .bootstrap import report_failures, report_too_few
+from .estimates import Estimates
 from .intervals import interval_table
-from .questions import ask, check_output, significance, tabulate
+from .levels import Level
+from .questions import ask, check_output
 
 
 class HasCurves(Protocol):
@@ -47,7 +50,7 @@ class _Task:
         return states
 
 
-class CurveBootstrap:
+class CurveBootstrap(Estimates):
     """Nonparametric estimates from resampled units. Made by a nonparametric fitter's ``bootstrap``.
 
     Attributes
@@ -72,6 +75,12 @@ class CurveBootstrap:
         self.n_failed = n_resamples - len(self._states)
         report_failures(self.n_failed, n_resamples, "a cause has too few failures")
 
+    _default_method = "percentile"
+
+    @property
+    def _source(self) -> HasCurves:
+        return self._fitter
+
     def __repr__(self) -> str:
         return f"<CurveBootstrap: {self.n_resamples} resamples, {self.n_failed} failed>"
 
@@ -87,28 +96,48 @@ class CurveBootstrap:
             columns=self._fitter.state_.parameters().index,
         )
 
-    def _bounds(self, values: Array, method: str) -> Array:
+    def _bounds(self, resampled: Array, method: str, alpha: float) -> Array:
         one_of(method, "method", ("percentile",))
-        alpha = significance(self._fitter.alpha)
-        report_too_few(len(values), alpha)
-        return quantiles(values, np.tile([[alpha / 2], [1 - alpha / 2]], values.shape[1]))
+        report_too_few(len(resampled), alpha)
+        if undefined := int(np.isnan(resampled).sum(axis=0).max(initial=0)):
+            text = f"Some answers are undefined in up to {undefined} of the {len(resampled)} resamples."
+            warn(f"{text} Their bounds come from the others.", ConvergenceWarning)
+        return quantiles(resampled, np.tile([[alpha / 2], [1 - alpha / 2]], resampled.shape[1]))
 
-    def confidence_intervals(self, method: str = "percentile") -> pd.DataFrame:
-        """Return percentile intervals for ``params_``, as ``lower`` and ``upper``."""
-        params = self.params
-        return interval_table(params.columns, self._bounds(params.to_numpy(dtype=float), method))
+    def confidence_intervals(
+        self, method: str = "percentile", *, alpha: float | None = None, side: str = "two-sided"
+    ) -> pd.DataFrame:
+        """Return percentile intervals for ``params_``, as ``lower`` and ``upper``.
+
+        ``alpha`` and ``side`` are as in the fitter's ``estimate``.
+        """
+        params, level = self.params, Level.read(alpha, side, self._fitter.alpha)
+        bounds = self._bounds(params.to_numpy(dtype=float), method, level.alpha)
+        return interval_table(params.columns, level.applied(bounds, np.array([[-np.inf], [np.inf]])))
 
     def estimate(
-        self, quantity: str, X: Any = None, at: Any = None, cause: Any = None, method: str = "percentile"
+        self,
+        quantity: str,
+        X: Any = None,
+        at: Any = None,
+        cause: Any = None,
+        method: str = "percentile",
+        *,
+        average: bool = False,
+        conditional_after: Any = None,
+        alpha: float | None = None,
+        side: str = "two-sided",
     ) -> pd.DataFrame:
         """Estimate a quantity, with pointwise percentile bounds.
 
         Arguments are as in the fitter's ``estimate``.
         """
-        state = self._fitter.state_
-        question = ask(state, quantity, X, at, cause)
+        question = ask(self._fitter.state_, quantity, X, at, cause, False, average, conditional_after)
+        return self._table(question, method, alpha, side)
+
+    def _answer(self, question: Question, method: str, level: Level) -> Bounded:  # type: ignore[override]
         check_output(question.size * self.n_resamples, "at")
-        centre = state.values(question)
+        centre = values(self._fitter.state_, question)
         with collecting_notes():
-            values = np.array([resampled.values(question) for resampled in self._states])
-        return tabulate(question, Bounded(np.vstack([centre, self._bounds(values, method)])))
+            resampled = np.array([values(state, question) for state in self._states])
+        return Bounded(np.vstack([centre, self._bounds(resampled, method, level.alpha)]))

@@ -16,11 +16,13 @@ from ..inference.mixing import EFFECTIVE, R_HAT, diagnose
 from ..inference.posterior import PosteriorDensity
 from ..numerics import Array, quiet
 from ..specification.settings import resolve, split_dependence
-from ..states.interface import Bounded
+from ..states.interface import Bounded, Question
 from ..states.parametric import Fitted
 from .bootstrap import HasFit
-from .intervals import interval_table, unbounded_if_aliased
-from .questions import ask, check_output, significance, tabulate
+from .estimates import Estimates
+from .intervals import parameter_table
+from .levels import Level, significance
+from .questions import ask, check_output
 
 _INTERVALS = {"equal-tail": False, "equal-tailed": False, "hdi": True, "hpd": True, "highest-density": True}
 
@@ -86,9 +88,9 @@ def _point(draws: Array, loss: str, q: float | None, names: Sequence[object]) ->
 
 
 @quiet
-def _interval(draws: Array, method: str, alpha: float) -> Array:
-    ordered = np.sort(draws, axis=0)
-    if not _INTERVALS[one_of(method, "method", tuple(_INTERVALS))]:
+def _interval(draws: Array, method: str, level: Level) -> Array:
+    ordered, alpha = np.sort(draws, axis=0), level.alpha
+    if not (_INTERVALS[one_of(method, "method", tuple(_INTERVALS))] and level.wanted.all()):
         smooth = np.quantile(ordered, [alpha / 2, 1 - alpha / 2], axis=0)
         return np.where(
             np.isnan(smooth),
@@ -100,7 +102,7 @@ def _interval(draws: Array, method: str, alpha: float) -> Array:
     return np.take_along_axis(ordered, np.stack([first, first + span]), 0)
 
 
-class Posterior:
+class Posterior(Estimates):
     """Draws from a posterior. Made by a fitter's ``sample_posterior``.
 
     Attributes
@@ -125,6 +127,12 @@ class Posterior:
                 "n_draws, or give priors to the parameters that the data leave free; see summary.",
                 ConvergenceWarning,
             )
+
+    _default_method = "equal-tail"
+
+    @property
+    def _source(self) -> HasFit:
+        return self._fitter
 
     def __repr__(self) -> str:
         return f"<Posterior: {self._n_draws} draws in {len(self._chains)} chains>"
@@ -172,7 +180,7 @@ class Posterior:
         values = [
             _point(draws, "squared", None, list(self._index[self._moves])),
             draws.std(axis=0, ddof=1),
-            *_interval(draws, "equal-tail", significance(self._fitter.alpha)),
+            *_interval(draws, "equal-tail", Level(significance(self._fitter.alpha))),
         ]
         names = ["mean", "sd", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]
         return pd.DataFrame(dict(zip(names, [*values, *self._diagnostics])), index=self._index[self._moves])
@@ -193,21 +201,25 @@ class Posterior:
         """
         return pd.Series(_point(self._natural(self._x), loss, q, list(self._index)), index=self._index)
 
-    def confidence_intervals(self, method: str = "equal-tail") -> pd.DataFrame:
-        """Return credible intervals, at the fitter's level ``1 - alpha``.
+    def confidence_intervals(
+        self, method: str = "equal-tail", *, alpha: float | None = None, side: str = "two-sided"
+    ) -> pd.DataFrame:
+        """Return credible intervals.
 
         Parameters
         ----------
         method : {"equal-tail", "hdi"}, default "equal-tail"
             ``"hdi"`` is the highest-density interval: the shortest one.
+        alpha, side
+            As in the fitter's ``estimate``. A one-sided bound is a quantile under either method.
 
         Returns
         -------
         DataFrame
             ``lower`` and ``upper``, indexed as ``params_``.
         """
-        bounds = _interval(self._natural(self._x), method, significance(self._fitter.alpha))
-        return interval_table(self._index, unbounded_if_aliased(self._fitter.state_, bounds))
+        level = Level.read(alpha, side, self._fitter.alpha)
+        return parameter_table(self._fitter.state_, _interval(self._natural(self._x), method, level), level)
 
     def estimate(
         self,
@@ -220,12 +232,16 @@ class Posterior:
         under_test: bool = False,
         loss: str = "squared",
         q: float | None = None,
+        average: bool = False,
+        conditional_after: Any = None,
+        alpha: float | None = None,
+        side: str = "two-sided",
     ) -> pd.DataFrame:
         """Estimate a quantity, with credible bounds.
 
         Parameters
         ----------
-        quantity, X, at, cause, under_test
+        quantity, X, at, cause, under_test, average, conditional_after, alpha, side
             As in the fitter's ``estimate``.
         method : {"equal-tail", "hdi"}, default "equal-tail"
         loss, q
@@ -236,17 +252,33 @@ class Posterior:
         DataFrame
             As the fitter's.
         """
-        question = ask(self._fitter.state_, quantity, X, at, cause, under_test)
+        question = ask(self._fitter.state_, quantity, X, at, cause, under_test, average, conditional_after)
+        return self._table(question, method, alpha, side, loss=loss, q=q)
+
+    def _answer(self, question: Question, method: str, level: Level, **options: Any) -> Bounded:
+        loss, q = options.get("loss", "squared"), options.get("q")
         check_output(question.size * self._n_draws, "at")
         estimand, names = self._fitter.state_.estimand(question), [f"row {j}" for j in range(question.size)]
         draws = estimand.natural(estimand.working(self._x))
-        bounds = _interval(draws, method, significance(self._fitter.alpha))
-        return tabulate(question, Bounded(np.vstack([_point(draws, loss, q, names), bounds])))
+        return Bounded(np.vstack([_point(draws, loss, q, names), _interval(draws, method, level)]))
 
     def to_arviz(self) -> Any:
-        """Return the chains as ArviZ ``InferenceData``, with variables named ``cause:parameter[:term]``."""
+        """Return the chains for ArviZ, with variables named ``cause:parameter[:term]``.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            Whichever the installed ArviZ works with: the second from version 1.
+        """
         import arviz
 
         chains = np.moveaxis(self.chains, -1, 0)
         names = [":".join(str(part) for part in key if part != "") for key in self._index[self._moves]]
-        return arviz.from_dict(posterior=dict(zip(names, chains)))
+        import xarray
+
+        # Built by hand, as ArviZ guesses that an array with more chains than draws is the wrong way round.
+        coordinates = {"chain": np.arange(chains.shape[1]), "draw": np.arange(chains.shape[2])}
+        draws = xarray.Dataset({name: (("chain", "draw"), c) for name, c in zip(names, chains)}, coordinates)
+        if arviz.__version__.startswith("0."):
+            return arviz.InferenceData(posterior=draws)
+        return xarray.DataTree.from_dict({"posterior": draws})

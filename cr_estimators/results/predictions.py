@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ..data import labels
-from ..data.columns import as_numbers, as_times, check_indexes, refuse
+from ..data.columns import as_numbers, as_times, refuse
 from ..data.covariates import row_labels
-from ..exceptions import IdentifiabilityWarning, warn
+from ..exceptions import IdentifiabilityWarning, collecting_notes, warn
+from ..model.derived_lives import Remaining
+from ..model.lives import LifeDistributions
 from ..numerics import Array, quiet
 from ..states.interface import State
-from .questions import check_output
+from .questions import check_output, with_ages
 
 
 def read_times(state: State, times: Any) -> Array:
@@ -21,22 +23,18 @@ def read_times(state: State, times: Any) -> Array:
     return state.timeline() if times is None else as_times(times, "times", state.time_unit)
 
 
-def _ages(state: State, conditional_after: Any, X: Any, n_rows: int) -> Array:
-    ages = as_times(
-        0.0 if conditional_after is None else conditional_after, "conditional_after", state.time_unit
-    )
-    if ages.size not in (1, n_rows):
-        raise ValueError(f"conditional_after: give one age, or one for each of the {n_rows} rows of X.")
-    if ages.size > 1:
-        check_indexes({"X": X, "conditional_after": conditional_after})
-    return ages[:, None]
+def _lives(state: State, X: Any, conditional_after: Any, under_test: bool) -> LifeDistributions:
+    rows, ages = with_ages(state, state.read(X, under_test), conditional_after, X)
+    lives = state.lives(rows, under_test)
+    return lives if ages is None else Remaining(lives, ages[:, None])
 
 
-def _warn_of_nan(values: Array) -> None:
+def _checked(values: Array) -> Array:
     if np.isnan(values).any():
         warn(
             "Some predictions are NaN: no unit survives to the age that they assume.", IdentifiabilityWarning
         )
+    return values
 
 
 @quiet
@@ -44,27 +42,23 @@ def curve(
     state: State, kind: str, X: Any, times: Any, cause: Any, conditional_after: Any, under_test: bool
 ) -> pd.DataFrame:
     """Return ``"survival"``, ``"hazard"`` or ``"cumulative_hazard"``, as times by rows of X."""
-    lives, causes = state.lives(state.read(X, under_test), under_test), labels.positions(cause, state.causes)
-    times, ages = read_times(state, times), _ages(state, conditional_after, X, lives.size)
+    lives, causes = _lives(state, X, conditional_after, under_test), labels.positions(cause, state.causes)
+    times = read_times(state, times)
     check_output(lives.size * times.size)
-    if kind == "hazard":
-        values = np.exp(lives.log_hazard(times + ages, causes))
-    else:
-        values = np.exp(lives.log_cumulative_hazard(times + ages, causes))
-        if ages.any():
-            values = np.maximum(values - np.exp(lives.log_cumulative_hazard(ages, causes)), 0.0)
-        values = np.exp(-values) if kind == "survival" else values
-    _warn_of_nan(values)
+    values = np.exp(
+        (lives.log_hazard if kind == "hazard" else lives.log_cumulative_hazard)(times[None], causes)
+    )
+    values = _checked(np.exp(-values) if kind == "survival" else values)
     values = np.array(np.broadcast_to(values, (lives.size, times.size)).T)
     return pd.DataFrame(values, index=pd.Index(times, name="timeline"), columns=row_labels(X, lives.size))
 
 
-def incidence(state: State, X: Any, times: Any, under_test: bool) -> Array:
+def incidence(state: State, X: Any, times: Any, under_test: bool, conditional_after: Any = None) -> Array:
     """Return survival and each cause's incidence, shape (rows, 1 + causes, times)."""
-    lives, times = state.lives(state.read(X, under_test), under_test), read_times(state, times)
+    lives, times = _lives(state, X, conditional_after, under_test), read_times(state, times)
     shape = (lives.size, 1 + len(state.causes), times.size)
     check_output(np.prod(shape, dtype=float))
-    return np.asarray(lives.incidence(times[None])) if lives.size * times.size else np.zeros(shape)
+    return _checked(np.asarray(lives.incidence(times[None]))) if lives.size * times.size else np.zeros(shape)
 
 
 @quiet
@@ -76,20 +70,32 @@ def percentile(
     refuse("p", ~((level >= 0) & (level <= 1)), "not between 0 and 1", "B10 life is p=0.9.")
     if level.size != 1:
         raise ValueError("p: give one probability. For several, use estimate('life', at=[...]).")
-    lives, causes = state.lives(state.read(X, under_test), under_test), labels.positions(cause, state.causes)
-    ages = _ages(state, conditional_after, X, lives.size)
-    target = np.log(np.exp(lives.log_cumulative_hazard(ages, causes)) - np.log(level))
-    values = np.maximum(lives.life(target, causes) - ages, 0.0)
-    return pd.Series(values[:, 0], index=row_labels(X, lives.size), name=float(level[0]))
+    lives = _lives(state, X, conditional_after, under_test)
+    values = lives.life(np.log(-np.log(level))[None], labels.positions(cause, state.causes))
+    return pd.Series(_checked(values[:, 0]), index=row_labels(X, lives.size), name=float(level[0]))
 
 
-def expectation(state: State, X: Any, cause: Any, under_test: bool) -> pd.Series:
+def expectation(state: State, X: Any, cause: Any, conditional_after: Any, under_test: bool) -> pd.Series:
     """Return each row's mean life."""
-    rows, causes = state.read(X, under_test), labels.positions(cause, state.causes)
+    lives, causes = _lives(state, X, conditional_after, under_test), labels.positions(cause, state.causes)
+    with collecting_notes():
+        rows = state.read(X, under_test)
     state.caution("mean", rows, causes)
-    return pd.Series(state.lives(rows, under_test).mean(causes)[:, 0], index=row_labels(X, rows.n_rows))
+    return pd.Series(_checked(lives.mean(causes)[:, 0]), index=row_labels(X, lives.size))
 
 
-def risk(state: State, X: Any) -> Array:
-    """Return minus the log of each row's typical life."""
-    return -np.clip(state.lives(state.read(X)).log_typical_life()[:, 0], -700.0, 700.0)
+@quiet
+def risk(state: State, X: Any, cause: Any, conditional_after: Any) -> Array:
+    """Return minus the log of each row's typical life, or a cause's incidence by the end of the data."""
+    lives = _lives(state, X, conditional_after, under_test=False)
+    if cause is not None:
+        end = np.array([[np.inf if state.sample is None else state.sample.ends.max()]])
+        return _checked(
+            lives.incidence(end)[:, 1:, 0][:, list(labels.positions(cause, state.causes))].sum(axis=1)
+        )
+    typical = (
+        np.log(lives.mean())
+        if state.is_stepwise and conditional_after is not None
+        else lives.log_typical_life()
+    )
+    return -np.clip(_checked(typical[:, 0]), -700.0, 700.0)

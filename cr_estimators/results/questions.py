@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import numbers
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +11,7 @@ import pandas as pd
 from .. import limits
 from ..data import labels
 from ..data.columns import as_numbers, as_times, check_indexes, one_of, refuse
+from ..data.covariates import Covariates
 from ..exceptions import IdentifiabilityWarning, warn
 from ..inference.estimands import QUANTITIES
 from ..numerics import Array
@@ -20,18 +20,6 @@ from ..states.interface import Bounded, Question, State
 
 #: The columns of estimate and sensitivity that do not say what a row is for.
 RESULT_COLUMNS = ("estimate", "lower", "upper", "tau", "log_likelihood", "AIC")
-
-
-def significance(alpha: Any) -> float:
-    """Check a fitter's ``alpha``."""
-    if not isinstance(alpha, numbers.Real) or not 0 < float(alpha) < 1:
-        raise ValueError(f"alpha: must lie between 0 and 1, such as 0.05 for 95% bounds, not {alpha!r}.")
-    return float(alpha)
-
-
-def level_name(alpha: float) -> str:
-    """Name the level of bounds, as in 95%."""
-    return f"{100 * (1 - alpha):g}%"
 
 
 def check_output(count: float, name: str = "times") -> None:
@@ -62,43 +50,95 @@ def _read_at(quantity: str, at: Any, time_unit: str | None) -> Array:
     return values
 
 
-def ask(state: State, quantity: str, X: Any, at: Any, cause: Any, under_test: bool = False) -> Question:
-    """Check the arguments of ``estimate``."""
-    reference = None
+def with_ages(
+    state: State, rows: Covariates, conditional_after: Any, X: Any
+) -> tuple[Covariates, Array | None]:
+    """Return the rows and the age of each. One row is repeated for each of several ages."""
+    if conditional_after is None:
+        return rows, None
+    ages = as_times(conditional_after, "conditional_after", state.time_unit)
+    if rows.n_rows == 1 and ages.size > 1:
+        return rows.take(np.zeros(ages.size, dtype=int)), ages
+    if ages.size not in (1, rows.n_rows):
+        raise ValueError(f"conditional_after: give one age, or one for each of the {rows.n_rows} rows of X.")
+    if ages.size > 1:
+        check_indexes({"X": X, "conditional_after": conditional_after})
+    return rows, np.resize(ages, rows.n_rows)
+
+
+def _paired(
+    rows: Covariates, reference: Covariates, given: dict[str, Any], average: bool, ages: Array | None
+) -> Covariates:
+    """Check the reference of a comparison, and give it a row for each of several ages."""
+    name, by_row = list(given)[1], not average or (ages is not None and np.ptp(ages) > 0)
+    if not reference.n_rows or (by_row and reference.n_rows not in (1, rows.n_rows)):
+        raise ValueError(
+            f"{name}: give one reference stress, or one for each of the {rows.n_rows} rows of X."
+        )
+    if by_row and reference.n_rows > 1:
+        check_indexes(given)
+    return (
+        reference.take(np.zeros(rows.n_rows, dtype=int))
+        if by_row and ages is not None and reference.n_rows == 1
+        else reference
+    )
+
+
+def ask(
+    state: State,
+    quantity: str,
+    X: Any,
+    at: Any,
+    cause: Any,
+    under_test: bool = False,
+    average: bool = False,
+    conditional_after: Any = None,
+    contrast: tuple[Any, str] | None = None,
+) -> Question:
+    """Check the arguments of ``estimate``, or with a reference and a kind, those of ``contrast``."""
+    reference, kind, given = None, None, {"X": X}
     if one_of(quantity, "quantity", tuple(QUANTITIES)) == "acceleration_factor":
-        (rows, reference), under_test = state.compared(X, at), False
-        if reference.n_rows not in (1, rows.n_rows):
+        if average or contrast or conditional_after is not None:
             raise ValueError(
-                f"at: give one reference stress, or one for each of the {rows.n_rows} rows of X."
+                "quantity: 'acceleration_factor' is itself a ratio of new units' median lives. For other "
+                "ratios use contrast('life', X, reference, at=0.5, kind='ratio')."
             )
-        if reference.n_rows > 1:
-            check_indexes({"X": X, "at": at})
+        (rows, reference), under_test, given["at"] = state.compared(X, at), False, at
     else:
         rows = state.read(X, under_test)
     if not rows.n_rows:
         raise ValueError("X: it has no rows.")
-    causes = labels.positions(cause, state.causes)
-    question = Question(
-        quantity, rows, _read_at(quantity, at, state.time_unit), causes, under_test, reference
-    )
-    check_output(question.size * (4 + len(rows.columns)), "at")
+    if contrast is not None:
+        given["reference"], kind = contrast[0], one_of(contrast[1], "kind", ("difference", "ratio"))
+        reference = state.read(contrast[0], under_test)
+        if not (rows.columns and reference.columns):
+            raise ValueError("X: this model depends on no column, so there is nothing to contrast.")
+    rows, ages = with_ages(state, rows, conditional_after, X)
+    if reference is not None:
+        reference = _paired(rows, reference, given, average, ages)
+    values, causes = _read_at(quantity, at, state.time_unit), labels.positions(cause, state.causes)
+    check_output(rows.n_rows * values.size * (4 + len(rows.columns)), "at")
     state.caution(quantity, rows, causes)
-    return question
+    return Question(quantity, rows, values, causes, under_test, reference, kind, bool(average), ages)
 
 
 def headings(question: Question) -> pd.DataFrame:
     """Return the columns that say what each row of the answer is for."""
-    rows, taken = (
-        question.rows.take(np.repeat(np.arange(question.rows.n_rows), question.at.size)),
-        ["at", *RESULT_COLUMNS],
-    )
-    taken += ["step"] * (STEP in rows.columns)
+    rows = Covariates() if question.average else question.rows
+    taken = [
+        "at",
+        *RESULT_COLUMNS,
+        *["step"] * (STEP in rows.columns),
+        *["conditional_after"] * (question.ages is not None),
+    ]
     columns = {f"X_{name}" if name in taken else name: column for name, column in rows.columns.items()}
     if STEP in columns:
         columns["step"] = np.asarray(columns.pop(STEP))
-    frame = replace(rows, columns=columns).frame()
+    if question.ages is not None and not question.average:
+        columns["conditional_after"] = question.ages
+    frame = replace(rows, columns=columns).take(np.repeat(np.arange(rows.n_rows), question.at.size)).frame()
     if QUANTITIES[question.quantity].argument is not None:
-        frame["at"] = np.tile(question.at, question.rows.n_rows)
+        frame["at"] = np.tile(question.at, rows.n_rows)
     return frame
 
 
@@ -108,7 +148,17 @@ def tabulate(question: Question, answer: Bounded) -> pd.DataFrame:
     if answer.caveat is not None:
         warn(*answer.caveat)
     undefined = np.isnan(values if answer.caveat is None else values[0]).any()
-    if undefined or (question.quantity in ("mean", "life") and np.isinf(values[0]).any()):
+    if undefined and question.ages is not None:
+        warn(
+            "Some answers are NaN: hardly any unit survives to the age that they assume.",
+            IdentifiabilityWarning,
+        )
+    elif undefined and question.contrast is not None:
+        warn(
+            f"Some {question.contrast}s are undefined, as both values are 0 or both infinite.",
+            IdentifiabilityWarning,
+        )
+    elif undefined or (question.quantity in ("mean", "life") and np.isinf(values[0]).any()):
         warn(
             f"The {question.quantity} is infinite or undefined for some rows: the fitted tail is too heavy, "
             "or never falls that far. Ask for 'restricted_mean', or for 'life' at a smaller fraction.",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from ..data.columns import check_indexes
 from ..data.forms import Reading, read_sample, sort_arguments
@@ -10,7 +10,7 @@ from ..data.sample import Sample
 from ..inference.fit import resolved
 from ..numerics import quiet
 from ..specification.binding import observations
-from ..states.interface import State
+from ..states.interface import HasState, State
 from ..states.parametric import Fitted
 
 
@@ -19,6 +19,27 @@ class Scored(NamedTuple):
 
     sample: Sample
     X: Any
+
+
+class Scorable(HasState, Protocol):
+    """A fitter, as scores and calibration see it."""
+
+    def read_outcomes(self, X: Any, y: Any, weights: Any = None) -> Scored:
+        """Validate data that the fitted model is judged on."""
+
+
+def final_step(model: Any, X: Any) -> tuple[Scorable, Any]:
+    """Find the fitter inside pipelines and searches, and pass X through what comes before it."""
+    while not hasattr(model, "read_outcomes"):
+        if hasattr(model, "best_estimator_"):
+            model = model.best_estimator_
+        elif hasattr(model, "steps"):
+            model, X = model[-1], model[:-1].transform(X) if len(model.steps) > 1 else X
+        else:
+            raise ValueError(
+                f"model: give a fitter from cr_estimators, or a pipeline that ends in one, not {model!r}."
+            )
+    return model, X
 
 
 def read_scored(state: State, reading: Reading, X: Any, y: Any, weights: Any = None) -> Scored:

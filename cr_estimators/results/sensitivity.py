@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 
 from ..copulas import Clayton, Copula, Independence, as_copula
+from ..data import labels
 from ..data.columns import as_numbers
 from ..exceptions import ConvergenceWarning, announce, collecting_notes, warn
 from ..inference.fit import Fit, invert, on_bound, unbounded
 from ..model.search import trace
 from ..numerics import Array
 from ..specification.binding import Specification
+from ..specification.settings import COPULA
 from ..states.interface import Question, State
 from ..states.parametric import Fitted
-from .questions import headings, tabulate
+from .questions import ask, headings, tabulate
 
 
 def family_and_taus(own: Copula, copula: Any, taus: Any, n_causes: int) -> tuple[Copula, Array]:
@@ -59,22 +61,57 @@ def profile_over_tau(fitted: Fitted, family: Copula, taus: Array) -> tuple[Speci
     ]
 
 
+def ask_or_key(
+    state: State, quantity: Any, X: Any, at: Any, cause: Any, **options: Any
+) -> Question | pd.MultiIndex:
+    """Read the arguments of ``sensitivity``: a question, or the parameters that a key names."""
+    if isinstance(quantity, str):
+        return ask(state, quantity, X, at, cause, **options)
+    index, key = (
+        state.parameters().index,
+        tuple(quantity) if isinstance(quantity, tuple | list) else (quantity,),
+    )
+    named = [
+        len(key) in (2, 3) and all(labels.key(a) == labels.key(b) for a, b in zip(key, own)) for own in index
+    ]
+    named = [hit and own[0] != COPULA for hit, own in zip(named, index)]
+    if not any(named):
+        raise ValueError(
+            f"quantity: {quantity!r} is not a quantity, nor one of the margins' parameters {list(index)}."
+        )
+    if any(value is not None and value is not False for value in (X, at, cause, *options.values())):
+        raise ValueError("quantity: a parameter depends on no X, at or cause, so leave those out.")
+    return index[named]
+
+
+def _answer(state: State | None, asked: Question | pd.MultiIndex, alpha: float) -> pd.DataFrame:
+    if isinstance(asked, Question):
+        if state is not None:
+            return tabulate(asked, state.estimate(asked, alpha))
+        return headings(asked).assign(estimate=np.nan, lower=np.nan, upper=np.nan)
+    values = np.full((3, len(asked)), np.nan)
+    if state is not None:
+        estimates = state.parameters()
+        values = np.vstack([estimates, state.parameter_bounds(alpha)])[
+            :, [list(estimates.index).index(k) for k in asked]
+        ]
+    return asked.to_frame(index=False).assign(estimate=values[0], lower=values[1], upper=values[2])
+
+
 def by_tau(
-    states: Sequence[State | None], leading: pd.DataFrame, question: Question, alpha: float
+    states: Sequence[State | None], leading: pd.DataFrame, question: Question | pd.MultiIndex, alpha: float
 ) -> pd.DataFrame:
     """Answer a question in each state, after its row of ``leading``; None stands for a failed fit."""
-    missing = headings(question).assign(estimate=np.nan, lower=np.nan, upper=np.nan)
     with collecting_notes() as notes:
-        tables = [
-            missing if state is None else tabulate(question, state.estimate(question, alpha))
-            for state in states
-        ]
+        tables = [_answer(state, question, alpha) for state in states]
     announce(notes)
-    leading = leading.iloc[np.repeat(np.arange(len(leading)), question.size)].reset_index(drop=True)
+    leading = leading.iloc[np.repeat(np.arange(len(leading)), len(tables[0]))].reset_index(drop=True)
     return pd.concat([leading, pd.concat(tables, ignore_index=True)], axis=1)
 
 
-def sensitivity(fitted: Fitted, question: Question, taus: Any, copula: Any, alpha: float) -> pd.DataFrame:
+def sensitivity(
+    fitted: Fitted, question: Question | pd.MultiIndex, taus: Any, copula: Any, alpha: float
+) -> pd.DataFrame:
     """Refit a parametric model under each tau, and answer the question."""
     family, taus = family_and_taus(fitted.specification.settings.copula, copula, taus, len(fitted.causes))
     grid, slots = np.unique(taus, return_inverse=True)

@@ -15,8 +15,7 @@ from ..data.sample import Sample
 from ..numerics import quiet
 from ..states.interface import Fact
 from ..states.parametric import Fitted
-from .intervals import parameter_bounds
-from .questions import level_name
+from .levels import level_name
 
 
 @quiet
@@ -32,7 +31,7 @@ def parameter_table(fitted: Fitted, alpha: float) -> pd.DataFrame:
     z = np.where(on_log, np.log(values) * values, values - null) / errors
     z = np.where((errors > 0) & np.isfinite(null), z, np.nan)
     log_p = np.log(2) + log_ndtr(-np.abs(z))
-    (lower, upper), level = parameter_bounds(fitted, "log-wald", alpha), level_name(alpha)
+    (lower, upper), level = fitted.parameter_bounds(alpha), level_name(alpha)
     columns = {"coef": values, "se(coef)": errors, f"coef lower {level}": lower, f"coef upper {level}": upper}
     columns |= {"cmp to": null, "z": z, "p": np.exp(log_p), "-log2(p)": -log_p / np.log(2)}
     return pd.DataFrame(columns, index=spec.index.copy())

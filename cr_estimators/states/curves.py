@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Protocol, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..inference.sandwich import Clusters
 from ..nonparametric.curves import CurveLives
 from ..nonparametric.product_limit import StepFunction
 from ..numerics import Array, quiet
+from .answers import values
 from .interface import Bounded, Question, State
 
 
@@ -69,24 +71,8 @@ class CurveState(State, Protocol):
                 IdentifiabilityWarning,
             )
 
-    @quiet
-    def _working(self, question: Question) -> Array:
-        working, at = QUANTITIES[question.quantity].working, question.at[None]
-        values = working(self.lives(question.rows), at, question.causes)
-        if question.reference is not None:
-            values = working(self.lives(question.reference), at, question.causes) - values
-        return np.asarray(values).ravel()
-
-    @quiet
-    def values(self, question: Question) -> Array:
-        """Answer a question without bounds."""
-        if question.quantity == "life":
-            return (
-                self.lives(question.rows).life(np.log(-np.log1p(-question.at))[None], question.causes).ravel()
-            )
-        return QUANTITIES[question.quantity].natural(
-            self._working(question), np.tile(question.at, question.rows.n_rows)
-        )
+    def cause_specific_hazards(self, times: Array) -> Array:
+        return self.lives(self.data.covariates, under_test=True).cause_specific_hazards(times)
 
     def _life_bounds(self, question: Question, row: Covariates, z: float) -> Array:
         """Return the times at which the edges of the band for survival reach each level."""
@@ -108,8 +94,15 @@ class CurveState(State, Protocol):
     @quiet
     def estimate(self, question: Question, alpha: float) -> Bounded:
         """Answer with pointwise bounds from the variance formulas; they are NaN where there is none."""
-        centre, z = self.values(question), -ndtri(alpha / 2)
-        if not self.has_variance(question.quantity):
+        if (
+            question.average
+            and question.ages is None
+            and question.reference is None
+            and question.rows.cells()[1].size == 1
+        ):
+            question = replace(question, average=False, rows=question.rows.take(np.zeros(1, dtype=int)))
+        centre, z = values(self, question), -ndtri(alpha / 2)
+        if not (question.is_plain and self.has_variance(question.quantity)):
             text = (
                 f"This {question.quantity} has no variance formula, so its bounds are NaN. Use "
                 "bootstrap().estimate()."
@@ -118,11 +111,13 @@ class CurveState(State, Protocol):
                 np.vstack([centre, np.full((2, centre.size), np.nan)]), Note(text, IdentifiabilityWarning)
             )
         kinds, examples = question.rows.cells()
-        working = self._working(question).reshape(question.rows.n_rows, -1)
+        working = QUANTITIES[question.quantity].working(
+            self.lives(question.rows), question.at[None], question.causes
+        )
         bounds = np.array(
             [self._bounds(question, question.rows.take(np.array([i])), working[i], z) for i in examples]
         )
         left_out = "the clusters" if self.data.cluster is not None else self.left_out
         text = f"These bounds leave out {left_out}, so they are too narrow. Use bootstrap()."
-        values = np.vstack([centre, bounds[kinds].transpose(1, 0, 2).reshape(2, -1)])
-        return Bounded(values, Note(text, IdentifiabilityWarning) if left_out else None)
+        answers = np.vstack([centre, bounds[kinds].transpose(1, 0, 2).reshape(2, -1)])
+        return Bounded(answers, Note(text, IdentifiabilityWarning) if left_out else None)

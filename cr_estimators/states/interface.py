@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -28,13 +28,33 @@ class Question:
     at: Array
     causes: tuple[int, ...]
     under_test: bool = False
-    #: For an acceleration factor, the rows with which `rows` are compared: one, or one for each.
+    #: The rows with which `rows` are compared, by a ``"difference"`` or a ``"ratio"`` in `contrast`, or as an
+    #: acceleration factor: one row, one for each, or any population if it is an `average`.
     reference: Covariates | None = None
+    contrast: str | None = None
+    #: Whether the rows are one population, of whose mean curve the quantity is asked.
+    average: bool = False
+    #: The age at which each row is known to be working, from which its times then count.
+    ages: Array | None = None
 
     @property
     def size(self) -> int:
         """The number of answers: ``at`` varies fastest."""
-        return self.rows.n_rows * self.at.size
+        return (1 if self.average else self.rows.n_rows) * self.at.size
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it asks about each row by itself, from age 0."""
+        return self.reference is None and self.ages is None and not self.average
+
+    @property
+    def sides(self) -> tuple[Question, Question]:
+        """The two questions whose answers are compared: the first less the second, or over it."""
+        assert self.reference is not None
+        own = replace(self, reference=None, contrast=None)
+        ages = None if self.ages is None else np.resize(self.ages, self.reference.n_rows)
+        other = replace(own, rows=self.reference, ages=ages)
+        return (other, own) if self.quantity == "acceleration_factor" else (own, other)
 
 
 class Bounded(NamedTuple):
@@ -129,6 +149,21 @@ class State(Protocol):
 
     def parameters(self) -> pd.Series:
         """Return the estimates, indexed by (cause, parameter, term)."""
+
+    def parameter_bounds(self, alpha: float) -> Array:
+        """Return Wald bounds of the `parameters`, shape (2, parameters)."""
+        raise ValueError(
+            "quantity: this fit's parameters have no Wald bounds. Name a quantity such as 'survival'."
+        )
+
+    def cause_specific_hazards(self, times: Array) -> Array:
+        """Return the cumulative cause-specific hazards of the fitted rows, shape (causes, rows, T)."""
+
+    def scores(self) -> pd.DataFrame:
+        """Return the gradient of each fitted row's log-likelihood in the estimated `parameters`."""
+        raise ValueError(
+            "kind: 'score' needs a likelihood with parameters, which this fit lacks. Use 'martingale'."
+        )
 
     def facts(self) -> list[Fact]:
         """Describe the model, for its summary."""

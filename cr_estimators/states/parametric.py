@@ -16,18 +16,21 @@ from ..copulas import Copula
 from ..data.covariates import Covariates
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, NotAvailableError, Note, warn
-from ..inference.estimands import QUANTITIES, Derived
+from ..inference.estimands import QUANTITIES, Derived, Parameters, Target
 from ..inference.fit import Fit, diverged, maximum_likelihood
+from ..inference.populations import Averaged, Contrast
+from ..inference.profile import Profile, ProfiledParameters, profile_bounds
 from ..inference.sandwich import Clusters, sandwich
 from ..inference.wald import wald_bounds
 from ..model.likelihood import Likelihood
 from ..model.lives import Lives
-from ..numerics import Array
+from ..numerics import Array, quiet
 from ..specification import checks
 from ..specification.binding import Specification
 from ..specification.settings import Settings
 from ..specification.step_test import STEP
 from . import diagnosis
+from .answers import distinct_rows
 from .interface import Bounded, Fact, Question, State
 
 
@@ -42,7 +45,7 @@ class Fitted(State):
     #: The unit in which times are counted, where there is no sample to say so.
     stated_unit: str | None = None
     #: For each level, the profile bounds of the parameters on a boundary, once they have been computed.
-    boundary_bounds: dict[float, Array] = field(default_factory=dict)
+    _boundary_bounds: dict[float, Array] = field(default_factory=dict, init=False)
 
     @classmethod
     def learn(cls, settings: Settings, sample: Sample, alpha: float) -> Fitted:
@@ -202,15 +205,71 @@ class Fitted(State):
             end = self._horizon if self.sample is not None else _usual_end(lives, 3.0, 50.0)
         return np.linspace(0.0, end, 201)[1:]
 
-    def estimand(self, question: Question) -> Derived:
+    def estimand(self, question: Question) -> Target:
         """Return what a question asks for, as a function of the point."""
-        spec = self.specification
-        asked = spec.population(question.rows, question.under_test)
+        if question.contrast is not None:
+            first, second = map(self.estimand, question.sides)
+            return Contrast(first, second, ratio=question.contrast == "ratio")
+        spec, rows, ages = self.specification, question.rows, question.ages
+        if question.average:
+            rows, ages, shares = distinct_rows(rows, ages)
+        asked = spec.population(rows, question.under_test)
         terms = [(1.0, asked)]
         if question.reference is not None:
             terms = [(1.0, spec.population(question.reference, False)), (-1.0, asked)]
-        return Derived(
-            QUANTITIES[question.quantity], terms, question.rows.n_rows, question.at, question.causes
+        derived = Derived(
+            QUANTITIES[question.quantity], terms, rows.n_rows, question.at, question.causes, ages
+        )
+        return Averaged(derived, shares) if question.average else derived
+
+    def cause_specific_hazards(self, times: Array) -> Array:
+        population = self.specification.population(self.data.covariates, under_test=True, check=False)
+        return population.at(self.fit.x[None]).cause_specific_hazards(times)
+
+    @quiet
+    def scores(self) -> pd.DataFrame:
+        layout, x = self.specification.layout, self.fit.x[None]
+        natural = self.likelihood.scores(x)[0] @ np.linalg.pinv(
+            np.nan_to_num(layout.jacobian(x)[0, layout.free]), rcond=0
+        )
+        return pd.DataFrame(natural, columns=self.specification.index[np.isin(layout.shown, layout.free)])
+
+    def profile_intervals(self, chosen: Array, alpha: float) -> Profile:
+        """Return the profile bounds of the chosen reported parameters."""
+        layout, marks = self.specification.layout, np.zeros((2, chosen.size), dtype=bool)
+        profile, moves = (
+            Profile(np.tile(self.values[chosen], (2, 1)), marks, marks.copy()),
+            layout.estimated[chosen],
+        )
+        if moves.any():
+            target = ProfiledParameters(layout, layout.shown[chosen][moves], self.fit.x)
+            for whole, part in zip(
+                profile, profile_bounds(self.likelihood, self.fit, target, int(moves.sum()), alpha)
+            ):
+                whole[:, moves] = part
+        return profile
+
+    def parameter_bounds(self, alpha: float, ranged: bool = True) -> Array:
+        """Return Wald bounds, on the log scale if ``ranged``. A boundary gets its profile bounds."""
+        estimand = Parameters(self.specification.layout, ranged)
+        bounds, lost = (
+            wald_bounds(estimand, self.fit, alpha)[1:],
+            np.flatnonzero(estimand.lost(self.fit.irregular)),
+        )
+        if lost.size:
+            if alpha not in self._boundary_bounds:
+                profile = self.profile_intervals(lost, alpha)
+                report_profile(
+                    profile._replace(open=profile.open & False), [self.specification.keys[j] for j in lost]
+                )
+                self._boundary_bounds[alpha] = profile.bounds
+            bounds[:, lost] = self._boundary_bounds[alpha]
+        return self.unbounded_if_aliased(bounds)
+
+    def unbounded_if_aliased(self, bounds: Array) -> Array:
+        """Give the effects of which the data say nothing the whole line as their interval."""
+        return np.where(
+            [c.aliased for c in self.specification.layout.reported], [[-np.inf], [np.inf]], bounds
         )
 
     def estimate(self, question: Question, alpha: float) -> Bounded:
@@ -221,7 +280,7 @@ class Fitted(State):
         estimand = self.estimand(question)
         return self.opened_at_limits(estimand, wald_bounds(estimand, self.fit, alpha))
 
-    def opened_at_limits(self, estimand: Derived, values: Array) -> Bounded:
+    def opened_at_limits(self, estimand: Target, values: Array) -> Bounded:
         """Widen to their whole range the bounds of answers that move with an infinite effect."""
         infinite = diverged(self.specification.layout, self.fit.irregular)
         if not infinite.any():
@@ -307,6 +366,25 @@ class Fitted(State):
             agrees = covariance is not None and self.fit.has_covariance(covariance)
         if not agrees:
             raise ValueError("its likelihood or covariance does not match its data and parameters")
+
+
+def report_profile(profile: Profile, names: Sequence[object], wanted: Array | bool = True) -> None:
+    """Warn of the wanted ends of profile intervals that are open, or that could not be trusted."""
+    unbounded = "is open: the data do not bound it, so the end of its range is given"
+    for marks, text, category in (
+        (profile.open, unbounded, IdentifiabilityWarning),
+        (
+            profile.doubtful,
+            "is approximate: a constrained fit did not converge",
+            exceptions.ConvergenceWarning,
+        ),
+    ):
+        ends = [
+            f"the {('lower', 'upper')[side]} end for {names[j]}"
+            for side, j in zip(*np.nonzero(marks & wanted))
+        ]
+        if ends:
+            warn(f"Profile likelihood: {', '.join(ends[:6])}{', ...' * (len(ends) > 6)} {text}.", category)
 
 
 def _usual_end(lives: Lives, hazard: float, stretch: float) -> float:

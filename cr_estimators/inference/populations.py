@@ -1,0 +1,148 @@
+"""Estimands that are built from others: a population's quantity, and the contrast of two."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..model.derived_lives import Mixed
+from ..numerics import Array, quiet
+from .estimands import QUANTITIES, Derived, Quantity, Target
+
+
+def _natural_slope(estimand: Target, working: Array) -> Array:
+    """Return the derivative of the natural values in the working ones; 0 where they are certain."""
+    slope = (estimand.natural(working + 1e-5) - estimand.natural(working - 1e-5)) / 2e-5
+    return np.where(np.isfinite(working), slope, 0.0)
+
+
+class _Composite:
+    """What follows from `linearise`. Profiles need no more than the gradient to find the same maxima."""
+
+    size: int
+
+    def linearise(self, x: Array) -> tuple[Array, Array]:
+        raise NotImplementedError
+
+    def expand(self, x: Array, outputs: Array) -> tuple[Array, Array, Array]:
+        """Return one output at each point, with its gradient, and no curvature."""
+        values, gradients = (part[np.arange(len(x)), outputs] for part in self.linearise(x))
+        return values, gradients, np.zeros((*x.shape, x.shape[1]))
+
+    def lost(self, irregular: Array) -> Array:
+        """Mark none, as in `Derived`."""
+        return np.zeros((*irregular.shape[:-1], self.size), dtype=bool)
+
+    def limits(self, outputs: Array) -> Array:
+        """Return the lowest and highest working value of each output."""
+        return np.tile([[-np.inf], [np.inf]], outputs.size)
+
+
+@dataclass(frozen=True)
+class Averaged(_Composite):
+    """A quantity of the mean curve of some rows, at each value of ``at``. The rows are taken as fixed."""
+
+    rows: Derived
+    shares: Array
+
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        """The number of outputs."""
+        return self.rows.at.size
+
+    def _mixed(self, x: Array) -> Mixed:
+        return Mixed(self.rows.lives(x), self.shares)
+
+    @quiet
+    def working(self, x: Array) -> Array:
+        """Return the values."""
+        rows = self.rows
+        parts = [
+            rows.quantity.working(self._mixed(part), rows.at[None], rows.causes) for part in rows.in_chunks(x)
+        ]
+        return np.concatenate(parts)
+
+    @quiet
+    def natural(self, working: Array) -> Array:
+        """Leave the working scale."""
+        return self.rows.quantity.natural(working, self.rows.at)
+
+    def _by_row(self, quantity: Quantity, x: Array, at: Array) -> tuple[Array, Array]:
+        """Return the rows' natural values at one point, shape (rows, at), and their gradients."""
+        rows = replace(self.rows, quantity=quantity, at=at)
+        working, gradient = (part[0] for part in rows.linearise(x[None]))
+        gradient = np.nan_to_num(_natural_slope(rows, working)[:, None] * gradient)
+        return rows.natural(working).reshape(-1, at.size), gradient.reshape(-1, at.size, x.size)
+
+    def _mean(self, quantity: Quantity, x: Array, at: Array) -> tuple[Array, Array]:
+        values, gradient = self._by_row(quantity, x, at)
+        return self.shares @ values, np.tensordot(self.shares, gradient, 1)
+
+    def _gradient(self, x: Array, working: Array) -> Array:
+        """Return the gradient of the natural values at one point, from those of the rows."""
+        quantity, at, survival = self.rows.quantity, self.rows.at, QUANTITIES["survival"]
+        if quantity is QUANTITIES["cumulative_hazard"]:
+            alive, slope = self._mean(survival, x, at)
+            return -slope / alive[:, None]
+        if quantity is QUANTITIES["life"]:
+            # The time moves so that the mean survival stays the same.
+            times = np.exp(np.minimum(working, 700.0))
+            alive, slope = self._mean(survival, x, times)
+            density = alive * np.exp(self._mixed(x[None]).log_hazard(times[None], self.rows.causes)[0])
+            return slope / density[:, None]
+        if quantity is QUANTITIES["hazard"]:
+            (alive, alive_slope), (rate, rate_slope) = (
+                self._by_row(each, x, at) for each in (survival, quantity)
+            )
+            slope = alive[..., None] * rate_slope + (rate - np.exp(working))[..., None] * alive_slope
+            return np.tensordot(self.shares, slope, 1) / (self.shares @ alive)[:, None]
+        return self._mean(quantity, x, at)[1]
+
+    @quiet
+    def linearise(self, x: Array) -> tuple[Array, Array]:
+        """Return the values and their gradients."""
+        values = self.working(x)
+        gradients = np.array([self._gradient(point, working) for point, working in zip(x, values)])
+        return values, np.where(
+            np.isfinite(values)[..., None], gradients / _natural_slope(self, values)[..., None], 0.0
+        )
+
+
+@dataclass(frozen=True)
+class Contrast(_Composite):
+    """One estimand less another or, on the log scale, over it. The reference may have one row for all."""
+
+    first: Target
+    reference: Target
+    ratio: bool
+
+    @property
+    def size(self) -> int:  # type: ignore[override]
+        """The number of outputs."""
+        return self.first.size
+
+    def _spread(self, values: Array) -> Array:
+        return np.concatenate([values] * (self.size // values.shape[1]), axis=1)
+
+    @quiet
+    def working(self, x: Array) -> Array:
+        """Return the values."""
+        first, second = (self._spread(part.natural(part.working(x))) for part in (self.first, self.reference))
+        return np.log(first / second) if self.ratio else first - second
+
+    @quiet
+    def linearise(self, x: Array) -> tuple[Array, Array]:
+        """Return the values and their gradients."""
+        values, gradients = [], []
+        for part in (self.first, self.reference):
+            working, gradient = part.linearise(x)
+            natural, slope = part.natural(working), _natural_slope(part, working)
+            values.append(self._spread(np.log(natural) if self.ratio else natural))
+            gradients.append(self._spread(gradient * (slope / natural if self.ratio else slope)[..., None]))
+        return values[0] - values[1], gradients[0] - gradients[1]
+
+    @quiet
+    def natural(self, working: Array) -> Array:
+        """Leave the working scale."""
+        return np.exp(working) if self.ratio else working
