@@ -9,44 +9,32 @@ Examples
 
 from __future__ import annotations
 
-from typing import Any
-
-from .adapter import LifelinesFamily
 from .base import Family, Parameter
 from .builtin import GHL, GIE, GLFR, Exponential, ExponentialMixture, LogLogistic, LogNormal, Lomax, Weibull
-from .checks import checked
+from .classical import BirnbaumSaunders, Gamma, GeneralizedGamma, Gompertz
+from .names import BUILT_IN as BUILT_IN
+from .names import as_family as as_family
+from .piecewise import PiecewiseExponential, Spline
+from .wrappers import Cure, Threshold
 
 __all__ = [
     "GHL",
     "GIE",
     "GLFR",
+    "BirnbaumSaunders",
+    "Cure",
     "Exponential",
     "ExponentialMixture",
     "Family",
+    "Gamma",
+    "GeneralizedGamma",
+    "Gompertz",
     "LogLogistic",
     "LogNormal",
     "Lomax",
     "Parameter",
+    "PiecewiseExponential",
+    "Spline",
+    "Threshold",
     "Weibull",
 ]
-
-BUILT_IN: dict[str, type[Family]] = {
-    family().name: family
-    for family in (Exponential, Weibull, LogNormal, LogLogistic, Lomax, GHL, GIE, GLFR, ExponentialMixture)
-}
-
-
-def as_family(margin: Any) -> Family:
-    """Resolve a name, a family or a lifelines fitter."""
-    if isinstance(margin, type):
-        margin = margin()
-    if isinstance(margin, Family):
-        return checked(margin)
-    if hasattr(margin, "_fitted_parameter_names") and hasattr(margin, "_bounds"):
-        return LifelinesFamily(margin)
-    if isinstance(margin, str) and margin.lower() in BUILT_IN:
-        return BUILT_IN[margin.lower()]()
-    raise ValueError(
-        f"marginals: {margin!r} is not a family. Give one of {', '.join(BUILT_IN)}, a Family object or a "
-        "parametric univariate fitter from lifelines."
-    )

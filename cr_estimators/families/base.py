@@ -115,6 +115,15 @@ class Family:
     #: centred.
     hazard_multipliers: Mapping[str, float] = MappingProxyType({})
     hazard_exponent: str | None = None
+    #: Where no parameter moves the curve along time: those that raise log H together, to start the search.
+    level_parameters: tuple[str, ...] = ()
+    #: The times at which the hazard is not smooth.
+    breaks: tuple[float, ...] = ()
+    #: Whether H can level off, so that some units never fail.
+    may_never_end = False
+    #: The parameters, if any, that are a fraction that never fails, and a time before which none does.
+    cure_parameter: str | None = None
+    threshold_parameter: str | None = None
 
     @property
     def name(self) -> str:
@@ -248,7 +257,11 @@ class Family:
             value, log_slope = self.log_curve(age, *(column[members] for column in columns))
             return value - flat[members], np.exp(log_slope)
 
-        return solve_rising(equation, np.zeros(flat.size)).reshape(target.shape)
+        return solve_rising(equation, self._rough_log_age(flat, *columns)).reshape(target.shape)
+
+    def _rough_log_age(self, log_hazard: Array, *shapes: Array) -> Array:
+        """Return the start from which `log_age` is sought."""
+        return np.zeros(log_hazard.size)
 
     def propose_shapes(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
         """Propose shapes on the solver's scale; the scale is matched to the data afterwards.

@@ -28,7 +28,7 @@ _LOG_2 = float(np.log(2))
 _BY_SCALE, _BY_SHAPE = MappingProxyType({"scale": -1.0}), MappingProxyType({"shape": 1.0})
 
 
-class _ClosedForm(Family):
+class ClosedForm(Family):
     """A family defined by its curve on the log scale, which stays accurate far into both tails."""
 
     has_closed_form = True
@@ -41,10 +41,14 @@ class _ClosedForm(Family):
             raise ValueError("t: times cannot be negative.")
         log_scale, shapes = self._bind(args, kwargs)
         value = np.exp(self.log_curve(np.log(t) - log_scale, *shapes)[0])
-        return np.where((t == 0) | np.isinf(t), t, value)
+        limit = np.array(np.inf)
+        if self.may_never_end and np.isinf(t).any():
+            late, last = (self.log_curve(np.array(age), *shapes)[0] for age in (200.0, 250.0))
+            limit = np.where((np.abs(last - late) < 1e-9) & (last < 50), np.exp(last), np.inf)
+        return np.where(t == 0, 0.0, np.where(np.isinf(t), limit, value))
 
 
-class Exponential(_ClosedForm):
+class Exponential(ClosedForm):
     """S(t) = exp(-t / scale)."""
 
     parameters = (_SCALE,)
@@ -61,7 +65,7 @@ class Exponential(_ClosedForm):
         return [()]
 
 
-class Weibull(_ClosedForm):
+class Weibull(ClosedForm):
     """S(t) = exp(-(t / scale) ** shape)."""
 
     parameters = (_SCALE, _SHAPE)
@@ -78,7 +82,7 @@ class Weibull(_ClosedForm):
         return [(np.log(steepness),)]
 
 
-class LogNormal(_ClosedForm):
+class LogNormal(ClosedForm):
     """S(t) = 1 - Phi(log(t / scale) / sigma); the scale is the median."""
 
     parameters = (_SCALE, Parameter("sigma"))
@@ -96,7 +100,7 @@ class LogNormal(_ClosedForm):
         return [(np.log(1.4 / steepness),)]
 
 
-class LogLogistic(_ClosedForm):
+class LogLogistic(ClosedForm):
     """S(t) = 1 / (1 + (t / scale) ** shape)."""
 
     parameters = (_SCALE, _SHAPE)
@@ -113,7 +117,7 @@ class LogLogistic(_ClosedForm):
         return [(np.log(1.25 * steepness),)]
 
 
-class Lomax(_ClosedForm):
+class Lomax(ClosedForm):
     """S(t) = (1 + t / scale) ** -shape."""
 
     hazard_multipliers = _BY_SHAPE
@@ -132,7 +136,7 @@ class Lomax(_ClosedForm):
         return [(0.0,), (2.5,), (-1.5,), (-3.5,)]
 
 
-class GHL(_ClosedForm):
+class GHL(ClosedForm):
     """The generalized half-logistic family: S(t) = (2 / (1 + exp(t / scale))) ** shape."""
 
     hazard_multipliers = _BY_SHAPE
@@ -153,7 +157,7 @@ class GHL(_ClosedForm):
         return [(0.5,), (-2.0,), (-4.0,), (2.0,), (-6.5,)]
 
 
-class GIE(_ClosedForm):
+class GIE(ClosedForm):
     """The generalized inverted exponential family: S(t) = (1 - exp(-scale / t)) ** shape."""
 
     hazard_multipliers = _BY_SHAPE
@@ -170,7 +174,7 @@ class GIE(_ClosedForm):
         return [(min(steepness, 30.0) - 1.5,), (-2.5,)]
 
 
-class GLFR(_ClosedForm):
+class GLFR(ClosedForm):
     """The generalized linear failure rate family: S(t) = 1 - (1 - exp(-alpha t - beta t^2 / 2)) ** theta."""
 
     parameters = (
@@ -207,7 +211,7 @@ class GLFR(_ClosedForm):
         return [*ends, *middle, *rare]
 
 
-class ExponentialMixture(_ClosedForm):
+class ExponentialMixture(ClosedForm):
     """S(t) = weight exp(-rate_1 t) + (1 - weight) exp(-rate_2 t)."""
 
     parameters = (

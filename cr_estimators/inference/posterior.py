@@ -80,7 +80,8 @@ class PosteriorDensity:
                 total += np.log(above - below)
                 total += 0.0 if self.tau_prior is None else self.tau_prior.logpdf((above + below) / 2)
             elif c.closed:
-                total -= np.log1p((x[:, i] - c.box[0]) ** 2)  # half-Cauchy: it allows 0
+                # Half-Cauchy, which allows 0; uniform for a fraction.
+                total -= np.log1p((x[:, i] - c.box[0]) ** 2) * np.isinf(c.box[1])
             elif np.isfinite(c.range.upper - c.range.lower):
                 total -= np.logaddexp(0, x[:, i]) + np.logaddexp(0, -x[:, i])  # uniform
             else:

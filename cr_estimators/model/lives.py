@@ -21,6 +21,9 @@ Causes = Sequence[int] | None
 # Values of log H at which integrals over time are cut, so that panels follow each unit's own life.
 _KNOTS = np.array([-24.0, -17.0, -11.0, -7.0, -4.0, -2.0, -0.5, 0.6, 1.5, 2.3, 3.0, 3.6])
 _FAR_KNOTS = np.array([4.2, 4.8, 5.4, 6.0, 6.5])
+# The same for one cause: after its threshold, and below the level at which its H ends.
+_FIRST_KNOTS = np.array([[-700.0, -16.0, -9.0, -5.0, -2.0]])
+_LAST_KNOTS = np.log1p(-np.array([[0.9, 0.5, 0.1, 1e-2, 1e-4, 1e-7, 1e-12]]))
 _PANELS = 65536
 
 
@@ -143,12 +146,24 @@ class Lives:
         """Return the log of the median life."""
         return self.log_life(np.log(np.log([[2.0]])))
 
+    def _own_knots(self, k: int) -> Iterator[Array]:
+        """Yield the log times at which one cause begins, jumps or dies away."""
+        model, family = self.model, self.model.families[k]
+        if family.breaks:
+            yield np.log([family.breaks]) + self.local[model.slots[k].scale]
+        if family.threshold_parameter:
+            yield model.log_life(k, self.local, _FIRST_KNOTS)
+        if family.may_never_end:
+            last = model.averaged.margin(k, self.local, self._clock([k]) + 250.0)[0]
+            yield model.log_life(k, self.local, np.minimum(last, 4.0) + _LAST_KNOTS)
+
     def _edges(self, log_times: Array, levels: Array, causes: Causes) -> tuple[Array, Array]:
         """Return sorted panel edges that end at the last time, and the position of each time among them."""
         chosen = self.model.causes if causes is None else causes
         # The weakest cause's quantiles are near enough to the system's, and need no iteration.
         knots = functools.reduce(np.minimum, [self.model.log_life(k, self.local, levels) for k in chosen])
-        knots = np.broadcast_to(np.nan_to_num(knots), (self.size, levels.shape[1]))
+        parts = [knots, *(own for k in chosen for own in self._own_knots(k))]
+        knots = np.hstack([np.broadcast_to(np.nan_to_num(p), (self.size, p.shape[1])) for p in parts])
         last = log_times.max(axis=1, keepdims=True)
         changes = self.model.log_changes(self.local, np.exp(last.max()))
         changes = np.broadcast_to(changes, (self.size, changes.shape[1]))

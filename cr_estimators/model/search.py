@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics import Array
+from ..families.wrappers import NOT_BEGUN
+from ..numerics import Array, quiet
 from .likelihood import Likelihood
 from .newton import Solution, maximise
 from .starts import Starts, propose
@@ -50,6 +51,24 @@ def ran_away(likelihood: Likelihood, x: Array) -> Array:
     # A failure at time 0 rewards a spike of density there without limit; no such climb ends at a maximum.
     spike = likelihood.fails_at_zero & (np.abs(x) > 60)
     return ~likelihood.layout.closed & ((x <= box[0]) | (x >= box[1]) | spike)
+
+
+@quiet
+def at_threshold(likelihood: Likelihood, x: Array) -> Array:
+    """Mark, for each point and cause, a threshold that has reached one of the cause's failures.
+
+    The likelihood may rise without limit there, so it is no rival of a local maximum.
+    """
+    model, data = likelihood.model, likelihood.data
+    marks = np.zeros((len(x), len(model.families)), dtype=bool)
+    for k in (k for k in model.causes if model.families[k].threshold_parameter):
+        rows = np.flatnonzero(data.patterns[data.codes[0], k] & (data.counts[0] > 0))
+        ends = data.durations if data.upper is None else np.fmax(data.durations, data.upper)
+        local = [likelihood.layout.affine(form.take(rows))(x) for form in likelihood.forms]
+        earlier, later = (model.margin(k, local, np.log(ends[:, rows]) + gap)[0] for gap in (-1e-6, 1e-6))
+        known = data.codes[0, rows] == k + 1
+        marks[:, k] = ((earlier < NOT_BEGUN / 2) & (known | (later > NOT_BEGUN / 2))).any(axis=1)
+    return marks
 
 
 def best_of(solution: Solution, groups: int) -> Solution:
@@ -143,6 +162,8 @@ class _Explorer:
 
 
 def _explored(likelihood: Likelihood) -> Likelihood:
+    if any(family.threshold_parameter for family in likelihood.model.families):
+        return likelihood  # a threshold that suits some rows may lie after a failure among the others
     n_rows = likelihood.data.shape[1]
     size = max(_EXPLORED, 100 * likelihood.layout.size, min(n_rows // 100, 10_000))
     return likelihood.thinned(size) if n_rows > 3 * size else likelihood
@@ -213,6 +234,10 @@ def search(likelihood: Likelihood) -> Found:
             points = np.vstack([points, starts[:1]])
         log = [climb(likelihood, points)]
         best = best_of(log[0], 1)
-    spikes = [likelihood.fails_at_zero & ran_away(likelihood, s.x).any(axis=1) for s in log]
+    spikes = [
+        (likelihood.fails_at_zero & ran_away(likelihood, s.x).any(axis=1))
+        | at_threshold(likelihood, s.x).any(axis=1)
+        for s in log
+    ]
     failures = np.concatenate([s.value[~s.converged & ~spike] for s, spike in zip(log, spikes)])
     return Found(best, _distinct(log, 6)[1:], starts, failures.max(initial=-np.inf), taus, profile)

@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import logit
 
+from ..families import Family
 from ..numerics import Array, quiet
+from ..numerics.special import Pair
 from .layout import Affine
 from .likelihood import Likelihood
 
 # A cause with this many failures of its own, and no more than as many masked ones, has one maximum.
 _SETTLED = 25
+# Thresholds start at these fractions of the first failure time.
+_THRESHOLDS = np.array([0.0, 0.6, 0.93])
+# Cures start with these shares of the survivors still liable to fail.
+_SUSCEPTIBLE = (1.0, 0.02, 0.3)
 
 
 @dataclass(frozen=True)
@@ -86,51 +94,139 @@ def _for_cause(
     model, layout, units = likelihood.model, likelihood.layout, likelihood.data.units[0]
     family, slots = model.families[k], model.slots[k]
     clock, base = affines[slots.scale], layout.having("base", k)
-    powers = np.array([c.time_power * (k in c.causes) for c in layout.moving])
-    movable = base.any() or powers.any()
+    movable = base.any() or any(c.time_power and k in c.causes for c in layout.moving)
     x = np.zeros(layout.size)
     if movable or family.has_scale:
         # A column that is constant within the test is a step stress, whose effect starts at none.
         varying = base[clock.columns] | (clock.matrix != clock.matrix[0]).any(axis=0)
         usable = Affine(clock.columns[varying], clock.matrix[:, varying], clock.offset)
         x = _line(usable, log_time, weights, layout.size, not family.has_scale)
-    residual = log_time - clock(x[None])[0]
-    count = failures.sum()
-    centre = failures @ residual / count
-    variance = (failures @ (residual - centre) ** 2 / count) or 1.0
-    # The spread of a few failures says little, so the steepness is drawn towards 1.
-    seen = np.count_nonzero(failures)
-    steepness = float(np.clip((1.64 / variance) ** (0.5 * (seen - 1) / (seen + 0.5)), 0.02, 1e4))
+    cause = _Cause(likelihood, affines, k, x, failures)
+    found = []
+    for threshold, shifted, exposed in cause.thresholds(log_time, units):
+        for cured, susceptible in cause.cures(shifted, exposed):
+            points = cause.matched(shifted, susceptible)
+            cause.place(points, family.threshold_parameter, threshold)
+            cause.place(points, family.cure_parameter, cured)
+            found.append(points)
+    # The family's best guess comes first, for every threshold and cure.
+    return np.stack(found, axis=1).reshape(-1, layout.size) if len(found) > 1 else found[0]
 
-    guesses = np.array(family.propose_shapes(steepness, likelihood.typical), dtype=float)
-    points = np.tile(x, (len(guesses), 1))
-    for guess, j in zip(guesses.T, slots.shapes):
-        # Only the shape's own level is guessed; effects on it start at none.
-        points[:, [i for i in affines[j].columns if layout.moving[i].role == "shape"]] = guess[:, None]
-    local = [affine(points) for affine in affines]
 
-    def curves(move: Array) -> tuple[Array, Array]:
-        moved = [value - move[:, None] if j == slots.scale else value for j, value in enumerate(local)]
-        return model.margin(k, moved, log_time[None])
+@dataclass(frozen=True)
+class _Cause:
+    """One cause's failures, and a point ``x`` that holds the effects on its clock."""
 
-    move = np.zeros(len(points))
-    if movable:
-        # At the maximum the units' cumulative hazards add up to about the number of failures.
-        move -= centre
-        for _ in range(12):
-            curve, log_slope = curves(move)
-            top = curve.max(axis=1, keepdims=True)
-            hazards = np.exp(curve - top)
-            total = hazards @ units
-            excess, slope = np.log(total / count) + top[:, 0], (hazards * np.exp(log_slope)) @ units / total
-            move -= np.where(np.isfinite(excess / slope), np.clip(excess / slope, -4.0, 4.0), 0.0)
-            if not (np.abs(excess) > 0.3).any():
-                break
-        rates = np.array([c.is_plain_rate for c in layout.moving], dtype=bool) & (powers != 0)
-        points += move[:, None] * (-1.0 * base - powers * ~rates)
-        points[:, rates] *= np.exp(-move[:, None] * powers[rates])
-    if not family.has_closed_form:
-        curve, log_slope = curves(move)
-        merit = np.nan_to_num((curve + log_slope) @ failures - np.exp(curve) @ units, nan=-np.inf)
-        points = points[np.argsort(-merit, kind="stable")[:3]]
-    return points
+    likelihood: Likelihood
+    affines: list[Affine]
+    k: int
+    x: Array
+    failures: Array
+
+    @property
+    def family(self) -> Family:
+        return self.likelihood.model.families[self.k]
+
+    @property
+    def log_clock(self) -> Array:
+        return self.affines[self.likelihood.model.slots[self.k].scale](self.x[None])[0]
+
+    def _slot(self, name: str) -> int:
+        names = [p.name for p in self.family.shape_parameters]
+        return self.likelihood.model.slots[self.k].shapes[names.index(name)]
+
+    def _own_columns(self, slot: int) -> list[int]:
+        """Return the coordinates of a shape's own level; effects on it start at none."""
+        return [i for i in self.affines[slot].columns if self.likelihood.layout.moving[i].role == "shape"]
+
+    def _is_opened(self, name: str) -> bool:
+        model = self.likelihood.model
+        return self._slot(name) - model.slots[self.k].shapes.start in model.margins[self.k].opened
+
+    def place(self, points: Array, name: str | None, value: float) -> None:
+        """Set a threshold or a cured fraction, in place."""
+        if name is not None:
+            opened = self._is_opened(name)
+            points[:, self._own_columns(self._slot(name))] = logit(max(value, 0.05)) if opened else value
+
+    def thresholds(self, log_time: Array, units: Array) -> Iterator[tuple[float, Array, Array]]:
+        """Yield thresholds below the first failure, with the log times since then and the units left."""
+        if (name := self.family.threshold_parameter) is None:
+            yield 0.0, log_time, units
+            return
+        affine, ages = self.affines[self._slot(name)], np.exp(log_time - self.log_clock)
+        first = ages[self.failures > 0].min()
+        for threshold in first * _THRESHOLDS if affine.columns.size else affine.offset[:1]:
+            left = 1 - threshold / ages
+            yield threshold, log_time + np.log(np.maximum(left, 1e-6)), units * (left > 0)
+
+    def cures(self, log_time: Array, units: Array) -> Iterator[tuple[float, Array]]:
+        """Yield cured fractions up to the survival curve's last level, with the units that are not cured."""
+        if self.family.cure_parameter is None:
+            yield 0.0, units
+            return
+        order = np.argsort(self.log_clock - log_time, kind="stable")
+        plateau = np.exp(-np.nansum(self.failures[order] / np.maximum(np.cumsum(units[order]), 1e-300)))
+        for share in _SUSCEPTIBLE:
+            yield (
+                plateau * (1 - share) / (1 - plateau * share),
+                self.failures + share * np.maximum(units - self.failures, 0),
+            )
+
+    def _guesses(self, log_time: Array) -> tuple[Array, float]:
+        """Return points with the family's proposed shapes, and the mean log age of the failures."""
+        failures, residual = self.failures, log_time - self.log_clock
+        count = failures.sum()
+        centre = failures @ residual / count
+        variance = (failures @ (residual - centre) ** 2 / count) or 1.0
+        # The spread of a few failures says little, so the steepness is drawn towards 1.
+        seen = np.count_nonzero(failures)
+        steepness = float(np.clip((1.64 / variance) ** (0.5 * (seen - 1) / (seen + 0.5)), 0.02, 1e4))
+        guesses = np.array(self.family.propose_shapes(steepness, self.likelihood.typical), dtype=float)
+        points = np.tile(self.x, (len(guesses), 1))
+        for guess, j in zip(guesses.T, self.likelihood.model.slots[self.k].shapes):
+            points[:, self._own_columns(j)] = guess[:, None]
+        return points, centre
+
+    def _curves(self, points: Array, move: Array, log_time: Array) -> Pair:
+        """Evaluate the margin with its clock moved, and with no threshold and no cure."""
+        model, local = self.likelihood.model, [affine(points) for affine in self.affines]
+        local[model.slots[self.k].scale] = local[model.slots[self.k].scale] - move[:, None]
+        for name in filter(None, (self.family.threshold_parameter, self.family.cure_parameter)):
+            local[self._slot(name)] = np.full((1, 1), -200.0 if self._is_opened(name) else 0.0)
+        return model.margin(self.k, local, log_time[None])
+
+    def _excess(self, curves: Pair, units: Array) -> tuple[Array, Array]:
+        """Return the log of the expected failures over those seen, and its slope in log time."""
+        curve, log_slope = curves
+        top = curve.max(axis=1, keepdims=True)
+        hazards = np.exp(curve - top)
+        total = hazards @ units
+        return np.log(total / self.failures.sum()) + top[:, 0], (hazards * np.exp(log_slope)) @ units / total
+
+    def matched(self, log_time: Array, units: Array) -> Array:
+        """Move each guess until the units' cumulative hazards add up to about the number of failures."""
+        layout, (points, centre) = self.likelihood.layout, self._guesses(log_time)
+        base, move = layout.having("base", self.k), np.zeros(len(points))
+        powers = np.array([c.time_power * (self.k in c.causes) for c in layout.moving])
+        levels = [i for name in self.family.level_parameters for i in self._own_columns(self._slot(name))]
+        guessed = points.copy()
+        if base.any() or powers.any():
+            move -= centre
+            for _ in range(12):
+                excess, slope = self._excess(self._curves(guessed, move, log_time), units)
+                move -= np.where(np.isfinite(excess / slope), np.clip(excess / slope, -4.0, 4.0), 0.0)
+                if not (np.abs(excess) > 0.3).any():
+                    break
+            rates = np.array([c.is_plain_rate for c in layout.moving], dtype=bool) & (powers != 0)
+            points += move[:, None] * (-1.0 * base - powers * ~rates)
+            points[:, rates] *= np.exp(-move[:, None] * powers[rates])
+        elif levels:
+            for _ in range(3):
+                excess = self._excess(self._curves(points, move, log_time), units)[0]
+                points[:, levels] -= np.nan_to_num(excess, posinf=0, neginf=0)[:, None]
+        if not self.family.has_closed_form:
+            curve, log_slope = self._curves(guessed, move, log_time)
+            merit = np.nan_to_num((curve + log_slope) @ self.failures - np.exp(curve) @ units, nan=-np.inf)
+            points = points[np.argsort(-merit, kind="stable")[:3]]
+        return points

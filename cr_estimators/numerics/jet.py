@@ -161,6 +161,15 @@ def is_traced(x: Number) -> bool:
     return isinstance(x, Jet) or isbox(x)
 
 
+def capped(x: Number, lower: Array | float, upper: Array | float) -> Number:
+    """Clip a number, which has no derivatives where it is clipped."""
+    value = np.clip(raw(x), lower, upper)
+    inside = value == raw(x)
+    if not is_traced(x):
+        return value
+    return x if inside.all() else x * (1.0 * inside) + np.where(inside, 0.0, value)
+
+
 @primitive
 def _known(x: Array, derivatives: tuple[Array, ...]) -> Array:
     return derivatives[0]

@@ -13,9 +13,9 @@ from ..inference.fit import Fit, diverged, on_bound, unbounded
 from ..inference.sandwich import Clusters
 from ..model.layout import Coefficient, Key
 from ..model.likelihood import Likelihood
-from ..model.search import Found, ran_away
+from ..model.search import Found, at_threshold, ran_away
 from ..numerics import Array, quiet
-from ..specification.binding import Specification
+from ..specification.binding import Specification, stated_families
 
 _ASSUME_TAU = (
     "Fix tau at a value you can defend, and use sensitivity() to see how the answer changes with it."
@@ -91,8 +91,39 @@ def _one_history(spec: Specification, k: int) -> bool:
     return paths is not None and len(paths.starts) == 1 and not spec.settings.steps.change_times
 
 
+def _require_pieces_in_data(spec: Specification, likelihood: Likelihood, flat: Array) -> None:
+    data = likelihood.data
+    last = np.nanmax(data.durations if data.upper is None else np.fmax(data.durations, data.upper))
+    for k, family in enumerate(spec.model.families):
+        beyond = not family.allows_effects_on_time and family.breaks and family.breaks[-1] >= last
+        if beyond and (flat & spec.layout.having("shape", k)).any():
+            raise ValueError(
+                f"marginals: no unit is followed past the breakpoint {family.breaks[-1]:g}, so the rate "
+                f"after it has no estimate. Keep the breakpoints below the last time, {last:g}."
+            )
+
+
+def _require_local_threshold(spec: Specification, likelihood: Likelihood, found: Found) -> None:
+    reached = at_threshold(likelihood, found.best.x)[0]
+    if not reached.any():
+        return
+    k = int(np.argmax(reached))
+    key = (spec.causes[k], spec.model.families[k].threshold_parameter)
+    if not any(c.key[1] == key[1] and k in c.causes for c in spec.layout.moving):
+        raise ConvergenceError(
+            f"Cause {key[0]!r} has a failure at or before its fixed threshold. Fix {key} at a lower value."
+        )
+    raise ConvergenceError(
+        f"The likelihood has no local maximum in {key}: it rises until the threshold meets a failure, as it "
+        "does when the hazard starts high. Fix the threshold below the first failure, as in "
+        f"fixed={{{key}: 0}}, or use the family without one."
+    )
+
+
 def require_maximum(spec: Specification, likelihood: Likelihood, fit: Fit, found: Found, flat: Array) -> None:
     """Raise unless the search ended at a maximum, or in a limit that is a model too."""
+    _require_pieces_in_data(spec, likelihood, flat)
+    _require_local_threshold(spec, likelihood, found)
     culprits = unbounded(likelihood, flat)
     if found.best.converged[0] and not culprits.any() and np.isfinite(fit.log_likelihood):
         return
@@ -150,6 +181,19 @@ def _margin_notes(spec: Specification, fit: Fit, flat: Array) -> Iterator[Note]:
                 f"stopped at {', '.join(ends)}. Those values have no standard errors, but the predictions "
                 f"are the limit's. The simpler {family.limiting_family} margin may fit as well.",
                 BoundaryWarning,
+            )
+
+
+def _knot_notes(spec: Specification) -> Iterator[Note]:
+    """Tell of a family that took fewer parameters once it had seen its cause's failures."""
+    if not any(family.breaks for family in spec.model.families):
+        return
+    for cause, stated, used in zip(spec.causes, stated_families(spec.settings, spec.causes), spec.model.families):
+        if used.breaks and (lost := len(stated.parameters) - len(used.parameters)) > 0:
+            yield Note(
+                f"Cause {cause!r} has too few distinct failure times for its {used.name} margin, which is "
+                f"fitted with {lost} knot{'s' * (lost > 1)} fewer. Give that cause a lower n_knots, or 'weibull'.",
+                IdentifiabilityWarning,
             )
 
 
@@ -250,6 +294,7 @@ def notes(
         found_notes += _margin_notes(spec, fit, flat)
     elif not found_notes:
         found_notes += _rival_notes(likelihood, fit, alpha)
+    found_notes += _knot_notes(spec)
     if spec.settings.two_stage and not fit.irregular.any():
         found_notes += _line_notes(spec, fit)
     if found.highest_failure > found.best.value[0] + 1e-3:

@@ -56,7 +56,12 @@ VALUES: dict[str, Value] = {
     "ramp": Value(Ramp),
 }
 _PARTS: dict[str, Mapping[str, Any]] = {
-    "family": families.BUILT_IN,
+    "family": families.BUILT_IN
+    | {
+        "piecewise-exponential": families.PiecewiseExponential,
+        "cure": families.Cure,
+        "threshold": families.Threshold,
+    },
     "copula": copulas.BUILT_IN,
     "law": stress.BUILT_IN,
 }
