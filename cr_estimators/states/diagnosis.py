@@ -188,11 +188,14 @@ def _knot_notes(spec: Specification) -> Iterator[Note]:
     """Tell of a family that took fewer parameters once it had seen its cause's failures."""
     if not any(family.breaks for family in spec.model.families):
         return
-    for cause, stated, used in zip(spec.causes, stated_families(spec.settings, spec.causes), spec.model.families):
+    for cause, stated, used in zip(
+        spec.causes, stated_families(spec.settings, spec.causes), spec.model.families
+    ):
         if used.breaks and (lost := len(stated.parameters) - len(used.parameters)) > 0:
             yield Note(
                 f"Cause {cause!r} has too few distinct failure times for its {used.name} margin, which is "
-                f"fitted with {lost} knot{'s' * (lost > 1)} fewer. Give that cause a lower n_knots, or 'weibull'.",
+                f"fitted with {lost} knot{'s' * (lost > 1)} fewer. Give that cause a lower n_knots, or "
+                "'weibull'.",
                 IdentifiabilityWarning,
             )
 
