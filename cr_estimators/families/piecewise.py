@@ -124,26 +124,34 @@ class Spline(ClosedForm):
         return np.log(self.knots)
 
     @cached_property
-    def _basis(self) -> BSpline:
-        """What each slope adds to the spline between the outer knots."""
-        count = self.n_knots + 1
+    def _taylor(self) -> Array:
+        """What each slope adds to the spline and its three derivatives, shape (4, slopes, pieces).
+
+        The first piece ends at the first knot, and is described there. Each other is described at its start.
+        """
+        count, knots = self.n_knots + 1, self._log_knots
         # A natural spline has no curvature at its ends, so there two B-splines share a coefficient.
         shared = np.eye(count)[[0, *range(count), count - 1]]
-        return BSpline(np.pad(self._log_knots, 2, mode="edge"), shared, 2).antiderivative()
+        basis = BSpline(np.pad(knots, 2, mode="edge"), shared, 2).antiderivative()
+        table = np.stack([basis(np.append(knots[0], knots), order).T for order in range(4)])
+        table[2:, :, [0, -1]] = 0.0
+        return np.ascontiguousarray(table)
 
     def _terms(self, age: Number) -> tuple[list[Number], list[Number]]:
         """Return what each slope adds to the spline, and to its derivative. Both ends go on straight."""
-        at = np.asarray(raw(age))
-        inside = np.clip(at, self._log_knots[0], self._log_knots[-1])
-        orders = range(4 if is_traced(age) else 2)
-        values, slopes, *higher = (np.moveaxis(self._basis(inside, order), -1, 0).copy() for order in orders)
-        values = values + slopes * (at - inside)
-        if not higher:
+        knots, at = self._log_knots, raw(age)
+        piece = np.searchsorted(knots, at)
+        gap = at - np.append(knots[0], knots)[piece]
+        value, first, second, third = self._taylor.take(piece, axis=2)
+        growth = third * gap
+        values = value + gap * (first + 0.5 * gap * (second + growth / 3))
+        slopes = first + gap * (second + 0.5 * growth)
+        if not is_traced(age):
             return list(values), list(slopes)
-        second, third = (part * (at == inside) for part in higher)
+        bends = second + growth
         return (
-            [lift(age, *parts) for parts in zip(values, slopes, second)],
-            [lift(age, *parts) for parts in zip(slopes, second, third)],
+            [lift(age, *parts) for parts in zip(values, slopes, bends)],
+            [lift(age, *parts) for parts in zip(slopes, bends, third)],
         )
 
     def log_curve(self, age: Number, *shapes: Number) -> Pair:
@@ -160,7 +168,7 @@ class Spline(ClosedForm):
         # The spline's value at the knots, joined by straight lines.
         knots, goal = self._log_knots, log_hazard if self.link == "hazard" else hazard_to_odds(log_hazard)[0]
         slopes = np.stack([p.solver_scale.from_line(s) for p, s in zip(self.parameters[1:], shapes[1:])])
-        values = shapes[0] + self._basis(knots) @ slopes
+        values = shapes[0] + self._taylor[0, :, 1:].T @ slopes
         passed = np.clip((goal - values[:-1]) / (np.diff(values, axis=0) + 1e-100), 0.0, 1.0)
         outside = (
             np.minimum(goal - values[0], 0.0) / slopes[0] + np.maximum(goal - values[-1], 0.0) / slopes[-1]
