@@ -100,7 +100,7 @@ def test_the_spline_follows_the_early_deaths_of_mgus2(shared, n_knots, by_month)
     X = X.fillna(X.mean(numeric_only=True))
     model = CopulaCompetingRiskFitter(Spline(n_knots))
     if by_month:
-        model.fit(data["time"] - failed, data["cause"], X, upper=data["time"].where(failed, np.inf))
+        model.fit(data["time"] - failed, data["cause"], X, upper=np.where(failed, data["time"], np.inf))
     else:
         model.fit(data["time"], data["cause"], X)
     predicted = model.predict_cumulative_incidence(X, times=[3.0])[:, 2].mean()
