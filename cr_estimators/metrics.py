@@ -1,5 +1,7 @@
 """Scorers for ``scoring=`` in scikit-learn. Each works through a pipeline, and higher is better.
 
+The concordance and the Brier score also take any model with hazardous's ``predict_cumulative_incidence``.
+
 Examples
 --------
 >>> from sklearn.model_selection import cross_val_score
@@ -15,10 +17,11 @@ Examples
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .comparison.candidates import PredictsIncidence, foreign_outcomes, incidence, unwrap
 from .data import labels
 from .data.columns import as_times
 from .data.sample import Sample
@@ -30,41 +33,43 @@ from .numerics import Array
 __all__ = ["concordance_scorer", "integrated_brier_scorer", "log_likelihood_scorer"]
 
 
-def _unwrap(estimator: Any, X: Any) -> tuple[Fitter, Any]:
-    """Find the fitter inside pipelines and searches, and pass X through what comes before it."""
-    while not isinstance(estimator, Fitter):
-        if hasattr(estimator, "best_estimator_"):
-            estimator = estimator.best_estimator_
-        elif hasattr(estimator, "steps"):
-            X = estimator[:-1].transform(X) if len(estimator.steps) > 1 else X
-            estimator = estimator[-1]
-        else:
-            raise ValueError(
-                "These scorers need a fitter from cr_estimators, or a pipeline that ends in one, not "
-                f"{estimator!r}."
-            )
-    return estimator, X
+class _Scored(NamedTuple):
+    """A fitted model, and what it is judged on."""
 
+    model: PredictsIncidence
+    X: Any
+    outcomes: Sample
+    #: The source of the censoring weights and the default times: the training data, where they are kept.
+    reference: Sample
+    time_unit: str | None
 
-def _prepare(estimator: Any, X: Any, y: Any, cause: Any) -> tuple[Fitter, Any, Sample, list[int], Any]:
-    """Return the fitter, its X, the outcomes, the causes scored and the training data's censoring curve."""
-    fitter, X = _unwrap(estimator, X)
-    sample, rows = fitter.read_outcomes(X, y)
-    chance = scores.uncensored_chance(fitter.state_.sample or sample)
-    return fitter, rows, sample, list(labels.positions(cause, fitter.causes_)), chance
+    @classmethod
+    def read(cls, estimator: Any, X: Any, y: Any) -> _Scored:
+        model, X = unwrap(estimator, X)
+        if isinstance(model, Fitter):
+            outcomes, X = model.read_outcomes(X, y)
+            return cls(model, X, outcomes, model.state_.sample or outcomes, model.time_unit_)
+        outcomes, training = foreign_outcomes(model, y)
+        return cls(model, X, outcomes, training or outcomes, outcomes.time_unit)
 
+    def incidence(self, times: Array) -> Array:
+        return incidence(self.model, self.X, times, self.outcomes)
 
-def _incidence(fitter: Fitter, X: Any, times: Array, n_rows: int) -> Array:
-    predicted = fitter.predict_cumulative_incidence(X, times, under_test=True)
-    return np.broadcast_to(predicted, (n_rows, *predicted.shape[1:]))
+    def risk(self) -> Array:
+        """Rank the rows for failure from any cause."""
+        if isinstance(self.model, Fitter):
+            return np.broadcast_to(self.model.predict(self.X), len(self.outcomes))
+        return -self.incidence(scores.default_times(self.reference))[:, 0].mean(axis=1)
 
 
 @dataclass(frozen=True)
 class _LogLikelihood:
     def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
-        fitter, X = _unwrap(estimator, X)
+        fitter, X = unwrap(estimator, X)
         if not isinstance(fitter, ParametricFitter):
-            raise ValueError(f"{type(fitter).__name__} has no likelihood. Use integrated_brier_scorer().")
+            raise ValueError(
+                f"{type(fitter).__name__} has no likelihood of new data. Use integrated_brier_scorer()."
+            )
         return fitter.score(X, y)
 
 
@@ -75,14 +80,16 @@ class _Concordance:
     weighted: bool
 
     def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
-        fitter, X, sample, causes, chance = _prepare(estimator, X, y, self.cause)
-        horizon = np.inf if self.horizon is None else as_times(self.horizon, "horizon", fitter.time_unit_)[0]
+        scored = _Scored.read(estimator, X, y)
+        sample, causes = scored.outcomes, list(labels.positions(self.cause, scored.outcomes.causes))
+        horizon = np.inf if self.horizon is None else as_times(self.horizon, "horizon", scored.time_unit)[0]
         if self.cause is None and self.horizon is None:
-            risk = np.broadcast_to(fitter.predict(X), len(sample))
+            risk = scored.risk()
         else:
-            predicted = _incidence(fitter, X, np.array([min(horizon, sample.durations.max())]), len(sample))
+            predicted = scored.incidence(np.array([min(horizon, sample.durations.max())]))
             risk = predicted[:, 1:, 0][:, causes].sum(axis=1)
-        return scores.concordance(sample, risk, causes, chance if self.weighted else None, horizon)
+        chance = scores.uncensored_chance(scored.reference) if self.weighted else None
+        return scores.concordance(sample, risk, causes, chance, horizon)
 
 
 @dataclass(frozen=True)
@@ -91,13 +98,14 @@ class _Brier:
     times: Any
 
     def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
-        fitter, X, sample, causes, chance = _prepare(estimator, X, y, self.cause)
+        scored = _Scored.read(estimator, X, y)
+        sample, causes = scored.outcomes, list(labels.positions(self.cause, scored.outcomes.causes))
         if self.times is None:
-            times = scores.default_times(fitter.state_.sample or sample)
+            times = scores.default_times(scored.reference)
         else:
-            times = np.unique(as_times(self.times, "times", fitter.time_unit_))
-        predicted = _incidence(fitter, X, times, len(sample))
-        losses, counts = scores.brier(sample, predicted, times, causes, chance)
+            times = np.unique(as_times(self.times, "times", scored.time_unit))
+        chance = scores.uncensored_chance(scored.reference)
+        losses, counts = scores.brier(sample, scored.incidence(times), times, causes, chance)
         return -float(counts @ losses / counts.sum())
 
 

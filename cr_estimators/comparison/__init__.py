@@ -1,0 +1,5 @@
+"""Choosing among models."""
+
+from .ranking import compare
+
+__all__ = ["compare"]
