@@ -9,12 +9,14 @@ from .data.start_stop import histories
 from .data.units import expand_units
 from .fitters.competing_risks import CopulaCompetingRiskFitter
 from .fitters.copula_graphic import CopulaGraphicFitter
+from .fitters.cox import CopulaCoxFitter
 from .fitters.kernel import ProbitKernelCopula
 from .fitters.reliability import NonparametricCopulaReliability
 from .fitters.step_stress import StepStressFitter, StepStressMixtureFitter
 from .folds import CauseStratifiedKFold
 from .loading import load
 from .nesting import likelihood_ratio_test
+from .results.groups import gray_test
 from .stress import Arrhenius, Eyring, Law
 from .studies import monte_carlo
 
@@ -25,6 +27,7 @@ __all__ = [
     "Arrhenius",
     "CauseStratifiedKFold",
     "CopulaCompetingRiskFitter",
+    "CopulaCoxFitter",
     "CopulaGraphicFitter",
     "Eyring",
     "Law",
@@ -44,6 +47,7 @@ __all__ = [
     "exceptions",
     "expand_units",
     "families",
+    "gray_test",
     "histories",
     "likelihood_ratio_test",
     "load",

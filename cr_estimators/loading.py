@@ -8,6 +8,7 @@ from typing import Any
 
 from .fitters.competing_risks import CopulaCompetingRiskFitter
 from .fitters.copula_graphic import CopulaGraphicFitter
+from .fitters.cox import CopulaCoxFitter
 from .fitters.estimator import Stored
 from .fitters.kernel import ProbitKernelCopula
 from .fitters.reliability import NonparametricCopulaReliability
@@ -16,6 +17,7 @@ from .storage import documents, files
 
 _CLASSES = (
     CopulaCompetingRiskFitter,
+    CopulaCoxFitter,
     CopulaGraphicFitter,
     NonparametricCopulaReliability,
     ProbitKernelCopula,

@@ -5,15 +5,22 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from .. import limits
 from ..copulas import as_copula
+from ..data.columns import refuse
+from ..data.covariates import split_columns
 from ..data.forms import sort_arguments
+from ..data.sample import Sample
 from ..exceptions import DataWarning, IdentifiabilityWarning, warn
 from ..results.predictions import read_times
 from ..results.questions import ask
 from ..results.sensitivity import by_tau, family_and_taus
+from ..specification.segments import changing_columns
 from ..states.graphic import GraphicState
+from .base import Fitter
 from .nonparametric import NonparametricFitter
 
 
@@ -21,7 +28,8 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
     """The copula-graphic estimator: each cause's net survival, under an assumed Archimedean copula.
 
     The system's survival is Kaplan-Meier's and the incidences are Aalen-Johansen's, whatever the copula.
-    It describes one population: any X is ignored, with a warning.
+    With failures in intervals (``upper``) both are the self-consistent estimator's, which is Turnbull's with
+    causes. Without ``by`` it describes one population: any X is ignored, with a warning.
 
     Parameters
     ----------
@@ -29,7 +37,14 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
     tau, theta : float, optional
         The assumed dependence, which these data cannot estimate. With neither it is 0, with a warning.
     censored_label, masked_label, alpha, time_unit
-        As in `CopulaCompetingRiskFitter`. Masked causes and intervals are refused.
+        As in `CopulaCompetingRiskFitter`. Masked causes are refused.
+    by : str or list of str, optional
+        Columns of X that put the rows in groups. Each group gets its own curves, and X chooses among them.
+
+    Attributes
+    ----------
+    gaps_ : DataFrame
+        For interval data, where the curves are undefined.
 
     Examples
     --------
@@ -50,6 +65,7 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
         masked_label: Any = "*",
         alpha: float = 0.05,
         time_unit: str | None = None,
+        by: Any = None,
     ) -> None:
         self.copula = copula
         self.tau = tau
@@ -58,14 +74,45 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
         self.masked_label = masked_label
         self.alpha = alpha
         self.time_unit = time_unit
+        self.by = by
+
+    def _group_columns(self, X: Any) -> set[str]:
+        """Read ``by``; where X has no names, a number is a column's position."""
+        names = [] if self.by is None else list(self.by) if isinstance(self.by, list | tuple) else [self.by]
+        if not all(isinstance(name, str | int | np.integer) for name in names):
+            raise ValueError("by: give the name of a column of X, or a list of them, and not the values.")
+        named = X is None or not names or split_columns(X)[1]
+        return {str(name) if named or isinstance(name, str) else f"x{name}" for name in names}
+
+    def _read(self, given: dict[str, Any], roles: dict[str, Any], wanted: set[str] | None = None) -> Sample:
+        sample = Fitter._read(self, given, roles, wanted)
+        if missing := sorted(set(wanted or ()) - set(sample.covariates.columns)):
+            raise ValueError(f"by: {missing} are not among the columns of X, {list(sample.inputs)}.")
+        if names := changing_columns(sample.covariates):
+            raise ValueError(
+                f"by: {names} hold histories, and a unit must stay in its group. Use CopulaCoxFitter."
+            )
+        cells, remedy = (
+            sample.covariates.cells()[0],
+            "Cut a number into a few ranges, or use CopulaCoxFitter.",
+        )
+        limits.enforce(cells.max() + 1, limits.CATEGORIES, "by", "groups", remedy)
+        other = "CopulaCompetingRiskFitter takes"
+        remedy = f"The nonparametric fitters need each failure's cause; {other} masked ones."
+        refuse("events", sample.events.codes > len(sample.causes), "masked", remedy)
+        if sample.entry is not None and sample.upper is not None:
+            remedy = f"The self-consistent estimator needs every unit from age 0; {other} both."
+            refuse("entry", sample.entry > 0, "late, in data with intervals (upper)", remedy)
+        return sample
 
     def _learn(self, arguments: dict[str, Any]) -> GraphicState:
         copula = as_copula(self.copula, self.tau, self.theta)
-        sample = self._read(*sort_arguments(arguments), wanted=set())
-        if sample.inputs:
+        given, roles = sort_arguments(arguments)
+        sample = self._read(given, roles, self._group_columns(given.get("X")))
+        if sample.inputs and not sample.covariates.columns:
             warn(
                 f"X: the columns {list(sample.inputs)} are ignored, and all rows are taken as one "
-                "population. To allow for stress, use "
+                "population. For curves by group give by=; to allow for stress, use "
                 "NonparametricCopulaReliability(margins='copula-graphic').",
                 DataWarning,
             )
@@ -88,22 +135,37 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
         """The assumed parameter of the copula."""
         return self.state_.copula.theta
 
-    def predict_incidence_variance(self, times: Any = None) -> pd.DataFrame:
+    @property
+    def gaps_(self) -> pd.DataFrame:
+        """Where units failed at unknown times: ``cause``, ``start``, ``stop``, ``probability``.
+
+        Strictly inside one the curves are undefined, and predictions count its probability at its end.
+        """
+        return self.state_.gaps()
+
+    def predict_incidence_variance(self, times: Any = None, *, X: Any = None) -> pd.DataFrame:
         """Return Aalen's variance of each cause's cumulative incidence, as R's cmprsk gives it.
 
         Parameters
         ----------
         times : array-like, optional
+        X : array-like or DataFrame, optional
+            With ``by``, one row that chooses the group.
 
         Returns
         -------
         DataFrame
             Times by causes.
         """
-        times = read_times(self.state_, times)
-        variances = {
-            cause: self.state_.table.incidence_variance([k])(times) for k, cause in enumerate(self.causes_)
-        }
+        state, times = self.state_, read_times(self.state_, times)
+        if state.data.upper is not None:
+            raise ValueError(
+                "upper: Aalen's variance needs exact times. Use bootstrap().estimate('incidence')."
+            )
+        if (owners := np.unique(state.owners(state.read(X)))).size != 1:
+            raise ValueError(f"X: give the row of one group; it has those of {owners.size}.")
+        table = state.estimates[owners[0]][0]
+        variances = {cause: table.incidence_variance([k])(times) for k, cause in enumerate(self.causes_)}
         return pd.DataFrame(variances, index=pd.Index(times, name="timeline"))
 
     def sensitivity(

@@ -1,28 +1,47 @@
-"""The state of a `CopulaGraphicFitter`: one risk table, and an assumed copula."""
+"""The state of a `CopulaGraphicFitter`: a risk table for each group, and an assumed copula."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from ..copulas import Copula
+from ..data import labels
+from ..data.columns import refuse
 from ..data.covariates import Covariates, match_covariates
 from ..data.sample import Sample
+from ..exceptions import IdentifiabilityWarning, Note, collecting_notes, warn
 from ..nonparametric.curves import CurveLives, GraphicCurves
 from ..nonparametric.product_limit import RiskTable
-from ..numerics import Array
+from ..nonparametric.self_consistent import GappedLives, Gaps, self_consistent
+from ..numerics import Array, group_rows, quiet
 from ..specification.binding import parameter_index
+from .answers import values
 from .curves import CurveState, redrawn_counts
-from .interface import Fact
+from .delta import contrast_factors, delta_bounds
+from .interface import Bounded, Fact, Question
+
+
+def _estimated(sample: Sample) -> tuple[RiskTable, Gaps | None]:
+    if sample.upper is not None:
+        return self_consistent(sample)
+    failures = sample.events.patterns[sample.events.codes] * sample.counts[:, None]
+    return RiskTable.of(sample.durations, failures, sample.units, sample.entry), None
+
+
+def _keys(rows: Covariates) -> list[tuple[Any, ...]]:
+    return [tuple(labels.key(column[i]) for column in rows.columns.values()) for i in range(rows.n_rows)]
 
 
 @dataclass(frozen=True)
 class GraphicState(CurveState):
-    """A sample, taken as one population. Members are as in `CurveState`."""
+    """A sample, whose covariates say which group each row is in. Members are as in `CurveState`."""
 
     units: Sample
     copula: Copula
@@ -33,45 +52,154 @@ class GraphicState(CurveState):
 
     @property
     def needs_rows(self) -> bool:
-        return False
+        return bool(self.sample.covariates.columns)
 
     @property
     def tau(self) -> float:
         return float(self.copula.tau or 0.0)
 
     @cached_property
-    def table(self) -> RiskTable:
-        """The risk sets."""
-        sample = self.sample
-        failures = sample.events.patterns[sample.events.codes] * sample.counts[:, None]
-        return RiskTable.of(sample.durations, failures, sample.units, sample.entry)
+    def groups(self) -> Covariates:
+        """A row for each group."""
+        return self.sample.covariates.take(self.sample.covariates.cells()[1])
+
+    @cached_property
+    def estimates(self) -> list[tuple[RiskTable, Gaps | None]]:
+        """Each group's risk sets and, for interval data, the gaps in its curves."""
+        if not self.needs_rows:
+            return [_estimated(self.sample)]
+        return [_estimated(self.sample.take(rows)) for rows in group_rows(self.sample.covariates.cells()[0])]
+
+    @property
+    def notes(self) -> list[Note]:
+        """Tell if late entry lets a risk set die out, which pins its curve at 0 from then on."""
+        found = []
+        for g, (table, _) in enumerate(self.estimates):
+            if self.sample.entry is not None and not (curve := table.product_limit()).values[:-1].all():
+                group = f" with {self.groups.describe(g)}" * self.needs_rows
+                text = (
+                    f"entry: every unit at risk{group} had failed by "
+                    f"{curve.times[np.argmin(curve.values)]:g}, before others entered, so survival is "
+                    "estimated as 0 from then on. Start the analysis later, by raising the earliest "
+                    "entries, or fit a parametric model."
+                )
+                found.append(Note(text, IdentifiabilityWarning))
+        return found
+
+    def owners(self, rows: Covariates) -> Array:
+        """Return each row's group."""
+        if not self.needs_rows:
+            return np.zeros(rows.n_rows, dtype=int)
+        known, (kinds, examples) = {key: g for g, key in enumerate(_keys(self.groups))}, rows.cells()
+        found = np.array([known.get(key, -1) for key in _keys(rows.take(examples))])[kinds]
+        if (found < 0).any():
+            names = "; ".join(map(self.groups.describe, range(min(self.groups.n_rows, 8))))
+            fault = f"in no fitted group, such as {rows.describe(int(found.argmin()))}"
+            refuse("X", found < 0, fault, f"The groups are {names}{'; ...' * (self.groups.n_rows > 8)}.")
+        return found
 
     def timeline(self) -> Array:
-        return np.union1d(0.0, self.table.times)
+        return np.unique(np.concatenate([[0.0], *(table.times for table, _ in self.estimates)]))
 
     def read(self, X: Any, under_test: bool = False) -> Covariates:
-        return match_covariates(X, self.inputs, (), False)
+        return match_covariates(X, self.inputs, list(self.groups.columns), self.needs_rows and self.named)
 
     def lives(self, rows: Covariates, under_test: bool = False) -> CurveLives:
-        return CurveLives([GraphicCurves(self.table, self.copula)], np.zeros(rows.n_rows, dtype=int))
+        asked, owners = np.unique(self.owners(rows), return_inverse=True)
+        found = [self.estimates[g] for g in asked]
+        curves = [GraphicCurves(table, self.copula) for table, _ in found]
+        gaps = [each for _, each in found if each is not None]
+        return GappedLives(curves, owners, gaps) if gaps else CurveLives(curves, owners)
+
+    def caution(self, quantity: str, rows: Covariates, causes: Sequence[int]) -> None:
+        super().caution(quantity, rows, causes)
+        if self.sample.upper is not None and quantity not in ("survival", "cumulative_hazard", "incidence"):
+            warn(
+                f"This {quantity} depends on when units failed inside their intervals, which the data do not "
+                "say. They are counted at the end of each; see gaps_.",
+                IdentifiabilityWarning,
+            )
 
     def has_variance(self, quantity: str) -> bool:
-        return quantity in ("survival", "cumulative_hazard", "life", "incidence")
+        return self.sample.upper is None and quantity in (
+            "survival",
+            "cumulative_hazard",
+            "life",
+            "incidence",
+        )
 
     def error(self, quantity: str, times: Array, causes: list[int], row: Covariates) -> Array:
+        table = self.estimates[self.owners(row)[0]][0]
         if quantity == "incidence":
-            return np.sqrt(self.table.incidence_variance(causes)(times))
-        return self.table.copula_graphic_error(causes, self.copula)(times)
+            return np.sqrt(table.incidence_variance(causes)(times))
+        return table.copula_graphic_error(causes, self.copula)(times)
+
+    def _shares(self, question: Question) -> Array:
+        """Return the share that each group has in each row of the answer."""
+        members = np.eye(self.groups.n_rows)[self.owners(question.rows)]
+        return members.mean(axis=0, keepdims=True) if question.average else members
+
+    def _mixed_errors(self, question: Question) -> Array:
+        """Return the standard errors of averages and contrasts of the groups, which are independent."""
+        kind = "incidence" if question.quantity == "incidence" else "survival"
+        rows = [self.groups.take(np.array([g])) for g in range(self.groups.n_rows)]
+        errors = np.array([self.error(kind, question.at, list(question.causes), row) for row in rows])
+        if kind == "survival":
+            alive = values(self, Question(kind, self.groups, question.at, question.causes)).reshape(
+                errors.shape
+            )
+            errors = np.nan_to_num(-errors * alive * np.log(alive))
+        sides = [question] if question.reference is None else question.sides
+        found = [values(self, side).reshape(-1, question.at.size) for side in sides]
+        factors = [np.ones(found[0].shape)] if len(sides) == 1 else contrast_factors(question, *found)
+        slopes = np.zeros(1)
+        for side, own, factor in zip(sides, found, factors):
+            chain = np.exp(own) if question.quantity == "cumulative_hazard" else 1.0
+            slopes = slopes + self._shares(side)[:, :, None] * (factor * chain)[:, None]
+        return np.linalg.norm(slopes * errors, axis=1).ravel()
+
+    @quiet
+    def estimate(self, question: Question, alpha: float) -> Bounded:
+        by_formula = (
+            self.has_variance(question.quantity) and question.quantity != "life" and question.ages is None
+        )
+        if question.is_plain or not by_formula:
+            return super().estimate(question, alpha)
+        centre = values(self, question)
+        with collecting_notes():  # they have just been given
+            bounds = delta_bounds(question, centre, self._mixed_errors(question), -ndtri(alpha / 2))
+        text = "These bounds leave out the clusters, so they are too narrow. Use bootstrap()."
+        caveat = None if self.sample.cluster is None else Note(text, IdentifiabilityWarning)
+        return Bounded(np.vstack([centre, bounds]), caveat)
+
+    def gaps(self) -> pd.DataFrame:
+        """Tabulate where the curves are undefined."""
+        none = Gaps(np.zeros(0, dtype=int), *np.zeros((3, 0)))
+        each = [gaps or none for _, gaps in self.estimates]
+        cause, start, stop, mass = (np.concatenate(part) for part in zip(*each))
+        groups = self.groups.take(np.repeat(np.arange(len(each)), [gaps.mass.size for gaps in each])).frame()
+        own = {"cause": pd.Index(self.causes)[cause], "start": start, "stop": stop, "probability": mass}
+        return groups.rename(columns={name: f"X_{name}" for name in own}).assign(**own)
 
     def parameters(self) -> pd.Series:
         return pd.Series([], index=parameter_index([]), name="coef", dtype=float)
 
     def facts(self) -> list[Fact]:
-        return [("copula", f"{self.copula.name}, tau = {self.copula.tau:.3g} (assumed)")]
+        facts: list[Fact] = [("copula", f"{self.copula.name}, tau = {self.copula.tau:.3g} (assumed)")]
+        if self.needs_rows:
+            facts.append(("groups", f"{self.groups.n_rows}, by {', '.join(self.groups.columns)}"))
+        if self.sample.upper is not None:
+            facts.append(
+                ("curves", f"self-consistent, and undefined inside {len(self.gaps())} intervals (gaps_)")
+            )
+        return facts
 
     def resampled(self, rng: np.random.Generator) -> GraphicState:
         rows = self.sample.unpacked()
-        return replace(self, units=rows.reweighted(redrawn_counts(rows, np.zeros(len(rows), dtype=int), rng)))
+        drawn = replace(self, units=rows.reweighted(redrawn_counts(rows, rows.covariates.cells()[0], rng)))
+        if len(drawn.estimates) < self.groups.n_rows:
+            raise ValueError("The drawn clusters lack a group.")
+        return drawn
 
     def dump(self) -> dict[str, Any]:
         return {"sample": self.sample}

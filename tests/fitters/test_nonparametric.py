@@ -16,7 +16,7 @@ from cr_estimators import (
 )
 from cr_estimators import NonparametricCopulaReliability as Reliability
 from cr_estimators.copulas import Clayton, Frank, Gumbel
-from cr_estimators.exceptions import DataWarning, IdentifiabilityWarning
+from cr_estimators.exceptions import ConvergenceWarning, DataWarning, IdentifiabilityWarning
 
 LINES = {
     (1, "scale", "Intercept"): 22.8518,
@@ -238,7 +238,8 @@ def test_bootstrap_bands_carry_the_acceleration_that_greenwoods_leave_out():
     assert band.lower < ZHANG.predict_survival_function(220, 0.25).iloc[0, 0] < band.upper
     assert band.upper - band.lower > 1.5 * (narrow.upper - narrow.lower)
     assert resamples.params.shape == (150, 3) and resamples.n_failed == 0
-    factor = resamples.estimate("acceleration_factor", [300], cause=1).iloc[0]
+    with pytest.warns(ConvergenceWarning, match="undefined in up to"):
+        factor = resamples.estimate("acceleration_factor", [300], cause=1).iloc[0]
     assert factor.estimate == pytest.approx((300 / 220) ** -model.params_[1, "scale", "s"])
     assert factor.lower < factor.estimate < factor.upper
 
@@ -267,7 +268,7 @@ def test_a_level_without_a_quantile_is_named():
     [
         (lambda: Reliability().fit([1, 2, 3], [1, 2, 3]), "two causes.*copula-graphic"),
         (lambda: Reliability().fit([1, 2, 3], [1, 2, "*"]), r"events: 1 value is masked \(row 2\)"),
-        (lambda: CopulaGraphicFitter(tau=0).fit([1, 2, 3], upper=[2, 2, 3]), "upper: 1 value is an interval"),
+        (lambda: Reliability().fit([1, 2, 3], upper=[2, 2, 3]), "upper: 1 value is an interval"),
         (
             lambda: Reliability("clayton", "copula-graphic").fit([1, 2], [1, 2]),
             "tau: these data cannot estimate",

@@ -18,12 +18,25 @@ def joined(**kwargs):
 
 case("graphic", graphic, lives(theta=1.0), focus=("estimate cumulative_hazard",))
 case("graphic, ties and entry", graphic, weighted(withdrawn(entered(rounded(lives())))))
-for name, table, match in (
-    ("masks", masked(lives()), "masked"),
-    ("intervals", inspected(lives()), "interval"),
+for name, table, refusal in (
+    ("masks", masked(lives()), Refusal("a product-limit curve needs each failure's cause", "masked")),
+    ("intervals and entry", entered(inspected(lives())), Refusal("the estimator has no truncation", "entry")),
 ):
-    refusal = Refusal("a product-limit curve needs exact times and causes", match)
     case(f"graphic, {name}", graphic, table, refusals={"*": refusal}, tags=("unfittable",))
+case(
+    "graphic, intervals",
+    graphic,
+    withdrawn(inspected(lives(), 0.11)),
+    refusals={"predict_incidence_variance": Refusal("Aalen's formula is for exact times", "exact times")},
+    focus=("gaps_",),
+)
+case(
+    "graphic by groups",
+    lambda terms: CopulaGraphicFitter("clayton", tau=0.3, by=["maker", "z"]),
+    lives(480, maker=["north", "east"], z=[0.0, 1.0]),
+    refusals={"predict_incidence_variance": Refusal("it is asked of one group", "X")},
+    focus=("estimate incidence",),
+)
 
 case("kernel", lambda terms: NonparametricCopulaReliability(), lives(volts=VOLTS))
 case("graphic margins", joined(), withdrawn(lives(volts=VOLTS)))

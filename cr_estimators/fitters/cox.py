@@ -1,0 +1,297 @@
+"""Cox margins under an assumed copula."""
+
+from __future__ import annotations
+
+import copy
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import log_ndtr
+
+from .. import limits
+from ..copulas import Copula, Independence, as_copula
+from ..data.columns import one_of, refuse
+from ..data.design import formula_columns
+from ..data.forms import sort_arguments
+from ..data.sample import Sample
+from ..exceptions import ConvergenceError, ConvergenceWarning, IdentifiabilityWarning, collecting_notes, warn
+from ..nonparametric.cox.likelihood import Point
+from ..numerics import Array, Seed, generator, quiet
+from ..results import sensitivity, summary
+from ..results.cox_bootstrap import WHOLE_LINE, CoxBootstrap
+from ..results.experiments import check_resamples
+from ..results.intervals import interval_table
+from ..results.levels import Level, level_name
+from ..states.cox import CoxState
+from .base import Fitter
+from .nonparametric import NonparametricFitter
+
+
+class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
+    """Proportional hazards for each cause's net life, with any baselines, under an assumed copula.
+
+    Under independence this is cause-specific Cox regression, with Breslow's ties.
+
+    Parameters
+    ----------
+    copula : str or Copula, default "independence"
+        As in `CopulaCompetingRiskFitter`. `Steps` histories in X need independence.
+    tau, theta : float, optional
+        The assumed dependence; any other copula needs one of them.
+    formula : str or dict, optional
+        The right-hand side of a formula, or ``{cause: one}``. By default, every column of X.
+    penalizer : float, default 0
+        A ridge on the standardised effects, relative to the mean log-likelihood.
+    robust : bool, default False
+        Sandwich errors. Weights are then sampling weights, and each row is one unit. ``cluster`` implies it.
+    censored_label, masked_label, alpha, time_unit
+        As in `CopulaCompetingRiskFitter`. Masked causes and intervals are refused.
+
+    Attributes
+    ----------
+    params_, standard_errors_ : Series
+        The log hazard ratios, indexed by (cause, "hazard", term).
+    variance_matrix_, summary, ratios_, confidence_intervals_ : DataFrame
+    log_likelihood_, tau_, theta_ : float
+
+    References
+    ----------
+    Chen (2010), "Semiparametric marginal regression analysis for dependent competing risks under an assumed
+    copula".
+
+    Examples
+    --------
+    >>> from cr_estimators.datasets import load_mice
+    >>> mice = load_mice()
+    >>> model = CopulaCoxFitter("clayton", tau=0.3).fit(mice["time"], mice["cause"], mice[["stress"]])
+    >>> list(model.ratios_.columns)
+    ['ratio', 'lower', 'upper', 'p']
+    """
+
+    def __init__(
+        self,
+        copula: Any = "independence",
+        *,
+        tau: float | None = None,
+        theta: float | None = None,
+        formula: Any = None,
+        penalizer: float = 0.0,
+        robust: bool = False,
+        censored_label: Any = "auto",
+        masked_label: Any = "*",
+        alpha: float = 0.05,
+        time_unit: str | None = None,
+    ) -> None:
+        self.copula = copula
+        self.tau = tau
+        self.theta = theta
+        self.formula = formula
+        self.penalizer = penalizer
+        self.robust = robust
+        self.censored_label = censored_label
+        self.masked_label = masked_label
+        self.alpha = alpha
+        self.time_unit = time_unit
+
+    def _learn(self, arguments: dict[str, Any]) -> CoxState:
+        formulas = list(self.formula.values()) if isinstance(self.formula, dict) else [self.formula]
+        wanted = None if None in formulas else set[str]().union(*map(formula_columns, formulas))
+        sample = Fitter._read(self, *sort_arguments(arguments), wanted)
+        return self._state_of(sample, None)
+
+    def _state_of(self, sample: Sample, start: Point | None) -> CoxState:
+        if not isinstance(self.robust, bool | np.bool_):
+            raise ValueError(f"robust: give True or False, not {self.robust!r}.")
+        if not isinstance(self.penalizer, numbers.Real) or not 0 <= self.penalizer < np.inf:
+            raise ValueError(f"penalizer: give a number of 0 or more, not {self.penalizer!r}.")
+        other = "CopulaCompetingRiskFitter(effects='hazard') takes"
+        if sample.upper is not None:
+            remedy = f"Cox margins need exact times; {other} intervals."
+            refuse("upper", ~np.isnan(sample.upper), "an interval-censored failure", remedy)
+        remedy = f"Cox margins need each failure's cause; {other} masked ones."
+        refuse("events", sample.events.codes > len(sample.causes), "masked", remedy)
+        copula = as_copula(self.copula, self.tau, self.theta)
+        return CoxState.learn(sample, self.formula, copula, float(self.penalizer), bool(self.robust), start)
+
+    def _restore(self, stored: dict[str, Any]) -> CoxState:
+        point = Point(stored["log_jumps"], stored["effects"])
+        with collecting_notes():  # they were given when the model was fitted
+            state = self._state_of(stored["sample"], point)
+        # An infinite effect may take one more step on another machine.
+        slack = np.inf if state.infinite.any() else 1e-4
+        if not all(np.allclose(a, b, rtol=0, atol=slack) for a, b in zip(point, state.best.point)):
+            raise ValueError("its parameters do not match its data and settings")
+        return state
+
+    @property
+    def standard_errors_(self) -> pd.Series:
+        """The standard errors: 0 for a term without an effect, and NaN for an infinite one."""
+        return pd.Series(np.sqrt(np.diag(self.state_.covariance)), self.params_.index, name="se(coef)")
+
+    @property
+    def variance_matrix_(self) -> pd.DataFrame:
+        """The covariance of the effects, which allows for the estimated baselines."""
+        return pd.DataFrame(self.state_.covariance, self.params_.index, self.params_.index, copy=True)
+
+    @property
+    @quiet
+    def summary(self) -> pd.DataFrame:
+        """Estimates, standard errors, Wald intervals and tests, under lifelines' column names."""
+        values, errors, level = self.params_, self.standard_errors_.to_numpy(), level_name(self._alpha)
+        z = np.where(errors > 0, values.to_numpy() / errors, np.nan)
+        (lower, upper), log_p = self.state_.parameter_bounds(self._alpha), np.log(2) + log_ndtr(-np.abs(z))
+        columns: dict[str, Array | float] = {"coef": values.to_numpy(), "se(coef)": errors}
+        columns |= {f"coef lower {level}": lower, f"coef upper {level}": upper}
+        columns |= {"cmp to": 0.0, "z": z, "p": np.exp(log_p), "-log2(p)": -log_p / np.log(2)}
+        return pd.DataFrame(columns, index=values.index)
+
+    @property
+    @quiet
+    def ratios_(self) -> pd.DataFrame:
+        """The hazard ratio of each effect: ``ratio``, ``lower``, ``upper`` and ``p``."""
+        table = self.summary
+        ratios = np.exp(table.iloc[:, [0, 2, 3]].to_numpy())
+        return pd.DataFrame(ratios, table.index, ["ratio", "lower", "upper"]).assign(p=table["p"].to_numpy())
+
+    @property
+    def confidence_intervals_(self) -> pd.DataFrame:
+        """The Wald intervals, under lifelines' column names."""
+        level = level_name(self._alpha)
+        return self.confidence_intervals().set_axis([f"{level} lower-bound", f"{level} upper-bound"], axis=1)
+
+    @property
+    def log_likelihood_(self) -> float:
+        """The log-likelihood without any penalty; under independence, the sum of Breslow's partial ones.
+
+        It cannot be compared with a parametric fit's.
+        """
+        return self.state_.log_likelihood
+
+    @property
+    def copula_(self) -> Copula:
+        """The assumed copula."""
+        return copy.copy(self.state_.copula) if len(self.causes_) > 1 else Independence()
+
+    @property
+    def theta_(self) -> float | None:
+        """The copula's parameter; None for the independence copula."""
+        return self.copula_.theta
+
+    def confidence_intervals(
+        self, method: str = "wald", *, alpha: float | None = None, side: str = "two-sided"
+    ) -> pd.DataFrame:
+        """Return intervals for the log hazard ratios.
+
+        Parameters
+        ----------
+        method : {"wald", "log-wald", "profile"}, default "wald"
+            The first two are the same here. An infinite effect gets its profile interval under every method.
+        alpha, side
+            As in `estimate`.
+
+        Returns
+        -------
+        DataFrame
+            ``lower`` and ``upper``, indexed as ``params_``.
+        """
+        state, level = self.state_, Level.read(alpha, side, self.alpha)
+        if one_of(method, "method", ("wald", "log-wald", "profile")) != "profile":
+            bounds = state.parameter_bounds(level.alpha)
+        else:
+            if state.clusters is not None:
+                warn(
+                    "The profile likelihood takes the units as independent and the weights as counts, which "
+                    "this robust fit does not. Use the Wald bounds, or the bootstrap.",
+                    IdentifiabilityWarning,
+                )
+            bounds = state.profile_bounds(~state.aliased, level.alpha)
+        return interval_table(self.params_.index, level.applied(bounds, WHOLE_LINE))
+
+    def print_summary(self, decimals: int = 4, style: str | None = None) -> None:
+        """Print the model, the counts by label, the effects and any warnings that the fit gave.
+
+        Arguments are as in the parametric fitters'.
+        """
+        state = self.state_
+        facts = [
+            *state.facts(),
+            *summary.sample_facts(state.data),
+            ("log-likelihood", f"{self.log_likelihood_:.3f}"),
+        ]
+        table = self.summary.drop(columns="-log2(p)") if len(self.params_) else None
+        summary.show(
+            type(self).__name__, facts, table, [note.message for note in state.notes], decimals, style
+        )
+
+    def bootstrap(
+        self,
+        n_resamples: int = 2000,
+        plan: Any = None,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        progress: bool | str = "auto",
+    ) -> CoxBootstrap:
+        """Refit to resampled units; a robust fit resamples its rows or clusters.
+
+        Parameters
+        ----------
+        n_resamples, random_state, n_jobs, progress
+            As in `CopulaCompetingRiskFitter.bootstrap`.
+        plan : None
+            A plan needs a life distribution to simulate from, so none is taken.
+
+        Returns
+        -------
+        CoxBootstrap
+        """
+        if plan is not None:
+            raise ValueError("plan: Cox margins have no life distribution to simulate from. Leave it out.")
+        total, sample = check_resamples(n_resamples), self.state_.data
+        kept = total * len(sample) * (1 + len(sample.covariates.columns))
+        limits.enforce(kept, limits.OUTPUT, "n_resamples", "values, all kept,", "Take fewer resamples.")
+        seed = int(generator(random_state).integers(2**63))
+        return CoxBootstrap(self._snapshot(), total, seed, n_jobs, progress)
+
+    def sensitivity(
+        self,
+        quantity: str | tuple[Any, ...],
+        X: Any = None,
+        at: Any = None,
+        cause: Any = None,
+        taus: Any = None,
+        *,
+        copula: Any = None,
+        average: bool = False,
+        conditional_after: Any = None,
+        reference: Any = None,
+        kind: str = "difference",
+    ) -> pd.DataFrame:
+        """Refit under each assumed tau, and estimate a quantity, or an effect named by its key, at each.
+
+        Parameters
+        ----------
+        quantity, X, at, cause, taus, copula, average, conditional_after, reference, kind
+            As in `CopulaCompetingRiskFitter.sensitivity`.
+
+        Returns
+        -------
+        DataFrame
+            ``tau`` and ``log_likelihood``, then the columns of `estimate`, with Wald bounds.
+        """
+        state, contrast = self.state_, None if reference is None else (reference, kind)
+        options = {"average": average, "conditional_after": conditional_after, "contrast": contrast}
+        question = sensitivity.ask_or_key(state, quantity, X, at, cause, **options)
+        family, values = sensitivity.family_and_taus(state.copula, copula, taus, len(state.causes))
+        states: list[CoxState | None] = []
+        for tau in values:
+            try:
+                states.append(state.under(type(family)(tau=tau)))
+            except ConvergenceError:
+                states.append(None)
+                warn(f"No maximum was found at tau = {tau:g}, so its answers are NaN.", ConvergenceWarning)
+        fits = [np.nan if each is None else each.log_likelihood for each in states]
+        return sensitivity.by_tau(
+            states, pd.DataFrame({"tau": values, "log_likelihood": fits}), question, self._alpha
+        )

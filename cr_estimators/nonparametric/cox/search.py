@@ -1,0 +1,129 @@
+"""Newton's method for Cox margins: solved in the levels, and stepped in the logs of the jumps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import null_space
+from scipy.optimize import brentq
+
+from ...exceptions import ConvergenceError
+from ...numerics import Array, quiet
+from .likelihood import CoxLikelihood, Expansion, Information, Point
+
+_MOST_STEPS = 300
+# The gain, in failures of the usual weight, that is left when the search stops.
+_TOLERANCE = 1e-10
+_DAMPINGS = (0.0, 0.1, 0.5, 2.0, 10.0, 100.0, 1e4, 1e7)
+
+
+@dataclass(frozen=True)
+class Maximum:
+    """Where a search ended. Effects are those of whitened columns."""
+
+    point: Point
+    #: With the penalty taken off.
+    value: float
+    #: The inverse of the effects' information, but for the flat directions.
+    covariance: Array
+    #: As columns, the directions in which the likelihood has levelled off without turning down.
+    flat: Array
+
+
+def _inverse(matrix: Array, floor: float) -> Array:
+    """Invert with every eigenvalue made positive, so that a step always climbs."""
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors / np.maximum(np.abs(values), floor)) @ vectors.T
+
+
+def _damped(here: Expansion) -> tuple[Information, float]:
+    for damping in _DAMPINGS:
+        if (information := here.information(damping)) is not None:
+            return information, damping
+    raise _no_maximum()
+
+
+def _no_maximum() -> ConvergenceError:
+    return ConvergenceError(
+        "No maximum of the Cox likelihood was found. If a cause has few failures for its terms, set a "
+        "penalizer; if the assumed dependence is strong, lower tau."
+    )
+
+
+def _climb(here: Expansion, jumps: Array, effects: Array, gain: float) -> Expansion:
+    """Take the step, or a half of it, and so on, until the likelihood rises."""
+    length = min(1.0, 20 / max(np.abs(jumps).max(), 1e-300))
+    for _ in range(40):
+        point = Point(here.point.log_jumps + length * jumps, here.point.effects + length * effects)
+        there = here.likelihood.expand(point)
+        if here.value + 1e-4 * length * gain - 1e-13 * abs(here.value) <= there.value < np.inf:
+            return there
+        length /= 2
+    raise _no_maximum()
+
+
+@quiet
+def maximise(likelihood: CoxLikelihood, start: Point | None = None, free: Array | None = None) -> Maximum:
+    """Find the maximum. The effects move only along the orthonormal columns of ``free``, if it is given."""
+    here = likelihood.expand(likelihood.start() if start is None else start)
+    free = np.eye(len(likelihood.ridge)) if free is None else free
+    total = likelihood.deaths.sum()
+    weight = total / np.count_nonzero(likelihood.terms.failures)
+    for _ in range(_MOST_STEPS):
+        information, damping = _damped(here)
+        by_levels, by_effects = here.gradient()
+        profiled = free.T @ information.profiled @ free
+        reduced = by_effects + by_levels @ information.response
+        effects = free @ _inverse(profiled, 1e-14 * total) @ (reduced @ free)
+        levels = information.solve_levels(by_levels) + information.response @ effects
+        gain = by_levels @ levels + by_effects @ effects
+        if gain < _TOLERANCE * weight and not damping:
+            values, vectors = np.linalg.eigh(profiled)
+            # An infinite effect of a single row stops with about the tolerance times the rows as information.
+            least = weight * max(1e-6, 30 * _TOLERANCE * likelihood.terms.stage.size)
+            if (values < -least).any():
+                break
+            firm, vectors = values > least, free @ vectors
+            covariance = (vectors[:, firm] / values[firm]) @ vectors[:, firm].T
+            return Maximum(here.point, here.value, covariance, vectors[:, ~firm])
+        jumps = here.to_jumps @ levels
+        del information
+        here = _climb(here, jumps, effects, gain)
+    raise _no_maximum()
+
+
+def profile_bound(likelihood: CoxLikelihood, best: Maximum, combination: Array, z: float) -> float:
+    """Return the value of ``combination @ effects`` at which the signed root of the likelihood ratio is z.
+
+    It is infinite if the likelihood does not fall so far.
+    """
+    size = np.linalg.norm(combination)
+    direction, free = np.sign(z) * combination / size, null_space(combination[None])
+    # The other effects follow as the covariance says or, if this one is infinite, along the flat directions.
+    along_flat = best.flat @ (direction @ best.flat)
+    infinite = direction @ along_flat > 1e-6
+    path = along_flat if infinite else best.covariance @ direction
+    path = path / (direction @ path)
+    solved = {0.0: best}
+
+    def excess(distance: float) -> float:
+        if distance not in solved:
+            nearest = min(solved, key=lambda known: abs(known - distance))
+            log_jumps, effects = solved[nearest].point
+            solved[distance] = maximise(
+                likelihood, Point(log_jumps, effects + (distance - nearest) * path), free
+            )
+        return np.sqrt(2 * max(best.value - solved[distance].value, 0.0)) - abs(z)
+
+    centre = direction @ best.point.effects
+    if infinite and direction @ best.flat @ (best.point.effects @ best.flat) > 0:
+        return float(np.sign(z) * np.inf)
+    step = (
+        max(abs(centre) / 8, 1e-3) if infinite else abs(z) * np.sqrt(direction @ best.covariance @ direction)
+    )
+    for count in range(1, 30):
+        if excess(count * step) > 0:
+            distance = brentq(excess, (count - 1) * step, count * step, xtol=1e-6 * step)
+            return float(np.sign(z) * (centre + distance) * size)
+    return float(np.sign(z) * np.inf)

@@ -1,0 +1,51 @@
+"""The result of bootstrapping Cox margins."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ..exceptions import BoundaryWarning, warn
+from ..states.cox import CoxState
+from ..states.interface import Bounded, Question
+from .curve_bootstrap import CurveBootstrap
+from .levels import Level
+
+WHOLE_LINE = np.array([[-np.inf], [np.inf]])
+
+
+class CoxBootstrap(CurveBootstrap):
+    """Cox margins fitted to resamples. Made by `CopulaCoxFitter.bootstrap`.
+
+    Attributes
+    ----------
+    params : DataFrame
+        A row for each resample that could be used, with the columns of ``params_``.
+    n_resamples, n_failed : int
+        The numbers drawn, and left out because a cause or a category was lacking, or there was no maximum.
+    """
+
+    @property
+    def _state(self) -> CoxState:
+        state: object = self._fitter.state_
+        assert isinstance(state, CoxState)
+        return state
+
+    def confidence_intervals(
+        self, method: str = "percentile", *, alpha: float | None = None, side: str = "two-sided"
+    ) -> pd.DataFrame:
+        """Return percentile intervals for ``params_``. An infinite effect gets its profile interval.
+
+        ``alpha`` and ``side`` are as in the fitter's ``estimate``.
+        """
+        table, state = super().confidence_intervals(method, alpha=alpha, side=side), self._state
+        if (lost := state.infinite | state.aliased).any():
+            level = Level.read(alpha, side, self._fitter.alpha)
+            table.iloc[lost] = level.applied(state.parameter_bounds(level.alpha), WHOLE_LINE)[:, lost].T
+        if state.infinite.any():
+            text = "The bootstrap does not hold for an infinite effect, so the profile interval is given for"
+            warn(f"{text} {list(table.index[state.infinite])}.", BoundaryWarning)
+        return table
+
+    def _answer(self, question: Question, method: str, level: Level) -> Bounded:  # type: ignore[override]
+        return self._state.opened_at_limits(question, super()._answer(question, method, level))
