@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from helpers import our_warnings_allowed
 from mixture_search import shortfall
-from stress import FAULTS, make_case, run_case
+from stress import FAULTS, FIRST_FLEXIBLE, make_case, run_case
 
+from cr_estimators.exceptions import ConvergenceWarning
 from cr_estimators.model.search import climb
 
 
@@ -14,6 +15,13 @@ def test_small_awkward_fits_reach_the_maximum_or_say_why_not(block):
     rows = [run_case(seed) for seed in range(21 * block, 21 * block + 21)]
     assert [row for row in rows if row["outcome"] in FAULTS] == []
     assert sum(row["outcome"] == "clean" for row in rows) > 10
+
+
+def test_a_generalized_gamma_likelihood_that_rises_again_is_reported():
+    # It has a maximum at q = -3.4, and rises above it from q = -9 on.
+    fitter, _, arguments = make_case(FIRST_FLEXIBLE + 77)
+    with pytest.warns(ConvergenceWarning, match="rises higher"):
+        fitter.fit(**arguments)
 
 
 def test_the_mixture_fit_is_the_global_maximum():

@@ -117,6 +117,8 @@ class Family:
     hazard_exponent: str | None = None
     #: Where no parameter moves the curve along time: those that raise log H together, to start the search.
     level_parameters: tuple[str, ...] = ()
+    #: A shape of either sign, towards whose ends the likelihood may rise again after a maximum.
+    scanned_parameter: str | None = None
     #: The times at which the hazard is not smooth.
     breaks: tuple[float, ...] = ()
     #: Whether H can level off, so that some units never fail.

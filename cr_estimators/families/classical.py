@@ -56,6 +56,8 @@ class GeneralizedGamma(ClosedForm):
 
     parameters = (Parameter("scale"), Parameter("sigma"), Parameter("q", lower=-np.inf))
     shape_reach = 12.0
+    # At either end of q the lives have an edge, which a small sample may favour.
+    scanned_parameter = "q"
 
     @property
     def name(self) -> str:

@@ -29,6 +29,7 @@ _INHERITED = (
     "default_effects",
     "allows_effects_on_time",
     "level_parameters",
+    "scanned_parameter",
     "may_never_end",
     "cure_parameter",
     "threshold_parameter",

@@ -18,6 +18,8 @@ _TAUS = np.array([0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99])
 _EXPLORED = 800
 # Values closer than this belong to the same maximum.
 _SAME = 1e-5
+# A scanned shape is held at these values in turn, until the log-likelihood is this far below the best.
+_SCAN, _HOPELESS = (1.5, 3.0, 6.0, 12.0), 4.0
 
 
 def climb(
@@ -215,6 +217,28 @@ def _distinct(solutions: list[Solution], most: int) -> Array:
     return points[order[np.diff(values[order], prepend=np.inf) < -_SAME][:most]]
 
 
+def _scan(likelihood: Likelihood, best: Solution) -> Array:
+    """Walk each scanned shape out to both its ends; return the points on the way that beat the maximum."""
+    layout, families, found = likelihood.layout, likelihood.model.families, [best.x[:0]]
+    for i, c in enumerate(layout.moving):
+        if c.role != "shape" or c.key[1] != families[c.causes[0]].scanned_parameter:
+            continue
+        held = layout.having("dependence") | (np.arange(layout.size) == i)
+        points, signs = np.repeat(best.x, 2, axis=0), np.array([-1.0, 1.0])
+        for size in _SCAN:
+            # On its own side, the walk begins at the maximum.
+            points[:, i] = signs * np.maximum(signs * points[:, i], size)
+            there = maximise(
+                lambda x, _: likelihood.derivatives(x, dependence=False), points, layout.box, held, 1e-4, 40
+            )
+            found.append(there.x[there.value > best.value[0] + _SAME])
+            hopeful = there.value > best.value[0] - _HOPELESS
+            points, signs = there.x[hopeful], signs[hopeful]
+            if not hopeful.any():
+                break
+    return np.vstack(found)
+
+
 def search(likelihood: Likelihood) -> Found:
     """Find the global maximum of one sample's likelihood."""
     small = _explored(likelihood)
@@ -234,6 +258,9 @@ def search(likelihood: Likelihood) -> Found:
             points = np.vstack([points, starts[:1]])
         log = [climb(likelihood, points)]
         best = best_of(log[0], 1)
+    if best.converged[0] and len(higher := _scan(likelihood, best)):
+        log.append(climb(likelihood, np.vstack([best.x, higher])))
+        best = best_of(log[-1], 1)
     spikes = [
         (likelihood.fails_at_zero & ran_away(likelihood, s.x).any(axis=1))
         | at_threshold(likelihood, s.x).any(axis=1)
