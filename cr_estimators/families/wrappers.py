@@ -17,7 +17,7 @@ from .builtin import ClosedForm
 from .names import as_family
 
 #: log H before a threshold. H is then 0 in every sum, and yet differences of logs stay finite.
-NOT_BEGUN = -1e7
+NOT_BEGUN = -1e13
 # On a bound, derivatives grow as the exponential of something unbounded; this keeps their squares finite.
 _STEEPEST = 230.0
 _INHERITED = (

@@ -43,6 +43,9 @@ def climb(
 
     solution = maximise(objective, starts, layout.box, held, tolerance, iterations)
     solution.converged &= ~ran_away(likelihood, solution.x).any(axis=1)
+    if any(family.threshold_parameter for family in likelihood.model.families):
+        # With a failure before its threshold the likelihood is 0, and level, which is no maximum.
+        solution.converged &= solution.value > 1e-3 * NOT_BEGUN
     layout.relabel(solution.x, solution.hessian)
     return solution
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import chdtrc, ndtri
@@ -200,6 +201,23 @@ def _knot_notes(spec: Specification) -> Iterator[Note]:
             )
 
 
+def _interval_notes(likelihood: Likelihood, fit: Fit) -> Iterator[Note]:
+    """Tell of a jump inside intervals that the quadrature has not resolved."""
+    families = likelihood.model.families
+    if fit.density <= likelihood.density or not any(f.breaks or f.threshold_parameter for f in families):
+        return
+    coarse, fine = (
+        replace(likelihood, density=n).value(fit.x[None])[0] for n in (fit.density // 2, fit.density)
+    )
+    if abs(coarse - fine) > 0.01:
+        yield Note(
+            "A hazard starts or jumps inside intervals whose failures are shared among the causes, and the "
+            f"log-likelihood is accurate only to about {abs(coarse - fine):.1g}. Use a smooth margin, or "
+            "put the jumps at inspection times.",
+            ConvergenceWarning,
+        )
+
+
 def _dependence_notes(spec: Specification, fit: Fit, alpha: float) -> Iterator[Note]:
     copula = spec.settings.copula
     if len(spec.causes) == 1 and copula.theta is None and copula.tau is None:
@@ -297,7 +315,7 @@ def notes(
         found_notes += _margin_notes(spec, fit, flat)
     elif not found_notes:
         found_notes += _rival_notes(likelihood, fit, alpha)
-    found_notes += _knot_notes(spec)
+    found_notes += [*_knot_notes(spec), *_interval_notes(likelihood, fit)]
     if spec.settings.two_stage and not fit.irregular.any():
         found_notes += _line_notes(spec, fit)
     if found.highest_failure > found.best.value[0] + 1e-3:

@@ -15,6 +15,7 @@ import cr_estimators as cr
 from cr_estimators import CopulaCompetingRiskFitter as Fitter
 from cr_estimators.exceptions import BoundaryWarning, ConvergenceError, IdentifiabilityWarning
 from cr_estimators.families import Cure, PiecewiseExponential, Spline, Threshold, as_family
+from cr_estimators.model.search import climb
 
 
 def regular(law, n=60):
@@ -60,6 +61,20 @@ def test_a_threshold_without_a_local_maximum_is_refused_and_the_remedy_works():
         assert fixed.log_likelihood_ == pytest.approx(Fitter().fit(times - start).log_likelihood_)
     with pytest.raises(ConvergenceError, match="at or before its fixed threshold"):
         Fitter(Threshold("weibull"), fixed={(1, "threshold"): 6}).fit(times)
+
+
+def test_a_start_past_the_first_failure_is_no_maximum():
+    model = Fitter(Threshold("weibull")).fit(regular(stats.weibull_min(2.5, loc=20, scale=10)))
+    likelihood = model.state_.likelihood
+    starts = likelihood.layout.point(np.array([[10, 2.5, 20.0], [10, 2.5, 24.0]]))
+    assert climb(likelihood, starts).converged.tolist() == [True, False]
+
+
+def test_a_threshold_and_a_cure_are_found_under_a_step():
+    ages = regular(stats.weibull_min(3, loc=1, scale=2), 300)
+    times = np.append(np.where(ages > 2.5, 2.5 + (ages - 2.5) / 3, ages), np.full(100, 9.0))
+    model = cr.StepStressFitter(marginals=Cure(Threshold("weibull")), change_times=2.5).fit(times, times < 9)
+    np.testing.assert_allclose(model.params_, [2, 3, 1, 0.25, 3], rtol=0.1)
 
 
 def test_stress_rescales_the_threshold_with_the_life():
