@@ -307,3 +307,17 @@ def test_workers_and_pickles_give_the_same_resamples():
     ]
     assert_allclose(pickle.loads(pickle.dumps(resampled)).params, resampled.params)
     assert_allclose(pickle.loads(pickle.dumps(model.state_)).covariance, model.variance_matrix_)
+
+
+def test_bounds_under_a_history_follow_the_answers_own_slope():
+    """Weight moved to one row changes an answer by that row's influence, whose squares are the sandwich."""
+    data = TIED[:24].assign(z=[Steps([12 + i], [0, 1]) if i % 3 else 0.5 for i in range(24)])
+    X = pd.DataFrame({"x": 0.5, "z": [Steps([20], [1, 0]), 0.3]})
+
+    def answer(weights):
+        model = fit_with(Cox(robust=True), data.assign(count=weights))
+        return model.contrast("incidence", X, X[1:], 40, "a", average=True).iloc[0]
+
+    found = answer(1.0)
+    influences = [(answer(1 + 0.01 * row).estimate - found.estimate) / 0.01 for row in np.eye(24)]
+    assert found.upper - found.estimate == pytest.approx(1.959964 * np.linalg.norm(influences), rel=0.02)

@@ -32,6 +32,7 @@ FITTERS = [
     cr.StepStressFitter("exponential", 0.5, fixed={"factor": 2}, penalizer=0.1),
     cr.StepStressMixtureFitter(0.5, 0.4, fixed={"factor": 2}, penalizer=0.1),
     cr.CopulaGraphicFitter(tau=0.3),
+    cr.CopulaCoxFitter(penalizer=0.1),
 ]
 
 
