@@ -29,7 +29,9 @@ def cohort(n, seed=0):
 
 
 def fit(data, **options):
-    return cr.CopulaCoxFitter("clayton", theta=THETA, **options).fit(data, duration_col="time", event_col="cause")
+    return cr.CopulaCoxFitter("clayton", theta=THETA, **options).fit(
+        data, duration_col="time", event_col="cause"
+    )
 
 
 def ours(data):
@@ -37,19 +39,26 @@ def ours(data):
 
 
 def lifelines(data):
-    return [CoxPHFitter().fit(data.assign(cause=data.cause == k), "time", "cause").standard_errors_ for k in (1, 2)]
+    return [
+        CoxPHFitter().fit(data.assign(cause=data.cause == k), "time", "cause").standard_errors_
+        for k in (1, 2)
+    ]
 
 
 def speed(sizes=(1_000, 10_000, 100_000)):
     for data in map(cohort, sizes):
         (own, _), (peer, _) = best_times(partial(ours, data), partial(lifelines, data))
-        print(f"{len(data):,} rows: {own:.3f} s, lifelines' two fits {peer:.2f} s, {peer / own:.1f} times faster")
+        print(
+            f"{len(data):,} rows: {own:.3f} s, lifelines' two fits {peer:.2f} s, {peer / own:.1f} times faster"
+        )
 
 
 def size(small=100_000):
     (first, _), (second, _) = best_times(*(partial(ours, cohort(n)) for n in (small, 10 * small)))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
-    print(f"{10 * small:,} rows: {second:.1f} s, {second / first:.1f} times {small:,}; the process's peak is {peak:.2f} GB")
+    print(
+        f"{10 * small:,} rows: {second:.1f} s, {second / first:.1f} times {small:,}; the process's peak is {peak:.2f} GB"
+    )
 
 
 def coverage(runs=2000, n=1000):
@@ -66,7 +75,9 @@ def coverage(runs=2000, n=1000):
         tables = [fitted.confidence_intervals(), *(fitted.estimate(q, row, t, c) for q, t, c in questions)]
         lower, upper = np.vstack([table[["lower", "upper"]] for table in tables]).T
         covered += (lower <= truth) & (truth <= upper)
-    print(f"Coverage of 95% bounds at n = {n}, in {runs} runs (error {100 * (0.95 * 0.05 / runs) ** 0.5:.1f} points)")
+    print(
+        f"Coverage of 95% bounds at n = {n}, in {runs} runs (error {100 * (0.95 * 0.05 / runs) ** 0.5:.1f} points)"
+    )
     for name, count in zip([*fitted.params_.index, *questions], covered):
         print(f"  {name}: {100 * count / runs:.1f}%")
 

@@ -34,7 +34,10 @@ COHORTS = ["mgus2", "pbc", "rotterdam", "follic", "transplant"]
 def encoder():
     return make_column_transformer(
         (make_pipeline(SimpleImputer(), StandardScaler()), make_column_selector(dtype_include="number")),
-        (OneHotEncoder(drop="first", sparse_output=False, handle_unknown="ignore"), make_column_selector(dtype_exclude="number")),
+        (
+            OneHotEncoder(drop="first", sparse_output=False, handle_unknown="ignore"),
+            make_column_selector(dtype_exclude="number"),
+        ),
     )
 
 
@@ -81,7 +84,11 @@ def cause_specific_cox(X, y, new, times):
 
 
 def boosting(X, y, new, times):
-    return SurvivalBoost(show_progressbar=False, random_state=0).fit(X, y).predict_cumulative_incidence(new, times)[:, 1]
+    return (
+        SurvivalBoost(show_progressbar=False, random_state=0)
+        .fit(X, y)
+        .predict_cumulative_incidence(new, times)[:, 1]
+    )
 
 
 def losses(risk, training, test, times):
@@ -89,7 +96,9 @@ def losses(risk, training, test, times):
     censoring = CensoringDistributionEstimator().fit(Surv.from_arrays(training.event > 0, training.duration))
     ends, events = test.duration.to_numpy()[:, None], test.event.to_numpy()[:, None]
     seen_until = np.minimum(ends, times)
-    weights = ((ends > times) | (events > 0)) / censoring.predict_proba(seen_until.ravel()).reshape(risk.shape)
+    weights = ((ends > times) | (events > 0)) / censoring.predict_proba(seen_until.ravel()).reshape(
+        risk.shape
+    )
     return np.trapezoid(weights * (((ends <= times) & (events == 1)) - risk) ** 2, times) / np.ptp(times)
 
 
@@ -109,7 +118,9 @@ def run(name):
             found[m, test] = 1000 * losses(risk, training, y.iloc[test], times)
     excess = found[0] - found[1 + found[1:].mean(axis=1).argmin()]
     error = excess.std(ddof=1) / np.sqrt(excess.size)
-    scores = "  ".join(f"{m.__name__} {v:.1f} ({s:.1f} s)" for m, v, s in zip(models, found.mean(axis=1), seconds))
+    scores = "  ".join(
+        f"{m.__name__} {v:.1f} ({s:.1f} s)" for m, v, s in zip(models, found.mean(axis=1), seconds)
+    )
     print(
         f"{name:10} {scores}; ours less the better peer {excess.mean():+.2f}, paired error {error:.2f}"
         f"{'' if excess.mean() <= error else ' (NOT within it)'}; {seconds[2] / seconds[0]:.1f} times faster than boosting",

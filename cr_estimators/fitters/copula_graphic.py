@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,9 @@ from ..specification.segments import changing_columns
 from ..states.graphic import GraphicState
 from .base import Fitter
 from .nonparametric import NonparametricFitter
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
@@ -167,6 +170,29 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
         table = state.estimates[owners[0]][0]
         variances = {cause: table.incidence_variance([k])(times) for k, cause in enumerate(self.causes_)}
         return pd.DataFrame(variances, index=pd.Index(times, name="timeline"))
+
+    def _or_every_group(self, X: Any) -> Any:
+        return self.state_.groups.frame() if X is None and self.state_.needs_rows else X
+
+    def plot_survival_function(
+        self, X: Any = None, times: Any = None, cause: Any = None, **options: Any
+    ) -> Axes:
+        """Plot survival as the other fitters do; without X, that of every group."""
+        return super().plot_survival_function(self._or_every_group(X), times, cause, **options)
+
+    def plot_hazard(self, X: Any = None, times: Any = None, cause: Any = None, **options: Any) -> Axes:
+        """Plot the hazard rate as the other fitters do; without X, that of every group."""
+        return super().plot_hazard(self._or_every_group(X), times, cause, **options)
+
+    def plot_cumulative_hazard(
+        self, X: Any = None, times: Any = None, cause: Any = None, **options: Any
+    ) -> Axes:
+        """Plot the cumulative hazard as the other fitters do; without X, that of every group."""
+        return super().plot_cumulative_hazard(self._or_every_group(X), times, cause, **options)
+
+    def plot_cumulative_incidence(self, X: Any = None, times: Any = None, **options: Any) -> Axes:
+        """Plot incidences as the other fitters do; with ``cause=`` and without X, that of every group."""
+        return super().plot_cumulative_incidence(self._or_every_group(X), times, **options)
 
     def sensitivity(
         self,

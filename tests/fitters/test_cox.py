@@ -310,14 +310,14 @@ def test_workers_and_pickles_give_the_same_resamples():
 
 
 def test_bounds_under_a_history_follow_the_answers_own_slope():
-    """Weight moved to one row changes an answer by that row's influence, whose squares are the sandwich."""
-    data = TIED[:24].assign(z=[Steps([12 + i], [0, 1]) if i % 3 else 0.5 for i in range(24)])
-    X = pd.DataFrame({"x": 0.5, "z": [Steps([20], [1, 0]), 0.3]})
+    """More weight on a cluster moves an answer by its influence, whose squares are the sandwich."""
+    data = TIED.assign(z=[Steps([9 + i % 31], [0, 1]) if i % 4 else 0.5 for i in range(60)])
+    X, litter = pd.DataFrame({"x": 0.5, "z": [Steps([20], [1, 0]), 0.3]}), np.arange(60) // 4
 
     def answer(weights):
-        model = fit_with(Cox(robust=True), data.assign(count=weights))
+        model = Cox().fit(data.time, data.cause, data[["x", "z"]], weights=weights, cluster=litter)
         return model.contrast("incidence", X, X[1:], 40, "a", average=True).iloc[0]
 
-    found = answer(1.0)
-    influences = [(answer(1 + 0.01 * row).estimate - found.estimate) / 0.01 for row in np.eye(24)]
+    found = answer(None)
+    influences = [(answer(1 + 0.01 * (litter == c)).estimate - found.estimate) / 0.01 for c in range(15)]
     assert found.upper - found.estimate == pytest.approx(1.959964 * np.linalg.norm(influences), rel=0.02)

@@ -7,6 +7,7 @@ from helpers import fit_with, our_warnings_allowed, weibull_test
 from hypothesis import given
 from hypothesis import strategies as st
 from lifelines.statistics import logrank_test
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 from cr_estimators import CopulaGraphicFitter as Graphic
@@ -42,6 +43,11 @@ def test_contrasts_and_averages_add_the_variances_of_independent_groups():
             s.contrast(quantity, GROUPS, GROUPS[:1], 40, "a", "ratio", True) for s in (model, resampled)
         )
         assert_allclose(wald.upper - wald.lower, drawn.upper - drawn.lower, rtol=0.2)
+
+
+def test_a_plot_without_x_shows_every_group():
+    ax = fit_with(Graphic(tau=0, by="x"), DATA).plot(ax=Figure().subplots())
+    assert [line.get_label() for line in ax.lines] == ["x=0", "x=0.5", "x=1"]
 
 
 def test_groups_are_refused_by_name():
