@@ -16,6 +16,7 @@ __all__ = [
     "ConvergenceError",
     "ConvergenceWarning",
     "DataWarning",
+    "FewFailuresWarning",
     "IdentifiabilityWarning",
 ]
 
@@ -34,6 +35,10 @@ class BoundaryWarning(RuntimeWarning):
 
 class IdentifiabilityWarning(RuntimeWarning):
     """The data cannot answer the question that was asked."""
+
+
+class FewFailuresWarning(IdentifiabilityWarning):
+    """A large-sample result rests on too few failures."""
 
 
 class DataWarning(UserWarning):

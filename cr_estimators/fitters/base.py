@@ -39,6 +39,7 @@ class Fitter(Estimates, Stored[S]):
     masked_label: Any
     time_unit: str | None
     alpha: float
+    _needs_failures = True
 
     def fit(
         self,
@@ -120,9 +121,9 @@ class Fitter(Estimates, Stored[S]):
         )
         if sample.weights is not None and not sample.weights.all():
             sample = sample.without_empty_rows()
-        sample.check_fittable(
-            censoring_stated=not (isinstance(self.censored_label, str) and self.censored_label == "auto")
-        )
+        if sample.causes or self._needs_failures:
+            stated = not (isinstance(self.censored_label, str) and self.censored_label == "auto")
+            sample.check_fittable(censoring_stated=stated)
         return sample
 
     def read_outcomes(self, X: Any, y: Any, weights: Any = None) -> Scored:

@@ -20,6 +20,8 @@ from ..nonparametric.scores import concordance
 from ..numerics import Array, Seed, generator
 from ..results import experiments, goodness, intervals, scoring, sensitivity, summary
 from ..results.bootstrap import Bootstrap, run_bootstrap
+from ..results.forecast import Fleet, forecast, refits
+from ..results.intervals import Simulation
 from ..results.levels import Level, level_name
 from ..results.posterior import Posterior, read_priors
 from ..results.questions import ask, check_output
@@ -27,6 +29,7 @@ from ..specification.binding import stated_families
 from ..specification.settings import Settings, read_shared, split_dependence
 from ..states.from_values import from_values
 from ..states.interface import Bounded, Question
+from ..states.no_failures import NoFailures
 from ..states.parametric import Fitted
 from .base import Fitter
 
@@ -45,6 +48,7 @@ class ParametricFitter(Fitter[Fitted]):
     ancillary: Any
     shared: Any
     robust: bool
+    _needs_failures = False
 
     def _model(self, settings: Settings) -> Settings:
         """Complete the settings that all parametric fitters have."""
@@ -76,12 +80,12 @@ class ParametricFitter(Fitter[Fitted]):
 
     def _learn(self, arguments: dict[str, Any]) -> Fitted:
         settings = self.model_settings()
-        return Fitted.learn(
-            settings, self._read(*sort_arguments(arguments), settings.wanted_columns()), self._alpha
-        )
+        sample = self._read(*sort_arguments(arguments), settings.wanted_columns())
+        return (Fitted if sample.causes else NoFailures).learn(settings, sample, self._alpha)
 
     def _restore(self, stored: dict[str, Any]) -> Fitted:
-        return Fitted.restore(self.model_settings(), stored, self.time_unit)
+        failures = stored["sample"] is None or stored["sample"].events.codes.any()
+        return (Fitted if failures else NoFailures).restore(self.model_settings(), stored, self.time_unit)
 
     def _verify(self) -> None:
         self.state_.verify()
@@ -177,17 +181,24 @@ class ParametricFitter(Fitter[Fitted]):
         )
 
     def confidence_intervals(
-        self, method: str = "log-wald", *, alpha: float | None = None, side: str = "two-sided"
+        self,
+        method: str = "log-wald",
+        *,
+        alpha: float | None = None,
+        side: str = "two-sided",
+        plan: Any = None,
+        n_resamples: int = 2000,
+        random_state: Seed = None,
     ) -> pd.DataFrame:
         """Return intervals for the parameters.
 
         Parameters
         ----------
-        method : {"log-wald", "wald", "profile"}, default "log-wald"
+        method : {"log-wald", "wald", "profile", "calibrated"}, default "log-wald"
             ``"log-wald"`` works on the log scale for positive parameters. A parameter on a boundary has
             no Wald interval, and gets its one-sided profile interval under every method. An end that the
             data leave open is the end of the parameter's range, with a warning.
-        alpha, side
+        alpha, side, plan, n_resamples, random_state
             As in `estimate`.
 
         Returns
@@ -195,10 +206,8 @@ class ParametricFitter(Fitter[Fitted]):
         DataFrame
             ``lower`` and ``upper``, indexed as ``params_``.
         """
-        level = Level.read(alpha, side, self.alpha)
-        return intervals.parameter_table(
-            self.state_, intervals.parameter_bounds(self.state_, method, level), level
-        )
+        level, simulation = Level.read(alpha, side, self.alpha), Simulation(plan, n_resamples, random_state)
+        return intervals.parameter_intervals(self.state_, method, level, simulation)
 
     def estimate(
         self,
@@ -213,6 +222,9 @@ class ParametricFitter(Fitter[Fitted]):
         conditional_after: Any = None,
         alpha: float | None = None,
         side: str = "two-sided",
+        plan: Any = None,
+        n_resamples: int = 2000,
+        random_state: Seed = None,
     ) -> pd.DataFrame:
         """Estimate a quantity, with bounds.
 
@@ -229,8 +241,10 @@ class ParametricFitter(Fitter[Fitted]):
             condition of a step-stress fit, and otherwise the first row of X.
         cause : label or list of labels, optional
             Life with only these causes acting. For ``"incidence"`` all act, and these are counted.
-        method : {"wald", "profile"}, default "wald"
-            The delta method, on a scale that keeps the bounds in range, or the profile likelihood.
+        method : {"wald", "profile", "calibrated"}, default "wald"
+            The delta method, on a scale that keeps the bounds in range; the profile likelihood; or that
+            with its level found by simulation, which holds with few failures. After a test without
+            failures every method gives the exact bounds.
         under_test : bool, default False
             For a step-stress fit, life under the test's own profile.
         average : bool, default False
@@ -242,17 +256,83 @@ class ParametricFitter(Fitter[Fitted]):
             The bounds are at the level ``1 - alpha``; by default the fitter's.
         side : {"two-sided", "lower", "upper"}, default "two-sided"
             With one side, the other end is that of the quantity's range.
+        plan : Plan or dict, optional
+            For calibrated bounds, as in `bootstrap`. With none, units are censored as the data show.
+        n_resamples : int, default 2000
+            The number of tests simulated at each trial value of a calibrated bound.
+        random_state : int, Generator or None
 
         Returns
         -------
         DataFrame
-            A row for each row of X and value of ``at``, with ``estimate``, ``lower`` and ``upper``.
+            A row for each row of X and value of ``at``, with ``estimate``, ``lower`` and ``upper``. For
+            calibrated bounds, ``attrs["n_failed"]`` is the most simulated tests left out at any bound.
         """
         question = ask(self.state_, quantity, X, at, cause, under_test, average, conditional_after)
-        return self._table(question, method, alpha, side)
+        simulation = Simulation(plan, n_resamples, random_state)
+        return self._table(question, method, alpha, side, **simulation._asdict())
 
-    def _answer(self, question: Question, method: str, level: Level) -> Bounded:  # type: ignore[override]
-        return intervals.quantity_bounds(self.state_, question, method, level)
+    def _answer(self, question: Question, method: str, level: Level, **options: Any) -> Bounded:
+        return intervals.quantity_bounds(self.state_, question, method, level, Simulation(**options))
+
+    def forecast(
+        self,
+        horizon: Any,
+        ages: Any = None,
+        X: Any = None,
+        counts: Any = None,
+        cause: Any = None,
+        *,
+        method: str = "bootstrap",
+        plan: Any = None,
+        n_resamples: int = 2000,
+        random_state: Seed = None,
+        n_jobs: int | None = None,
+        under_test: bool = False,
+        alpha: float | None = None,
+        side: str = "two-sided",
+    ) -> pd.DataFrame:
+        """Forecast how many units of a fleet will fail, with prediction bounds. None is replaced.
+
+        Parameters
+        ----------
+        horizon : float or array-like
+            The further time for which every unit runs.
+        ages : float or array-like, optional
+            The age of each working unit, or kind of unit. By default the fleet is the fit's own survivors,
+            censored and withdrawn, which go on under the stresses that they had.
+        X : array-like or DataFrame, optional
+            Their stresses and covariates. A history counts from each unit's age 0.
+        counts : int or array-like, optional
+            The number of units of each kind; by default one.
+        cause : label or list of labels, optional
+            Count only these causes' failures, with all causes acting.
+        method : {"bootstrap", "plug-in"}, default "bootstrap"
+            The bootstrap averages the count's distribution over refits. The plug-in takes the parameters as
+            known, so its bounds are too narrow unless the data have many failures.
+        plan, n_resamples, random_state, n_jobs
+            As in `bootstrap`; but with no plan, tests are simulated and censored as the data show.
+        under_test, alpha, side
+            As in `estimate`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``horizon``, with ``expected``, ``lower`` and ``upper``. ``attrs["n_failed"]``
+            counts the resamples that were left out.
+        """
+        level, x = Level.read(alpha, side, self.alpha), self.state_.fit.x
+        fleet = Fleet.read(self.state_, horizon, ages, X, counts, cause, under_test)
+        if one_of(method, "method", ("bootstrap", "plug-in")) == "plug-in":
+            if plan is not None or n_resamples != 2000:
+                raise ValueError(
+                    "plan and n_resamples are for method='bootstrap'; the plug-in simulates nothing."
+                )
+            return forecast(fleet, x, level)
+        if self.state_.sample is None:
+            raise ValueError("method: a model made from parameters has no data to resample. Use 'plug-in'.")
+        fleet.check_size(count := experiments.check_resamples(n_resamples))
+        return forecast(fleet, x, level, refits(self.state_, plan, count, random_state, n_jobs))
 
     def score(
         self, X: Any, y: Any = None, scoring_method: str = "log_likelihood", sample_weight: Any = None

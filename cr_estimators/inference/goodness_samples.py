@@ -1,150 +1,22 @@
-"""The samples against which a fit is tested: new lives, censored and recorded as the data were."""
+"""The samples against which a fit is tested, and their statistics."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from ..model.likelihood import Likelihood
-from ..model.lives import Lives
 from ..model.observations import Observations
-from ..model.simulation import Experiment, failures_after, first_failures, mask_causes
-from ..nonparametric.product_limit import RiskTable
-from ..numerics import Array, group_rows
+from ..numerics import Array
 from .coarse import packed, side_by_side, spread, with_rows
 from .fit import Fit
 from .goodness import STATISTICS, statistics
-from .inspections import Inspections
+from .life_tests import Inspected, LifeTest, Rounded
 from .resampling import CHUNK_ELEMENTS, GOOD, refit
 from .rounding import Rounding
-
-
-class LifeTest(Protocol):
-    """A way to run the test again, with exact times."""
-
-    @property
-    def cost(self) -> int:
-        """The number of units."""
-
-    @property
-    def rows(self) -> Array:
-        """The row of the data that each row of a sample is like."""
-
-    def draw(self, x: Array, count: int, rng: np.random.Generator) -> Observations:
-        """Draw samples at the point ``x``."""
-
-
-@dataclass(frozen=True)
-class ObservedCensoring:
-    """New lives for the same units, under the censoring that the data show, for when the plan is unknown.
-
-    A censored unit keeps its censoring time. A failed unit's is drawn from its stratum's product-limit
-    estimate of the censoring distribution, beyond its failure (the conditional bootstrap).
-    The likelihood has one row for each unit.
-    """
-
-    likelihood: Likelihood
-    rows: Array
-    strata: Array
-    masking: Array
-
-    @property
-    def cost(self) -> int:
-        """The number of units."""
-        return self.strata.size
-
-    @property
-    def last_seen(self) -> Array:
-        """Each unit's last time."""
-        data = self.likelihood.data
-        return data.durations[0] if data.upper is None else np.fmax(data.durations[0], data.upper[0])
-
-    def limits(self, count: int, rng: np.random.Generator) -> Array:
-        """Draw the time at which each unit would be censored."""
-        data = self.likelihood.data
-        times, censored = self.last_seen, data.codes[0] == 0
-        limits = np.tile(times, (count, 1))
-        for rows in group_rows(self.strata):
-            failed = rows[~censored[rows]]
-            entry = None if data.entry is None else data.entry[0, rows]
-            curve = RiskTable.of(times[rows], ~censored[rows, None], np.ones(rows.size), entry).censoring()
-            levels = curve.before(times[failed]) * rng.random((count, failed.size))
-            limits[:, failed] = np.maximum(curve.first_below(levels), times[failed])
-        return limits
-
-    def draw(
-        self, x: Array, count: int, rng: np.random.Generator, limits: Array | None = None
-    ) -> Observations:
-        """Draw samples at the point ``x``, and their limits unless these are given."""
-        likelihood, shape = self.likelihood, (count, self.cost)
-        data, affines = likelihood.data, likelihood.layout.affines(likelihood.forms)
-        if data.entry is None:
-            times, codes = first_failures(likelihood.model, [affine(x) for affine in affines], shape, rng)
-        else:
-            lives = Lives.at(likelihood.model, affines, np.repeat(x, count, axis=0), self.cost)
-            drawn = failures_after(lives, np.broadcast_to(data.entry, shape).reshape(-1, 1), rng)
-            times, codes = (part.reshape(shape) for part in drawn)
-        limits = self.limits(count, rng) if limits is None else limits
-        codes = mask_causes(codes * (times <= limits), data.patterns, self.masking, rng)
-        return replace(data, durations=np.minimum(times, limits), codes=codes, upper=None)
-
-
-@dataclass(frozen=True)
-class Rounded:
-    """A test whose times are rounded."""
-
-    test: LifeTest
-    rounding: Rounding
-    censored_too: bool
-
-    @property
-    def cost(self) -> int:
-        """The number of units."""
-        return self.test.cost
-
-    @property
-    def rows(self) -> Array:
-        """The row of the data that each row of a sample is like."""
-        return self.test.rows
-
-    def draw(self, x: Array, count: int, rng: np.random.Generator) -> Observations:
-        """Draw samples at the point ``x``."""
-        return self.rounding.record(self.test.draw(x, count, rng), self.censored_too)
-
-
-@dataclass(frozen=True)
-class Inspected:
-    """A test whose failures are found at inspections.
-
-    Under a plan, ``ends`` has the time at which each row's test stops.
-    """
-
-    test: ObservedCensoring | Experiment
-    inspections: Inspections
-    ends: Array | None = None
-
-    @property
-    def cost(self) -> int:
-        """The number of units."""
-        return self.test.cost
-
-    @property
-    def rows(self) -> Array:
-        """The row of the data that each row of a sample is like."""
-        return self.test.rows
-
-    def draw(self, x: Array, count: int, rng: np.random.Generator) -> Observations:
-        """Draw samples at the point ``x``."""
-        if isinstance(self.test, Experiment):
-            assert self.ends is not None
-            return self.inspections.record(self.test.draw(x, count, rng), self.rows, self.ends, rng)
-        limits = self.test.last_seen if self.inspections.once else self.test.limits(count, rng)
-        return self.inspections.record(
-            self.test.draw(x, count, rng, limits), np.arange(self.cost), limits, rng
-        )
 
 
 class RoundedFits(NamedTuple):
@@ -209,7 +81,8 @@ class Judge:
         for choice, rounding in enumerate(roundings):
             source, intervals = self.pack(rows, rounding.as_intervals(data))
             found = refit(with_rows(self.fitted, source, intervals), self.fit)
-            better = np.flatnonzero((found.status == GOOD) & (found.value > highest + 1e-6))
+            possible = (found.status == GOOD) & rounding.can_give(data)
+            better = np.flatnonzero(possible & (found.value > highest + 1e-6))
             if better.size:
                 best.choice[better], best.x[better], highest[better] = (
                     choice,

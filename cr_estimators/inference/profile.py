@@ -140,6 +140,15 @@ class Profile(NamedTuple):
     doubtful: Array
 
 
+def _origins(likelihood: Likelihood, fit: Fit, z: float) -> tuple[Array, Array, float]:
+    """Return the maxima whose roots are below z, those roots, and the highest log-likelihood."""
+    origins = np.vstack([fit.x, fit.modes])
+    values = likelihood.value(origins)
+    roots = np.sqrt(2 * np.maximum(values[0] - values, 0.0))
+    origins, roots = origins[roots < z][:4], roots[roots < z][:4]
+    return off_independence(origins) if likelihood.layout.estimates_dependence else origins, roots, values[0]
+
+
 @quiet
 def profile_bounds(likelihood: Likelihood, fit: Fit, target: Profiled, size: int, alpha: float) -> Profile:
     """Find where the profile log-likelihood falls by half the chi-square quantile.
@@ -147,17 +156,12 @@ def profile_bounds(likelihood: Likelihood, fit: Fit, target: Profiled, size: int
     The walk starts from every local maximum above that level, and the interval spans what they reach.
     """
     z = -ndtri(alpha / 2)
-    origins = np.vstack([fit.x, fit.modes])
-    values = likelihood.value(origins)
-    roots = np.sqrt(2 * np.maximum(values[0] - values, 0.0))
-    origins, roots = origins[roots < z][:4], roots[roots < z][:4]
-    if likelihood.layout.estimates_dependence:
-        origins = off_independence(origins)
+    origins, roots, top = _origins(likelihood, fit, z)
     origin, side, output = (axis.ravel() for axis in np.indices((len(origins), 2, size)))
     ends, doubtful = np.empty(origin.size), np.zeros(origin.size, dtype=bool)
     for first in range(0, origin.size, 256):
         part = slice(first, first + 256)
-        slices = _Slices(likelihood, target, output[part], 2.0 * side[part] - 1, values[0])
+        slices = _Slices(likelihood, target, output[part], 2.0 * side[part] - 1, top)
         walk = _Walk(slices, fit, origins[origin[part]], roots[origin[part]], z)
         ends[part], doubtful[part] = walk.run()
     ends = ends.reshape(len(origins), 2, size)
@@ -167,6 +171,58 @@ def profile_bounds(likelihood: Likelihood, fit: Fit, target: Profiled, size: int
     return Profile(
         np.sort(target.natural(bounds), axis=0), is_open, doubtful.reshape(ends.shape).sum(axis=0) > 0
     )
+
+
+class End(NamedTuple):
+    """One end of an interval, on the working scale."""
+
+    value: float
+    #: The best fit with that value; None if the end is that of the target's range, or is certain.
+    x: Array | None
+    open: bool
+    doubtful: bool
+
+
+@quiet
+def profile_end(
+    likelihood: Likelihood, fit: Fit, target: Profiled, output: int, side: float, z: float
+) -> End:
+    """Find where the root of the deviance reaches z, on one side of one output."""
+    origins, roots, top = _origins(likelihood, fit, z)
+    slices = _Slices(likelihood, target, np.full(roots.size, output), np.full(roots.size, side), top)
+    walk = _Walk(slices, fit, origins, roots, z)
+    ends, doubtful = walk.run()
+    far = int(np.argmax(ends * side))
+    inner = walk.origin[far] < ends[far] * side < walk.limit[far]
+    is_open = np.isinf(ends[far]) and np.isfinite(walk.origin[far])
+    return End(float(ends[far]), walk.latest[far] if inner else None, bool(is_open), bool(doubtful.any()))
+
+
+def under_spring(
+    likelihood: Likelihood,
+    target: Profiled,
+    outputs: Array,
+    anchor: Array,
+    stiffness: Array,
+    starts: Array,
+    samples: Array | None = None,
+    tolerance: float = 1e-7,
+) -> Solution:
+    """Maximise the likelihood of each member, while a spring pulls its output towards its anchor."""
+
+    def objective(x: Array, chosen: Array) -> tuple[Array, Array, Array]:
+        value, gradient, hessian = likelihood.derivatives(x, None if samples is None else samples[chosen])
+        reached, target_gradient, target_hessian = target.expand(x, outputs[chosen])
+        stretch = reached - anchor[chosen]
+        tension = stiffness[chosen] * stretch
+        square = target_gradient[:, :, None] * target_gradient[:, None, :]
+        return (
+            value - 0.5 * tension * stretch,
+            gradient - tension[:, None] * target_gradient,
+            hessian - stiffness[chosen, None, None] * square - tension[:, None, None] * target_hessian,
+        )
+
+    return maximise(objective, starts, likelihood.layout.box, tolerance=tolerance, iterations=80)
 
 
 class _Points(NamedTuple):
@@ -189,27 +245,15 @@ class _Slices:
     sides: Array
     top: float
 
-    def _climb(self, members: Array, starts: Array, anchor: Array, stiffness: Array) -> Solution:
-        def objective(x: Array, chosen: Array) -> tuple[Array, Array, Array]:
-            value, gradient, hessian = self.likelihood.derivatives(x)
-            target, target_gradient, target_hessian = self.target.expand(x, self.outputs[members[chosen]])
-            stretch = target - anchor[chosen] * self.sides[members[chosen]]
-            tension = stiffness[chosen] * stretch
-            square = target_gradient[:, :, None] * target_gradient[:, None, :]
-            return (
-                value - 0.5 * tension * stretch,
-                gradient - tension[:, None] * target_gradient,
-                hessian - stiffness[chosen, None, None] * square - tension[:, None, None] * target_hessian,
-            )
-
-        return maximise(objective, starts, self.likelihood.layout.box, tolerance=1e-7, iterations=80)
-
     def solve(self, members: Array, starts: Array, anchor: Array, stiffness: Array) -> _Points:
         """Return each member's best fit from its starts, which have shape (members, starts, P)."""
         each, anchors, stiffnesses = (
             np.repeat(part, starts.shape[1]) for part in (members, anchor, stiffness)
         )
-        found = self._climb(each, starts.reshape(each.size, -1), anchors, stiffnesses)
+        outputs, points = self.outputs[each], starts.reshape(each.size, -1)
+        found = under_spring(
+            self.likelihood, self.target, outputs, anchors * self.sides[each], stiffnesses, points
+        )
         best = np.argmax(found.value.reshape(members.size, -1), axis=1)
         found = found.take(np.arange(members.size) * starts.shape[1] + best)
         position = self.target.expand(found.x, self.outputs[members])[0] * self.sides[members]
@@ -240,6 +284,8 @@ class _Walk:
         #: The force that is expected at the goal, and the root's slope there.
         self.force, self.root_slope = z**2 / self.stride, np.zeros(len(x))
         self.stalls = np.zeros(len(x), dtype=int)
+        #: The last point of the profile that was found.
+        self.latest = x.copy()
         self.active = np.isfinite(self.origin) & (self.origin < self.limit) & gradient.any(axis=1)
 
     def _look(self, members: Array) -> _Points:
@@ -302,6 +348,7 @@ class _Walk:
             if not members.size:
                 break
             points = self._look(members)
+            self.latest[members] = points.solution.x
             self._bracket(members, points)
             guess, inside = self._aim(members, points), self.inside[members]
             met, at_limit = np.abs(points.root - self.z) < _CLOSE, inside >= self.limit[members] - 1e-6

@@ -49,6 +49,12 @@ def detect_step(failures: Array, counts: Array) -> float | None:
     return later if later and times[0] < later else _common_step(times)
 
 
+def _last_rows(data: Observations) -> Array:
+    """Mark the rows of each sample that have its latest time."""
+    times = np.where(data.counts > 0, data.durations, -1.0)
+    return times >= times.max(axis=1, keepdims=True) * (1 - 1e-9)
+
+
 @dataclass(frozen=True)
 class Rounding:
     """Records a time as ``origin`` plus a whole number of steps, and as no less than ``least``.
@@ -92,6 +98,15 @@ class Rounding:
         same = np.abs(on_grid - data.durations) < 2 * _SLACK * self.step
         return replace(data, durations=np.where(kept, np.where(same, on_grid, data.durations), times))
 
+    def can_give(self, data: Observations) -> Array:
+        """Mark the samples that it can have given: no time is rounded down to the end of the test."""
+        last = _last_rows(data)
+        return ~(
+            (last & (data.codes > 0)).any(axis=1)
+            & (last & (data.codes == 0)).any(axis=1)
+            & (self.below == DOWN)
+        )
+
     def as_intervals(self, data: Observations) -> Observations:
         """Replace each recorded failure time by the true times that it stands for. It takes no removals."""
         times, failed = data.durations, data.codes > 0
@@ -102,6 +117,6 @@ class Rounding:
             lower = np.maximum(lower, data.entry)
         # No failure is seen after the test has stopped.
         end = np.where(data.counts > 0, times, 0.0).max(axis=1, keepdims=True)
-        stopped = ((times == end) & ~failed & (data.counts > 0)).any(axis=1, keepdims=True)
+        stopped = (_last_rows(data) & ~failed).any(axis=1, keepdims=True)
         upper = np.where(stopped & (lower < end), np.minimum(upper, end), upper)
         return replace(data, durations=np.where(failed, lower, times), upper=np.where(failed, upper, np.nan))

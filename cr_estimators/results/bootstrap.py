@@ -21,7 +21,7 @@ from ..states.parametric import Fitted
 from . import experiments
 from .estimates import Estimates
 from .intervals import parameter_table
-from .levels import Level, level_name
+from .levels import Level, report_too_few
 from .questions import ask, check_output
 
 
@@ -35,7 +35,13 @@ class HasFit(Protocol):
         """What the fit learnt."""
 
 
-def report_failures(failed: int, total: int, reasons: str, what: str = "resamples") -> None:
+def report_failures(
+    failed: int,
+    total: int,
+    reasons: str,
+    what: str = "resamples",
+    remedy: str = "Prefer profile intervals, or a simpler model.",
+) -> None:
     """Raise if almost nothing is left, and warn if enough failed to bend a tail."""
     if total - failed < min(2, total):
         raise ConvergenceError(
@@ -44,19 +50,7 @@ def report_failures(failed: int, total: int, reasons: str, what: str = "resample
     if failed > 0.01 * total:
         warn(
             f"{failed} of {total} {what} could not be fitted ({reasons}). They are the extreme ones, so "
-            "results from the rest are likely to be too narrow. Prefer profile intervals, or a simpler "
-            "model.",
-            ConvergenceWarning,
-        )
-
-
-def report_too_few(count: int, alpha: float) -> None:
-    """Warn if an interval's ends lie beyond the most extreme resamples."""
-    needed = int(np.ceil(2 / alpha - 1 - 1e-9))
-    if count < needed:
-        warn(
-            f"n_resamples: {count} resamples cannot reach the ends of a {level_name(alpha)} interval, so "
-            f"these bounds are too narrow. It takes {needed} at the least, and many more to be steady.",
+            "results from the rest are likely to be too narrow. " + remedy,
             ConvergenceWarning,
         )
 

@@ -16,10 +16,10 @@ from ..numerics import Array
 from ..states.answers import values
 from ..states.curves import CurveState
 from ..states.interface import Bounded, Question
-from .bootstrap import report_failures, report_too_few
+from .bootstrap import report_failures
 from .estimates import Estimates
 from .intervals import interval_table
-from .levels import Level
+from .levels import Level, report_too_few
 from .questions import ask, check_output
 
 

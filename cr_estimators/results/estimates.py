@@ -32,10 +32,9 @@ class Estimates:
         self, question: Question, method: str, alpha: float | None, side: str, **options: Any
     ) -> pd.DataFrame:
         level = Level.read(alpha, side, self._source.alpha)
-        values, caveat = self._answer(question, method, level, **options)
-        ends = whole_range(question)
-        bounds = level.applied(np.clip(values[1:], *ends), ends)
-        return tabulate(question, Bounded(np.vstack([values[0], bounds]), caveat))
+        answer, ends = self._answer(question, method, level, **options), whole_range(question)
+        bounds = level.applied(np.clip(answer.values[1:], *ends), ends)
+        return tabulate(question, answer._replace(values=np.vstack([answer.values[0], bounds])))
 
     def contrast(
         self,

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..censoring import Plan, as_table
+from ..censoring import Plan, Rows, as_table
 from ..data import labels
 from ..data.columns import whole_number
 from ..data.covariates import Covariates
@@ -44,8 +44,8 @@ def _one_test(plan: Plan, rows: Array, cells: Array) -> Groups:
     return [(plan, rows if np.ptp(cells[rows]) else rows[:1])]
 
 
-def simulate(fitted: Fitted, plan: Any, X: Any, random_state: Seed, censored_label: Any) -> pd.DataFrame:
-    """Simulate one experiment as a table."""
+def design(fitted: Fitted, plan: Any, X: Any) -> tuple[Experiment, Covariates]:
+    """Return the experiment that a plan and X describe, and the covariates of the rows of its samples."""
     spec = fitted.specification
     _check(plan)
     if isinstance(plan, Mapping) and X is not None:
@@ -66,13 +66,27 @@ def simulate(fitted: Fitted, plan: Any, X: Any, random_state: Seed, censored_lab
     units = spec.population(rows, under_test=True)
     experiment = Experiment(units.model, units.affines, groups, patterns, np.zeros(0))
     limits.enforce(experiment.cost, limits.UNITS, "plan", "units", "Simulate a smaller test.")
-    drawn = experiment.run(fitted.fit.x[None], 1, generator(random_state))
+    return experiment, rows.take(experiment.rows)
+
+
+def simulate(fitted: Fitted, plan: Any, X: Any, random_state: Seed, censored_label: Any) -> pd.DataFrame:
+    """Simulate one experiment as a table."""
+    experiment, rows = design(fitted, plan, X)
+    return as_data(
+        experiment.run(fitted.fit.x[None], 1, generator(random_state)), rows, fitted.causes, censored_label
+    )
+
+
+def as_data(
+    drawn: Rows, rows: Covariates, causes: Sequence[Any], censored_label: Any = "auto"
+) -> pd.DataFrame:
+    """Label one simulated test, with its stresses."""
     if not np.isfinite(drawn.durations[drawn.weights > 0]).all():
         raise ValueError(
             "plan: some units never fail under this model, so the test does not end. Use a time limit."
         )
-    stresses = rows.take(experiment.rows[drawn.weights[0] > 0]).frame()
-    outcomes = as_table(drawn, spec.causes, censored_label)
+    stresses = rows.take(np.flatnonzero(drawn.weights[0])).frame()
+    outcomes = as_table(drawn, causes, censored_label)
     if clash := [name for name in stresses if name in outcomes]:
         raise ValueError(f"X: the simulated table has its own column {clash[0]!r}. Rename that covariate.")
     return pd.concat([outcomes, stresses], axis=1)
@@ -182,7 +196,7 @@ def strata(fitted: Fitted, sample: Sample) -> Array:
 
 def by_units(fitted: Fitted) -> tuple[Likelihood, NestedScheme]:
     """Return the scheme that resamples units within stress levels or, for a robust fit, whole clusters."""
-    likelihood = fitted.specification.unit_by_unit(fitted.data, fitted.fit.density)
+    likelihood = fitted.specification.unit_by_unit(fitted.data, fitted.likelihood.density)
     if fitted.clusters is not None:
         return likelihood, ClusterResampling(likelihood.data, fitted.clusters)
     return likelihood, UnitResampling(likelihood.data, strata(fitted, fitted.data.unpacked()))

@@ -11,34 +11,20 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..censoring import TypeI
 from ..data.columns import as_times, whole_number
 from ..exceptions import ConvergenceError, DataWarning, warn
-from ..inference.coarse import packed, with_rows
+from ..inference.coarse import packed
 from ..inference.goodness import STATISTICS
-from ..inference.goodness_samples import GoodnessTask, Inspected, Judge, LifeTest, ObservedCensoring, Rounded
-from ..inference.inspections import Inspections
+from ..inference.goodness_samples import GoodnessTask, Judge
+from ..inference.life_tests import LifeTest, Rounded
 from ..inference.parallel import run_in_chunks
 from ..inference.rounding import Rounding, detect_step
 from ..model.observations import Observations
-from ..model.simulation import Experiment, masking_chances
 from ..numerics import Array, Seed
 from ..specification.binding import observations
 from ..states.parametric import Fitted
-from . import experiments
 from .bootstrap import report_failures
-
-# A few rows can stand for millions of units, each of which would be simulated, refitted and sorted. So units
-# without a row of their own get this fraction of the limits on simulation.
-_WEIGHTED_SHARE = 50
-
-
-def _check_size(units: float, n_rows: int, n_resamples: int) -> None:
-    part, fewer = "Test a random part of the units.", "Lower n_resamples, or test a random part of the units."
-    for count, share, what in ((units, 1, "units"), (units - n_rows, _WEIGHTED_SHARE, "units without a row")):
-        limits.enforce(count, limits.UNITS // share, "weights", what, part)
-        most = limits.SIMULATED_UNITS // share
-        limits.enforce(count * n_resamples, most, "n_resamples", f"simulated {what}", fewer)
+from .reruns import rerun
 
 
 def _unpacked(fitted: Fitted) -> tuple[Array, Observations]:
@@ -62,44 +48,6 @@ def _judge(fitted: Fitted) -> Judge:
         pieces = int(np.clip(np.ceil(4 * largest / np.sqrt(sample.units.sum())), 8, 500))
     first_time = float(ends[ends > 0].min()) if at_zero else None
     return Judge(likelihood, predicting, fitted.fit, cells, first_time, pieces)
-
-
-def _as_observed(fitted: Fitted, judge: Judge) -> ObservedCensoring:
-    """Return the test that simulates new lives under the censoring that the data show."""
-    sample = fitted.data.unpacked()
-    units = experiments.each_unit(sample.counts, "a test without a plan")
-    chances, rows = (
-        masking_chances(sample.events.patterns, sample.totals()),
-        fitted.data.unpacked_rows()[units],
-    )
-    sample = replace(sample.take(units), weights=None)
-    likelihood = with_rows(judge.predicting, rows, observations(sample))
-    return ObservedCensoring(likelihood, rows, experiments.strata(fitted, sample), chances)
-
-
-def _as_planned(fitted: Fitted, judge: Judge, plan: Any) -> Experiment:
-    """Return the test that runs the plan, with exact times, on the model that predicts."""
-    sample = fitted.data
-    if sample.upper is not None:
-        fitted = replace(fitted, sample=replace(sample, durations=sample.ends, upper=None))
-    experiment = experiments.planned(fitted, plan)[1]
-    assert isinstance(experiment, Experiment)
-    return replace(experiment, affines=judge.predicting.layout.affines(judge.predicting.forms))
-
-
-def _inspected(fitted: Fitted, test: ObservedCensoring | Experiment) -> Inspected:
-    if isinstance(test, ObservedCensoring):
-        return Inspected(test, Inspections.of(test.likelihood.data, test.strata))
-    inspections = Inspections.of(observations(fitted.data), experiments.strata(fitted, fitted.data))
-    ends = []
-    for plan, rows in test.groups:
-        if not isinstance(plan, TypeI) or not inspections.schedules:
-            raise ValueError(
-                "plan: with intervals (upper) it must be TypeI, and the units of a stress level must share "
-                "their inspections. Leave out plan, and units are censored and inspected as the data show."
-            )
-        ends.append(np.full(rows.size if rows.size > 1 else plan.most_rows, plan.time))
-    return Inspected(test, inspections, np.concatenate(ends))
 
 
 def _step(fitted: Fitted, resolution: Any) -> float | None:
@@ -156,13 +104,10 @@ def goodness_of_fit(
     """Test the system and each cause, with p-values from refitted simulations."""
     sample, total, step = fitted.data, whole_number(n_resamples, "n_resamples"), _step(fitted, resolution)
     limits.enforce(total, limits.RESAMPLES, "n_resamples", "resamples", "A few thousand are enough.")
-    _check_size(sample.units.sum(), len(sample), total)
-    judge = _judge(fitted)
-    test = _as_observed(fitted, judge) if plan is None else _as_planned(fitted, judge, plan)
-    _check_size(test.cost, len(sample), total)
-    x = fitted.fit.x
+    judge, x = _judge(fitted), fitted.fit.x
+    test = rerun(fitted, judge.predicting, plan, total, weighted_share=50)
     if sample.upper is not None:
-        task = GoodnessTask(judge, _inspected(fitted, test), x)
+        task = GoodnessTask(judge, test, x)
         observed = judge.statistics(*judge.pack(*_unpacked(fitted)), x[None])[0]
     elif step is not None:
         task, observed = _rounded(fitted, judge, test, step)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..data.columns import one_of
+from ..exceptions import ConvergenceWarning, warn
 from ..numerics import Array
 
 
@@ -21,6 +22,17 @@ def significance(alpha: Any) -> float:
 def level_name(alpha: float) -> str:
     """Name the level of bounds, as in 95%."""
     return f"{100 * (1 - alpha):g}%"
+
+
+def report_too_few(count: int, alpha: float) -> None:
+    """Warn if an interval's ends lie beyond the most extreme resamples."""
+    needed = int(np.ceil(2 / alpha - 1 - 1e-9))
+    if count < needed:
+        warn(
+            f"n_resamples: {count} resamples cannot reach the ends of a {level_name(alpha)} interval, so "
+            f"these bounds are too narrow. It takes {needed} at the least, and many more to be steady.",
+            ConvergenceWarning,
+        )
 
 
 class Level(NamedTuple):

@@ -158,10 +158,15 @@ def tabulate(question: Question, answer: Bounded) -> pd.DataFrame:
             f"Some {question.contrast}s are undefined, as both values are 0 or both infinite.",
             IdentifiabilityWarning,
         )
-    elif undefined or (question.quantity in ("mean", "life") and np.isinf(values[0]).any()):
+    elif undefined or (
+        question.quantity in ("mean", "life") and np.isinf(values[0]).any() and not answer.exact
+    ):
         warn(
             f"The {question.quantity} is infinite or undefined for some rows: the fitted tail is too heavy, "
             "or never falls that far. Ask for 'restricted_mean', or for 'life' at a smaller fraction.",
             IdentifiabilityWarning,
         )
-    return headings(question).assign(estimate=values[0], lower=values[1], upper=values[2])
+    table = headings(question).assign(estimate=values[0], lower=values[1], upper=values[2])
+    if answer.n_failed is not None:
+        table.attrs["n_failed"] = answer.n_failed
+    return table

@@ -235,6 +235,8 @@ def _typical_log_time(sample: Sample) -> float:
     """Return the mean log time of the failures."""
     times = sample.ends
     failed = (sample.events.codes > 0) & (times > 0)
+    if not sample.events.codes.any():
+        return float(np.log(times.max() or 1.0))
     if not failed.any():
         raise ValueError("durations: every failure is at time 0, so no life distribution can be estimated.")
     logs = np.log(times, out=np.zeros(len(sample)), where=failed)

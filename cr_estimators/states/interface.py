@@ -63,6 +63,10 @@ class Bounded(NamedTuple):
     values: Array
     #: Why the bounds are missing, or are not to be trusted.
     caveat: Note | None = None
+    #: Where the bounds come from simulated tests, the most that were left out at any bound.
+    n_failed: int | None = None
+    #: Whether the bounds are exact, so that an infinite estimate needs no warning of its own.
+    exact: bool = False
 
 
 class State(Protocol):

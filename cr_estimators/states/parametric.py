@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..exceptions import IdentifiabilityWarning, NotAvailableError, Note, warn
 from ..inference.estimands import QUANTITIES, Derived, Parameters, Target
 from ..inference.fit import Fit, diverged, maximum_likelihood
 from ..inference.populations import Averaged, Contrast
-from ..inference.profile import Profile, ProfiledParameters, profile_bounds
+from ..inference.profile import Profile, Profiled, ProfiledParameters, profile_bounds
 from ..inference.sandwich import Clusters, sandwich
 from ..inference.wald import wald_bounds
 from ..model.likelihood import Likelihood
@@ -234,8 +234,8 @@ class Fitted(State):
         )
         return pd.DataFrame(natural, columns=self.specification.index[np.isin(layout.shown, layout.free)])
 
-    def profile_intervals(self, chosen: Array, alpha: float) -> Profile:
-        """Return the profile bounds of the chosen reported parameters."""
+    def intervals_by(self, bounder: Callable[[Profiled, int], Profile], chosen: Array) -> Profile:
+        """Return the likelihood bounds of the chosen reported parameters."""
         layout, marks = self.specification.layout, np.zeros((2, chosen.size), dtype=bool)
         profile, moves = (
             Profile(np.tile(self.values[chosen], (2, 1)), marks, marks.copy()),
@@ -243,9 +243,7 @@ class Fitted(State):
         )
         if moves.any():
             target = ProfiledParameters(layout, layout.shown[chosen][moves], self.fit.x)
-            for whole, part in zip(
-                profile, profile_bounds(self.likelihood, self.fit, target, int(moves.sum()), alpha)
-            ):
+            for whole, part in zip(profile, bounder(target, int(moves.sum()))):
                 whole[:, moves] = part
         return profile
 
@@ -258,7 +256,9 @@ class Fitted(State):
         )
         if lost.size:
             if alpha not in self._boundary_bounds:
-                profile = self.profile_intervals(lost, alpha)
+                profile = self.intervals_by(
+                    partial(profile_bounds, self.likelihood, self.fit, alpha=alpha), lost
+                )
                 report_profile(
                     profile._replace(open=profile.open & False), [self.specification.keys[j] for j in lost]
                 )

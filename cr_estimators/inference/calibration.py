@@ -1,0 +1,142 @@
+"""Likelihood bounds whose level is found by simulation.
+
+With the words of `profile`: the profile's bound is the position at which the root reaches the normal
+quantile z. With few failures the root is not normal, so z is replaced by the root's own quantile,
+
+    critical(position) = the 1 - alpha / 2 quantile of the root at that position,
+
+in tests that are simulated from the best fit *with that position*. The bound solves
+
+    root(position) = critical(position)
+
+The right side changes slowly, so a few secant steps do. Every step uses the same random numbers. A simulated
+test that cannot be fitted is left out, as the data would have been; the level holds among those that can.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..model.likelihood import Likelihood
+from ..numerics import Array, quiet
+from .fit import Fit
+from .life_tests import Reruns
+from .profile import End, Profile, Profiled, profile_end, under_spring
+from .resampling import GOOD, refit
+
+# The spring is this many times as stiff as the profile, so a fit under it stops just short of its anchor.
+_STIFF = 30.0
+# The search ends when the root is this near its critical value, which is about that value's own noise.
+_NEAR = 0.04
+_LEAST_ROOT, _MOST_ROOT = 0.05, 8.0
+
+
+class Hypothesis(NamedTuple):
+    """That one output of a target has some working value."""
+
+    target: Profiled
+    output: int
+    value: float
+    #: About the standard error of that output.
+    error: float
+
+
+class Roots(NamedTuple):
+    """Each sample's root, positive if the hypothesis is above its estimate, and its best fit under it."""
+
+    root: Array
+    x: Array
+
+
+@quiet
+def signed_roots(
+    likelihood: Likelihood, fit: Fit, hypothesis: Hypothesis, starts: Array, side: float = 0.0
+) -> Roots:
+    """Test a hypothesis in every sample, from ``starts`` that obey it. The root is NaN where a fit fails.
+
+    With a ``side``, roots of the other sign are not computed, and are given as 0.
+    """
+    target, output, value, error = hypothesis
+    free = refit(likelihood, fit)
+    roots, good = Roots(np.full(len(free.x), np.nan), free.x.copy()), np.flatnonzero(free.status == GOOD)
+    if good.size:
+        roots.root[good] = 0.0
+        signs = np.sign(value - target.expand(free.x[good], np.full(good.size, output))[0])
+        good, signs = good[signs != -side], signs[signs != -side]
+    if good.size:
+        outputs, stiffness = np.full(good.size, output), np.full(good.size, _STIFF / error**2)
+        starts = np.broadcast_to(starts, free.x.shape)[good]
+        held = under_spring(
+            likelihood, target, outputs, np.full(good.size, value), stiffness, starts, good, 1e-5
+        )
+        # The spring has the energy stiffness * gap^2 / 2, and the root is straight over that small gap.
+        drop = np.maximum(free.value[good] - likelihood.value(held.x, good), 1e-12)
+        energy = np.maximum(free.value[good] - held.value - drop, 0.0)
+        root = np.sqrt(2 * drop) + np.minimum(2 * energy / np.sqrt(2 * drop), np.sqrt(2 * drop))
+        roots.root[good], roots.x[good] = np.where(held.converged, signs * root, np.nan), held.x
+    return roots
+
+
+def _simulated_roots(reruns: Reruns, hypothesis: Hypothesis, x: Array, side: float) -> Array:
+    """Return the outward roots of the tests that are simulated at ``x`` and can be fitted."""
+    around = replace(reruns.fit, x=x)
+
+    def task(count: int, seed: np.random.SeedSequence) -> Array:
+        return side * signed_roots(reruns.draw(x[None], count, seed), around, hypothesis, x, side).root
+
+    roots = np.concatenate(reruns.in_chunks(task))
+    return roots[~np.isnan(roots)]
+
+
+class Calibrated(NamedTuple):
+    """Calibrated intervals, and for each end the number of simulated tests that were left out."""
+
+    profile: Profile
+    n_failed: Array
+
+
+def _end(reruns: Reruns, target: Profiled, output: int, side: float, alpha: float) -> tuple[End, int]:
+    """Return one end of an interval, and the number of tests left out in its last step."""
+    likelihood, fit, z, failed = reruns.likelihood, reruns.fit, float(-ndtri(alpha / 2)), 0
+    estimate = target.expand(fit.x[None], np.array([output]))[0][0]
+    tried: list[tuple[float, float]] = []
+    end = profile_end(likelihood, fit, target, output, side, z)
+    for _ in range(5):
+        if end.x is None:
+            break
+        hypothesis = Hypothesis(target, output, end.value, abs(end.value - estimate) / z)
+        roots = _simulated_roots(reruns, hypothesis, end.x, side)
+        failed = reruns.count - roots.size
+        if roots.size < min(reruns.count, 2 / alpha - 1) / 2:
+            # Under this value hardly any test could be fitted, so there is nothing to calibrate by.
+            return end._replace(doubtful=True), failed
+        gap = float(np.quantile(roots, 1 - alpha / 2, method="weibull")) - z
+        # The critical value follows the root with a slope far below 1, and noise must not say otherwise.
+        slope = np.clip((gap - tried[-1][1]) / (z - tried[-1][0]), -2.0, -0.6) if tried else -1.0
+        tried.append((z, gap))
+        z = float(np.clip(z - gap / slope, _LEAST_ROOT, _MOST_ROOT))
+        end = profile_end(likelihood, fit, target, output, side, z)
+        if abs(z - tried[-1][0]) < _NEAR * len(tried):
+            break
+    else:
+        end = end._replace(doubtful=True)
+    return end, failed
+
+
+@quiet
+def calibrated_bounds(reruns: Reruns, target: Profiled, size: int, alpha: float, wanted: Array) -> Calibrated:
+    """Calibrate the ``wanted`` ends, lower and upper, of each interval. The others are its limits."""
+    bounds, doubtful = target.limits(np.arange(size)).copy(), np.zeros((2, size), dtype=bool)
+    n_failed, is_open = np.zeros((2, size), dtype=int), doubtful.copy()
+    for side, output in zip(*np.nonzero(np.broadcast_to(wanted, (2, size)))):
+        end, n_failed[side, output] = _end(reruns, target, output, 2.0 * side - 1, alpha)
+        bounds[side, output], is_open[side, output], doubtful[side, output] = (
+            end.value,
+            end.open,
+            end.doubtful,
+        )
+    return Calibrated(Profile(np.sort(target.natural(bounds), axis=0), is_open, doubtful), n_failed)

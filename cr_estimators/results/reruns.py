@@ -1,0 +1,89 @@
+"""Choosing how the test that gave the data is run again: under its plan, or as the data show it."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..censoring import TypeI
+from ..inference.coarse import with_rows
+from ..inference.inspections import Inspections
+from ..inference.life_tests import Inspected, LifeTest, ObservedCensoring, Reruns
+from ..model.likelihood import Likelihood
+from ..model.simulation import Experiment, masking_chances
+from ..numerics import Seed, generator
+from ..specification.binding import observations
+from ..states.parametric import Fitted
+from . import experiments
+
+
+def _check_size(units: float, n_rows: int, n_resamples: int, weighted_share: int) -> None:
+    part, fewer = "Use a random part of the units.", "Lower n_resamples, or use a random part of the units."
+    for count, share, what in ((units, 1, "units"), (units - n_rows, weighted_share, "units without a row")):
+        limits.enforce(count, limits.UNITS // share, "weights", what, part)
+        most = limits.SIMULATED_UNITS // share
+        limits.enforce(count * n_resamples, most, "n_resamples", f"simulated {what}", fewer)
+
+
+def _as_observed(fitted: Fitted, truth: Likelihood) -> ObservedCensoring:
+    """Return the test that simulates new lives under the censoring that the data show."""
+    sample = fitted.data.unpacked()
+    units = experiments.each_unit(sample.counts, "a test without a plan")
+    chances = masking_chances(sample.events.patterns, sample.totals())
+    rows, sample = fitted.data.unpacked_rows()[units], replace(sample.take(units), weights=None)
+    likelihood = with_rows(truth, rows, observations(sample))
+    return ObservedCensoring(likelihood, rows, experiments.strata(fitted, sample), chances)
+
+
+def _as_planned(fitted: Fitted, truth: Likelihood, plan: Any) -> Experiment:
+    """Return the test that runs the plan, with exact times."""
+    sample = fitted.data
+    if sample.upper is not None:
+        fitted = replace(fitted, sample=replace(sample, durations=sample.ends, upper=None))
+    experiment = experiments.planned(fitted, plan)[1]
+    assert isinstance(experiment, Experiment)
+    return replace(experiment, affines=truth.layout.affines(truth.forms))
+
+
+def _inspected(fitted: Fitted, test: ObservedCensoring | Experiment) -> Inspected:
+    if isinstance(test, ObservedCensoring):
+        return Inspected(test, Inspections.of(test.likelihood.data, test.strata))
+    inspections = Inspections.of(observations(fitted.data), experiments.strata(fitted, fitted.data))
+    ends = []
+    for plan, rows in test.groups:
+        if not isinstance(plan, TypeI) or not inspections.schedules:
+            raise ValueError(
+                "plan: with intervals (upper) it must be TypeI, and the units of a stress level must share "
+                "their inspections. Leave out plan, and units are censored and inspected as the data show."
+            )
+        ends.append(np.full(rows.size if rows.size > 1 else plan.most_rows, plan.time))
+    return Inspected(test, inspections, np.concatenate(ends))
+
+
+def rerun(fitted: Fitted, truth: Likelihood, plan: Any, n_resamples: int, weighted_share: int) -> LifeTest:
+    """Return the way to run the test again. ``truth`` has the forms from which the lives are drawn.
+
+    A few rows can stand for millions of units, each of which would be simulated. So units without a row of
+    their own get only one part in ``weighted_share`` of the limits on simulation.
+    """
+    sample = fitted.data
+    _check_size(sample.units.sum(), len(sample), n_resamples, weighted_share)
+    test = _as_observed(fitted, truth) if plan is None else _as_planned(fitted, truth, plan)
+    _check_size(test.cost, len(sample), n_resamples, weighted_share)
+    return test if sample.upper is None else _inspected(fitted, test)
+
+
+def reruns(
+    fitted: Fitted, plan: Any, n_resamples: Any, random_state: Seed, n_jobs: int | None = None
+) -> Reruns:
+    """Return so many tests like the one that was run, ready to be fitted."""
+    count, sample = experiments.check_resamples(n_resamples), fitted.data
+    test = rerun(fitted, fitted.likelihood, plan, count, weighted_share=10)
+    cells = sample.covariates.cells(fitted.specification.used)[0]
+    # Merging pays where most of the rows are survivors that are alike.
+    merged = sample.upper is not None or cells.max() + sample.totals()[1:].sum() < test.rows.size / 3
+    seed = int(generator(random_state).integers(2**63))
+    return Reruns(fitted.likelihood, fitted.fit, test, cells if merged else None, count, seed, n_jobs)

@@ -1,0 +1,5 @@
+"""Simulation studies: how an analysis behaves when the truth is known."""
+
+from .study import monte_carlo
+
+__all__ = ["monte_carlo"]
