@@ -48,17 +48,13 @@ def lifelines(data):
 def speed(sizes=(1_000, 10_000, 100_000)):
     for data in map(cohort, sizes):
         (own, _), (peer, _) = best_times(partial(ours, data), partial(lifelines, data))
-        print(
-            f"{len(data):,} rows: {own:.3f} s, lifelines' two fits {peer:.2f} s, {peer / own:.1f} times faster"
-        )
+        print(f"{len(data):,} rows: {own:.3f} s; lifelines' two fits take {peer / own:.1f} times as long")
 
 
 def size(small=100_000):
     (first, _), (second, _) = best_times(*(partial(ours, cohort(n)) for n in (small, 10 * small)))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
-    print(
-        f"{10 * small:,} rows: {second:.1f} s, {second / first:.1f} times {small:,}; the process's peak is {peak:.2f} GB"
-    )
+    print(f"{10 * small:,} rows: {second:.1f} s, {second / first:.1f} times {small:,}; peak {peak:.2f} GB")
 
 
 def coverage(runs=2000, n=1000):
@@ -75,9 +71,8 @@ def coverage(runs=2000, n=1000):
         tables = [fitted.confidence_intervals(), *(fitted.estimate(q, row, t, c) for q, t, c in questions)]
         lower, upper = np.vstack([table[["lower", "upper"]] for table in tables]).T
         covered += (lower <= truth) & (truth <= upper)
-    print(
-        f"Coverage of 95% bounds at n = {n}, in {runs} runs (error {100 * (0.95 * 0.05 / runs) ** 0.5:.1f} points)"
-    )
+    error = 100 * (0.95 * 0.05 / runs) ** 0.5
+    print(f"Coverage of 95% bounds at n = {n}, in {runs} runs (error {error:.1f} points)")
     for name, count in zip([*fitted.params_.index, *questions], covered):
         print(f"  {name}: {100 * count / runs:.1f}%")
 

@@ -123,7 +123,8 @@ def run(name):
     )
     print(
         f"{name:10} {scores}; ours less the better peer {excess.mean():+.2f}, paired error {error:.2f}"
-        f"{'' if excess.mean() <= error else ' (NOT within it)'}; {seconds[2] / seconds[0]:.1f} times faster than boosting",
+        f"{'' if excess.mean() <= error else ' (NOT within it)'}; "
+        f"{seconds[2] / seconds[0]:.1f} times faster than boosting",
         flush=True,
     )
 
