@@ -12,15 +12,17 @@ from sklearn.utils import Tags
 from ..data.forms import Reading, read_sample
 from ..data.sample import Sample
 from ..exceptions import NotAvailableError, announce
+from ..nonparametric.scores import concordance
 from ..numerics import Array
 from ..plotting.curves import plot_curve, plot_incidence
+from ..plotting.effects import plot_partial_effects
 from ..results import predictions
 from ..results.estimates import Estimates
 from ..results.levels import significance
 from ..results.residuals import residuals
 from ..results.scoring import Scored, read_scored
 from ..states.interface import State
-from .estimator import Stored
+from .estimator import Display, Stored
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,6 +63,10 @@ class Fitter(Estimates, Stored[S]):
         sample_weight: Any = None,
         cluster: Any = None,
         cluster_col: Any = None,
+        df: Any = None,
+        event_observed: Any = None,
+        label: str | None = None,
+        timeline: Any = None,
     ) -> Self:
         """Fit the model: ``fit(durations, events, ...)``, ``fit(X, y)`` or ``fit(df, duration_col=...)``.
 
@@ -92,6 +98,12 @@ class Fitter(Estimates, Stored[S]):
         cluster : array-like of shape (n,), optional
             A label for each group of units that are not independent, such as a litter or a batch. Errors
             are then robust, and the bootstrap draws whole groups.
+        df, event_observed
+            lifelines' names for the DataFrame and for ``events``.
+        label : str, optional
+            The name of this fit in plots, and in tables such as ``survival_function_``.
+        timeline : array-like, optional
+            The times of those tables, and of predictions and plots that are given none.
 
         Returns
         -------
@@ -105,13 +117,18 @@ class Fitter(Estimates, Stored[S]):
             If the likelihood has no finite maximum.
         """
         arguments = dict(locals())
-        del arguments["self"]
+        del arguments["self"], arguments["label"], arguments["timeline"]
         self._forget()
+        for theirs, ours in (("df", "durations"), ("event_observed", "events")):
+            if (value := arguments.pop(theirs)) is not None:
+                if arguments[ours] is not None:
+                    raise ValueError(f"{theirs}: it is another name for {ours}, so give only one of them.")
+                arguments[ours] = value
         significance(self.alpha)
         maker = self._detached()
         state = maker._learn(arguments)
         announce(state.notes)
-        self._settle(state, maker)
+        self._settle(state, maker, Display.read(label, timeline, state.time_unit))
         return self
 
     def _read(self, given: dict[str, Any], roles: dict[str, Any], wanted: set[str] | None = None) -> Sample:
@@ -156,7 +173,10 @@ class Fitter(Estimates, Stored[S]):
     @property
     def _label(self) -> str:
         """The name under which lifelines' helpers list this fitter."""
-        return type(self).__name__
+        return self._display.label or type(self).__name__
+
+    def _times(self, times: Any) -> Any:
+        return self._display.timeline if times is None else times
 
     @property
     def causes_(self) -> list[Any]:
@@ -203,7 +223,15 @@ class Fitter(Estimates, Stored[S]):
     @property
     def timeline(self) -> Array:
         """The times that are used where none are given."""
-        return self.state_.timeline()
+        stated = self._display.timeline
+        return self.state_.timeline() if stated is None else np.array(stated)
+
+    @property
+    def concordance_index_(self) -> float:
+        """Harrell's index of `predict` on the fitted data, for failure from any cause."""
+        state = self.state_
+        X = state.data.covariates.frame() if state.needs_rows else None
+        return concordance(state.data, np.broadcast_to(self.predict(X), len(state.data)))
 
     def _without_covariates(self) -> None:
         if self.state_.needs_rows:
@@ -271,7 +299,9 @@ class Fitter(Estimates, Stored[S]):
         DataFrame
             Times by rows of X.
         """
-        return predictions.curve(self.state_, "survival", X, times, cause, conditional_after, under_test)
+        return predictions.curve(
+            self.state_, "survival", X, self._times(times), cause, conditional_after, under_test
+        )
 
     def predict_hazard(
         self,
@@ -283,7 +313,9 @@ class Fitter(Estimates, Stored[S]):
         under_test: bool = False,
     ) -> pd.DataFrame:
         """Predict the hazard rate. Arguments and result are as in `predict_survival_function`."""
-        return predictions.curve(self.state_, "hazard", X, times, cause, conditional_after, under_test)
+        return predictions.curve(
+            self.state_, "hazard", X, self._times(times), cause, conditional_after, under_test
+        )
 
     def predict_cumulative_hazard(
         self,
@@ -296,7 +328,7 @@ class Fitter(Estimates, Stored[S]):
     ) -> pd.DataFrame:
         """Predict minus the log of survival. Arguments and result are as in `predict_survival_function`."""
         return predictions.curve(
-            self.state_, "cumulative_hazard", X, times, cause, conditional_after, under_test
+            self.state_, "cumulative_hazard", X, self._times(times), cause, conditional_after, under_test
         )
 
     def predict_cumulative_incidence(
@@ -314,7 +346,7 @@ class Fitter(Estimates, Stored[S]):
         ndarray of shape (rows, 1 + causes, times)
             Index 0 of the middle axis is survival, as in hazardous; that axis sums to 1.
         """
-        return predictions.incidence(self.state_, X, times, under_test, conditional_after)
+        return predictions.incidence(self.state_, X, self._times(times), under_test, conditional_after)
 
     def predict_percentile(
         self,
@@ -403,14 +435,19 @@ class Fitter(Estimates, Stored[S]):
             As in `predict_survival_function`.
         **options
             ``ax``; ``label``; ``ci_show`` (default True); ``bounds``, a bootstrap or posterior from which
-            to take the band; ``under_test``; ``average``, for the rows' mean curve; and anything else for
-            matplotlib's ``plot``.
+            to take the band; ``under_test``; ``average``, for the rows' mean curve; lifelines'
+            ``at_risk_counts``, ``show_censors`` and ``censor_styles``; and anything else for matplotlib's
+            ``plot``.
 
         Returns
         -------
         matplotlib.axes.Axes
         """
-        return plot_curve(self, "survival", X, times, cause, **options)
+        return self._plot("survival", X, times, cause, options)
+
+    def _plot(self, quantity: str, X: Any, times: Any, cause: Any, options: dict[str, Any]) -> Axes:
+        options.setdefault("label", self._display.label)
+        return plot_curve(self, quantity, X, self._times(times), cause, **options)
 
     def plot(self, X: Any = None, times: Any = None, cause: Any = None, **options: Any) -> Axes:
         """Do the same as `plot_survival_function`."""
@@ -418,17 +455,48 @@ class Fitter(Estimates, Stored[S]):
 
     def plot_hazard(self, X: Any = None, times: Any = None, cause: Any = None, **options: Any) -> Axes:
         """Plot the hazard rate. Arguments and result are as in `plot_survival_function`."""
-        return plot_curve(self, "hazard", X, times, cause, **options)
+        return self._plot("hazard", X, times, cause, options)
 
     def plot_cumulative_hazard(
         self, X: Any = None, times: Any = None, cause: Any = None, **options: Any
     ) -> Axes:
         """Plot the cumulative hazard. Arguments and result are as in `plot_survival_function`."""
-        return plot_curve(self, "cumulative_hazard", X, times, cause, **options)
+        return self._plot("cumulative_hazard", X, times, cause, options)
 
-    def plot_cumulative_incidence(self, X: Any = None, times: Any = None, **options: Any) -> Axes:
+    def plot_cumulative_incidence(
+        self, X: Any = None, times: Any = None, *, cause: Any = None, **options: Any
+    ) -> Axes:
         """Plot the causes' incidences, stacked, for one row of X; or with ``cause=``, one curve for each row.
 
         Arguments are as in `plot_survival_function`.
         """
-        return plot_incidence(self, X, times, **options)
+        if cause is not None:
+            return self._plot("incidence", X, times, cause, options)
+        return plot_incidence(self, X, self._times(times), **options)
+
+    def plot_partial_effects_on_outcome(
+        self,
+        covariates: Any,
+        values: Any,
+        plot_baseline: bool = True,
+        y: str = "survival_function",
+        **options: Any,
+    ) -> Axes:
+        """Plot a curve for each value of some covariates, with the others at their median or commonest value.
+
+        Parameters
+        ----------
+        covariates : str or list of str
+        values : list
+            The values of one covariate, or for several a list of lists.
+        plot_baseline : bool, default True
+            Add the curve with every covariate at its centre.
+        y : {"survival_function", "cumulative_hazard", "hazard", "incidence"}, default "survival_function"
+        **options
+            ``times``, ``cause``, and those of `plot_survival_function`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return plot_partial_effects(self, covariates, values, plot_baseline, y, **options)

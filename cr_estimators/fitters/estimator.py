@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import copy
 import os
-from typing import Any, Generic, Protocol, Self, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
+from ..data.columns import as_times
 from ..storage import documents, files
 
 
@@ -20,6 +21,27 @@ class Dumpable(Protocol):
 
 
 S = TypeVar("S", bound=Dumpable)
+_FITTED = ("_state", "_arguments", "_display")
+
+
+class Display(NamedTuple):
+    """The ``label`` and ``timeline`` that were given to ``fit``."""
+
+    label: str | None = None
+    timeline: tuple[float, ...] | None = None
+
+    @classmethod
+    def read(cls, label: Any, timeline: Any, time_unit: str | None = None) -> Display:
+        """Check the arguments."""
+        times = (
+            None if timeline is None else tuple(sorted(as_times(timeline, "timeline", time_unit).tolist()))
+        )
+        if times == ():
+            raise ValueError("timeline: it is empty.")
+        return cls(None if label is None else str(label), times)
+
+
+_PLAIN = Display()
 
 
 def _own_copy(argument: Any) -> Any:
@@ -31,6 +53,8 @@ def _own_copy(argument: Any) -> Any:
 
 class Stored(BaseEstimator, Generic[S]):
     """Holds the state. Every fitted attribute is read from it, so none can outlive a failed fit."""
+
+    _display = _PLAIN
 
     @property
     def state_(self) -> S:
@@ -45,14 +69,14 @@ class Stored(BaseEstimator, Generic[S]):
         return list(code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount])
 
     def _forget(self) -> None:
-        self.__dict__.pop("_state", None)
-        self.__dict__.pop("_arguments", None)
+        for name in _FITTED:
+            self.__dict__.pop(name, None)
 
-    def _settle(self, state: S, maker: Self | None = None) -> None:
+    def _settle(self, state: S, maker: Self | None = None, display: Display = _PLAIN) -> None:
         """Keep a state, with the arguments of the detached copy that made it."""
         maker = self._detached() if maker is None else maker
         self._arguments = {name: getattr(maker, name) for name in self._argument_names()}
-        self._state = state
+        self._state, self._display = state, display
 
     def _snapshot(self) -> Self:
         """Return a copy that a later ``fit`` or ``set_params`` leaves alone."""
@@ -86,7 +110,11 @@ class Stored(BaseEstimator, Generic[S]):
         """Return the arguments and the state as plain values; internal to ``save`` and pickle."""
         fitted = None
         if self.__sklearn_is_fitted__():
-            fitted = {"arguments": self._arguments, "state": self.state_.dump()}
+            fitted = {
+                "arguments": self._arguments,
+                "state": self.state_.dump(),
+                "display": list(self._display),
+            }
         return documents.write(type(self).__name__, self.get_params(deep=False), fitted, portable)
 
     def restore_document(self, arguments: dict[str, Any], fitted: dict[str, Any] | None) -> Self:
@@ -100,7 +128,7 @@ class Stored(BaseEstimator, Generic[S]):
         if fitted is not None:
             type(self).__init__(self, **fitted["arguments"])
             maker = self._detached()
-            self._settle(maker._restore(fitted["state"]), maker)
+            self._settle(maker._restore(fitted["state"]), maker, Display.read(*fitted.get("display", _PLAIN)))
         type(self).__init__(self, **arguments)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -114,7 +142,7 @@ class Stored(BaseEstimator, Generic[S]):
         files.write(path, self.to_document(portable=True))
 
     def __getstate__(self) -> dict[str, Any]:
-        known = {"_state", "_arguments", *self._argument_names()}
+        known = {*_FITTED, *self._argument_names()}
         attributes = {name: value for name, value in self.__dict__.items() if name not in known}
         return self.to_document(portable=False) | {"attributes": attributes}
 

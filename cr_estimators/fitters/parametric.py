@@ -18,7 +18,7 @@ from ..exceptions import collecting_notes
 from ..inference.sampling import run_chains
 from ..nonparametric.scores import concordance
 from ..numerics import Array, Seed, generator
-from ..results import experiments, goodness, intervals, scoring, sensitivity, summary
+from ..results import experiments, goodness, intervals, report, scoring, sensitivity, summary
 from ..results.bootstrap import Bootstrap, run_bootstrap
 from ..results.forecast import Fleet, forecast, refits
 from ..results.intervals import Simulation
@@ -161,6 +161,8 @@ class ParametricFitter(Fitter[Fitted]):
     def print_summary(self, decimals: int = 4, style: str | None = None) -> None:
         """Print the model, the counts by label, the estimates and any warnings that the fit gave.
 
+        Where they apply, it adds the counts by level, the ratios, and B1, B10 and the median life.
+
         Parameters
         ----------
         decimals : int, default 4
@@ -169,15 +171,28 @@ class ParametricFitter(Fitter[Fitted]):
             By default HTML in a notebook, and text elsewhere.
         """
         fitted = self.state_
-        facts, table = fitted.facts(), self.params_.to_frame()
+        facts, table, notes = (
+            fitted.facts(),
+            self.params_.to_frame(),
+            [message for message, _ in fitted.notes],
+        )
         if fitted.sample is not None:
             criteria = {"log-likelihood": self.log_likelihood_, "AIC": self.AIC_, "BIC": self.BIC_}
             facts += summary.sample_facts(fitted.sample) + [
                 (name, f"{v:.3f}") for name, v in criteria.items()
             ]
-            table = self.summary.drop(columns="-log2(p)")
+            table = report.parameters(fitted, self._alpha)
+        with collecting_notes() as later:
+            further = report.further_tables(fitted, self._alpha)
+        notes += [message for message, _ in later]
         summary.show(
-            type(self).__name__, facts, table, [message for message, _ in fitted.notes], decimals, style
+            self._label,
+            facts,
+            report.with_units(table, fitted),
+            list(dict.fromkeys(notes)),
+            decimals,
+            style,
+            further,
         )
 
     def confidence_intervals(

@@ -6,11 +6,17 @@ Survival, hazard and incidence are methods of the fitters, such as ``plot_surviv
 from .calibration import plot_calibration
 from .curves import plot_overlay
 from .dependence import plot_copula_density, plot_profile, plot_sensitivity, plot_traces
-from .diagnostics import plot_life_stress, plot_pp, plot_probability, plot_qq
+from .forecast import plot_forecast
+from .histories import plot_histories
+from .life_stress import plot_life_stress
+from .probability import plot_probability
+from .residuals import plot_pp, plot_qq
 
 __all__ = [
     "plot_calibration",
     "plot_copula_density",
+    "plot_forecast",
+    "plot_histories",
     "plot_life_stress",
     "plot_overlay",
     "plot_pp",

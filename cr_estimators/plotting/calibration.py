@@ -108,7 +108,7 @@ def plot_calibration(
     position, reach = len(ax.containers), min(1.0, 1.05 * max(upper.max(), predicted.max(), 1e-3))
     if not position:
         ax.axline((0, 0), slope=1, label="perfect calibration", **style.GUIDE)
-    colour, marker = style.pick(style.COLOURS, position), style.pick(style.MARKERS, position)
+    colour, marker = style.pick(style.GROUPS, position), style.pick(style.MARKERS, position)
     errors = np.maximum([seen - lower, upper - seen], 0.0)
     ax.errorbar(
         predicted,

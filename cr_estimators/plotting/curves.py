@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import numpy as np
 import pandas as pd
 
-from ..data import labels
-from ..data.columns import as_times
+from ..data.columns import as_times, one_of
 from ..exceptions import collecting_notes
 from ..numerics import Array
 from ..results import predictions
 from ..results.levels import level_name, significance
 from ..results.questions import ask
-from ..states.interface import HasState, State
-from . import style
+from ..results.scoring import final_step
+from ..states import answers
+from ..states.interface import HasState, Question, State
+from . import at_risk, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+CURVES = ("survival", "incidence", "hazard", "cumulative_hazard")
 
 
 class Bounds(Protocol):
@@ -29,29 +33,33 @@ class Bounds(Protocol):
         """Estimate a quantity, with bounds."""
 
 
-def _grid(state: State, X: Any, times: Any, under_test: bool) -> Array:
+def _grid(state: State, X: Any, times: Any, under_test: bool, average: bool = False) -> Array:
     """Choose the times: a step curve's own jumps, or an even grid until most have failed."""
     if times is not None:
         return np.sort(as_times(times, "times", state.time_unit))
-    return state.plot_times(
-        None if X is None and not state.needs_rows else state.read(X, under_test), under_test
-    )
+    with collecting_notes():
+        rows = None if X is None and not state.needs_rows else state.read(X, under_test)
+        grid = (
+            state.timeline() if average and state.sample is not None else state.plot_times(rows, under_test)
+        )
+    # A mean curve costs its rows times its times.
+    return np.linspace(0.0, grid[-1], 61)[1:] if average and state.needs_rows else grid
 
 
-def _band(
-    fitter: HasState, bounds: Bounds | None, quantity: str, X: Any, times: Array, cause: Any, under_test: bool
-) -> Array | None:
+def _band(fitter: HasState, bounds: Bounds | None, question: Question, X: Any) -> Array | None:
     """Return the band's edges, shape (2, rows, times), or None where no honest one is at hand."""
+    state, size = fitter.state_, question.at.size
     if bounds is not None:
-        options = {"under_test": True} if under_test and not fitter.state_.is_stepwise else {}
-        table = bounds.estimate(quantity, X, times, cause, **options)
-        return table[["lower", "upper"]].to_numpy().T.reshape(2, -1, times.size)
+        flags = {"under_test": question.under_test and not state.is_stepwise, "average": question.average}
+        causes = [state.causes[k] for k in question.causes]
+        table = bounds.estimate(
+            question.quantity, X, question.at, causes, **{n: True for n in flags if flags[n]}
+        )
+        return table[["lower", "upper"]].to_numpy().T.reshape(2, -1, size)
     # The curve itself has given any warning about X.
     with collecting_notes():
-        answer = fitter.state_.estimate(
-            ask(fitter.state_, quantity, X, times, cause, under_test), significance(fitter.alpha)
-        )
-    return None if answer.caveat else answer.values[1:].reshape(2, -1, times.size)
+        answer = state.estimate(question, significance(fitter.alpha))
+    return None if answer.caveat else answer.values[1:].reshape(2, -1, size)
 
 
 def plot_curve(
@@ -66,36 +74,52 @@ def plot_curve(
     ci_show: bool = True,
     bounds: Bounds | None = None,
     under_test: bool = False,
+    average: bool = False,
+    at_risk_counts: bool = False,
+    show_censors: bool = False,
+    censor_styles: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Axes:
-    """Draw survival, hazard or cumulative hazard for each row of X."""
+    """Draw one of the `CURVES` for each row of X, or for their mean."""
     state = fitter.state_
-    ax, times, rows = style.axes(ax), _grid(state, X, times, under_test), state.read(X, under_test)
-    values = predictions.curve(state, quantity, X, times, cause, None, under_test).to_numpy().T
-    band = _band(fitter, bounds, quantity, X, times, cause, under_test) if ci_show else None
-    step = state.is_stepwise and quantity != "hazard"
-    chosen = [style.literal(state.causes[k]) for k in labels.positions(cause, state.causes)]
-    acting = "" if cause is None else f"{' and '.join(chosen)} alone"
-    for row in range(rows.n_rows):
-        name = style.literal(rows.describe(row))
-        parts = [acting, name] if label is None else [label, name * (len(values) > 1)]
-        look: dict[str, Any] = {"drawstyle": "steps-post" if step else "default"} | style.next_line(
-            ax, options
+    ax, times = style.axes(ax), _grid(state, X, times, under_test, average)
+    question = ask(state, quantity, X, times, cause, under_test, average)
+    values = answers.values(state, question).reshape(-1, times.size)
+    band = _band(fitter, bounds, question, X) if ci_show else None
+    step: Literal["post"] | None = "post" if state.is_stepwise and quantity != "hazard" else None
+    chosen = " and ".join(style.literal(state.causes[k]) for k in question.causes)
+    named = cause is not None and len(state.causes) > 1
+    acting = f"{chosen} alone" if named and quantity != "incidence" else ""
+    own = question.causes[0] if named and len(question.causes) == len(values) == 1 and label is None else None
+    if own is not None and not acting:
+        acting = style.cause_name(state, own)
+    drawn = []
+    for row, curve in enumerate(values):
+        where = "" if average else style.literal(question.rows.describe(row))
+        name = (
+            style.joined(acting, where) if label is None else style.joined(label, where * (len(values) > 1))
         )
-        ax.plot(times, values[row], label=", ".join(filter(None, parts)) or "system", **look)
+        name = name or ("average" if average else "system")
+        look: dict[str, Any] = {"drawstyle": "steps-post" if step else "default"} | style.next_line(
+            ax, options, own
+        )
+        ax.plot(times, curve, label=name, **look)
         if band is not None:
-            ax.fill_between(
-                times,
-                band[0, row],
-                band[1, row],
-                color=look["color"],
-                alpha=0.15,
-                linewidth=0,
-                step="post" if step else None,
-            )
+            ax.fill_between(times, band[0, row], band[1, row], color=look["color"], step=step, **style.BAND)
+        if at_risk_counts or show_censors:
+            drawn.append((name, at_risk.units_of(state, None if average else question.rows, row)))
+        if show_censors:
+            marks = {"color": look["color"]} | dict(censor_styles or {})
+            at_risk.mark_censored(ax, drawn[-1][1], times, curve, bool(step), marks)
     if quantity == "survival":
         ax.set_ylim(0, 1.02)
-    return style.finish(ax, style.time_label(state), quantity.replace("_", " "))
+    names = " and ".join(style.cause_name(state, k) for k in question.causes)
+    name = f"cumulative incidence{f' of {names}' * named}" if quantity == "incidence" else quantity
+    name += f", {names} alone" if named and label is not None and quantity != "incidence" else ""
+    style.finish(ax, style.time_label(state), name.replace("cumulative_", "cumulative "))
+    if at_risk_counts:
+        at_risk.add_counts(ax, drawn)
+    return ax
 
 
 def plot_incidence(
@@ -107,49 +131,42 @@ def plot_incidence(
     ci_show: bool = True,
     bounds: Bounds | None = None,
     under_test: bool = False,
+    average: bool = False,
+    at_risk_counts: bool = False,
     **options: Any,
 ) -> Axes:
     """Stack the incidences; the band on each edge is that of the causes below it together."""
     state = fitter.state_
-    ax, times = style.axes(ax), _grid(state, X, times, under_test)
+    ax, times = style.axes(ax), _grid(state, X, times, under_test, average)
     incidence = predictions.incidence(state, X, times, under_test)
-    if len(incidence) > 1:
-        raise ValueError(f"X: incidences are stacked for one row at a time, and it has {len(incidence)}.")
-    tops = np.cumsum(incidence[0, 1:], axis=0)
+    if len(incidence) > 1 and not average:
+        raise ValueError(
+            f"X: incidences are stacked for one row at a time, and it has {len(incidence)}. For a curve of "
+            "each row give cause=, and for their mean average=True."
+        )
+    with collecting_notes():
+        question = ask(state, "incidence", X, times, None, under_test, average)
+    edges = np.vstack([0 * times, np.cumsum(incidence[:, 1:].mean(axis=0), axis=0)])
     step: Literal["post"] | None = "post" if state.is_stepwise else None
-    for k, cause in enumerate(map(style.literal, state.causes)):
-        colour = style.pick(style.COLOURS, k)
-        look: dict[str, Any] = {
-            "facecolor": (colour, 0.45),
-            "edgecolor": (colour, 0.8),
-            "hatch": style.pick(style.HATCHES, k),
-            "linewidth": 0,
-        }
-        ax.fill_between(
-            times, tops[k] - incidence[0, k + 1], tops[k], label=f"cause {cause}", step=step, **look | options
-        )
-        ax.plot(times, tops[k], color=colour, drawstyle="steps-post" if step else "default")
-        band = (
-            _band(fitter, bounds, "incidence", X, times, state.causes[: k + 1], under_test)
-            if ci_show
-            else None
-        )
-        if band is not None:
-            name = (
-                f"{level_name(significance(fitter.alpha))} band of each edge" if k == len(tops) - 1 else None
+    prefix = options.pop("label", None)
+    for k in range(len(state.causes)):
+        colour, name = style.cause_colour(k), style.joined(prefix, style.cause_name(state, k)) or "failed"
+        look: dict[str, Any] = {"facecolor": (colour, 0.45), "edgecolor": (colour, 0.8), "linewidth": 0}
+        look |= {"hatch": style.pick(style.HATCHES, k)} | options
+        ax.fill_between(times, edges[k], edges[k + 1], label=name, step=step, **look)
+        ax.plot(times, edges[k + 1], color=colour, drawstyle="steps-post" if step else "default")
+        below = replace(question, causes=tuple(range(k + 1)))
+        if ci_show and (band := _band(fitter, bounds, below, X)) is not None:
+            name = f"{level_name(significance(fitter.alpha))} band of each edge" * (
+                k == len(state.causes) - 1
             )
-            ax.fill_between(
-                times,
-                band[0, 0],
-                band[1, 0],
-                facecolor=("0.2", 0.12),
-                edgecolor=("0.2", 0.5),
-                linestyle=":",
-                step=step,
-                label=name,
-            )
+            look = {"facecolor": ("0.2", 0.12), "edgecolor": ("0.2", 0.5), "linestyle": ":"}
+            ax.fill_between(times, band[0, 0], band[1, 0], step=step, label=name or None, **look)
     ax.set_ylim(0, 1.02)
-    return style.finish(ax, style.time_label(state), "cumulative incidence")
+    style.finish(ax, style.time_label(state), "cumulative incidence")
+    if at_risk_counts:
+        at_risk.add_counts(ax, [("", at_risk.units_of(state, None if average else question.rows, 0))])
+    return ax
 
 
 def plot_overlay(
@@ -158,30 +175,42 @@ def plot_overlay(
     times: Any = None,
     cause: Any = None,
     *,
+    quantity: str = "survival",
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
-    """Lay the survival curves of several fits over each other, such as a parametric and a nonparametric one.
+    """Lay the curves of several fits over each other, such as a parametric and a nonparametric one.
 
     Parameters
     ----------
     fitters : list or dict of fitted fitters
-        A dict's keys label the curves. Only the first gets a band.
+        A dict's keys label the curves. Only the first gets a band. A pipeline that ends in a fitter will do.
     X, times, cause, **options
-        As in ``plot_survival_function``.
+        As in ``plot_survival_function``. By default all the curves end where the first step curve does or,
+        if there is none, where the longest does. With ``average=True`` and a cohort as X, a regression's mean
+        curve lies over the cohort's own.
+    quantity : {"survival", "incidence", "hazard", "cumulative_hazard"}, default "survival"
     ax : matplotlib.axes.Axes, optional
 
     Returns
     -------
     matplotlib.axes.Axes
     """
-    named = (
-        list(fitters.items())
-        if isinstance(fitters, Mapping)
-        else [(type(fitter).__name__, fitter) for fitter in fitters]
-    )
-    ax = style.axes(ax)
-    for position, (name, fitter) in enumerate(named):
+    one_of(quantity, "quantity", CURVES)
+    named = fitters.items() if isinstance(fitters, Mapping) else [(None, model) for model in fitters]
+    models = [(name, *final_step(model, X)) for name, model in named]
+    if not models:
+        raise ValueError("fitters: it is empty.")
+    flags = options.get("under_test", False), options.get("average", False)
+    grids = [_grid(fitter.state_, rows, times, *flags) for _, fitter, rows in models]
+    stepwise = [grid[-1] for (_, fitter, _), grid in zip(models, grids) if fitter.state_.is_stepwise]
+    ax, end = style.axes(ax), min(stepwise) if stepwise else max(grid[-1] for grid in grids)
+    for position, ((name, fitter, rows), grid) in enumerate(zip(models, grids)):
+        if times is None:
+            inner = grid[grid < end] if fitter.state_.is_stepwise else np.linspace(0.0, end, grid.size + 1)
+            grid = np.unique([0.0, *inner, end])
         look: dict[str, Any] = {"ci_show": position == 0} | options
-        plot_curve(fitter, "survival", X, times, cause, ax=ax, label=style.literal(name), **look)
+        look["at_risk_counts"] = look.get("at_risk_counts", False) and position == 0
+        label = style.literal(type(fitter).__name__ if name is None else name)
+        plot_curve(fitter, quantity, rows, grid, cause, ax=ax, label=label, **look)
     return ax

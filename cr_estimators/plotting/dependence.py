@@ -14,7 +14,7 @@ from ..results.questions import RESULT_COLUMNS
 from ..results.sensitivity import family_and_taus, profile_over_tau
 from ..states.interface import HasState
 from . import style
-from .diagnostics import parametric_state
+from .points import parametric_state
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -142,7 +142,7 @@ def plot_traces(posterior: Posterior, *, ax: Any = None, n_chains: int = 4) -> n
         raise ValueError(f"ax: give {len(summary)} axes, one for each parameter.")
     for j, (panel, (key, row)) in enumerate(zip(panels, summary.iterrows())):
         for position, chain in enumerate(chains[:, :, j]):
-            panel.plot(chain, color=style.pick(style.COLOURS, position), linewidth=0.7)
+            panel.plot(chain, color=style.pick(style.GROUPS, position), linewidth=0.7)
         panel.set_ylabel("\n".join(style.literal(part) for part in key if part != ""))
         panel.set_title(
             f"R-hat {row['r_hat']:.3f}, {row['ess_bulk']:.0f} effective draws",

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import html
 import sys
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -70,6 +71,19 @@ def sample_facts(sample: Sample) -> list[Fact]:
     return facts + ([("time unit", sample.time_unit)] if sample.time_unit else [])
 
 
+def _written(table: pd.DataFrame, digits: int) -> pd.DataFrame:
+    """Write the numbers to so many significant digits; an ordinary large one needs no exponent."""
+
+    def text(value: object) -> object:
+        if not isinstance(value, float):
+            return value
+        return (
+            f"{float(f'{value:.{digits}g}'):.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
+        )
+
+    return table.map(text)
+
+
 def show(
     title: str,
     facts: Sequence[Fact],
@@ -77,14 +91,16 @@ def show(
     notes: Sequence[str],
     decimals: int,
     style: str | None,
+    further: Mapping[str, pd.DataFrame] | None = None,
 ) -> None:
-    """Print a summary: as HTML in a notebook, and as text elsewhere."""
+    """Print a summary, with ``further`` tables by title: as HTML in a notebook, and as text elsewhere."""
     notebook = "ipykernel" in sys.modules
     style = one_of(style or ("html" if notebook else "ascii"), "style", ("ascii", "html"))
-    number = f"{{:.{decimals}g}}".format
+    tables = list((further or {}).items())
     if style == "html":
         parts = [pd.DataFrame(facts).to_html(header=False, index=False)]
-        parts += [] if table is None else [table.to_html(float_format=number)]
+        parts += [] if table is None else [_written(table, decimals).to_html()]
+        parts += [f"<p>{html.escape(name)}</p>{_written(t, decimals).to_html()}" for name, t in tables]
         parts += [pd.DataFrame({"notes": notes}).to_html(index=False)] if notes else []
         if notebook:
             from IPython.display import HTML, display
@@ -95,5 +111,6 @@ def show(
         return
     width = max(len(name) for name, _ in facts)
     lines = [title, *(f"{name:>{width}} = {value}" for name, value in facts)]
-    lines += [] if table is None else ["", table.to_string(float_format=number)]
+    lines += [] if table is None else ["", _written(table, decimals).to_string()]
+    lines += [f"\n{name}\n{_written(t, decimals).to_string()}" for name, t in tables]
     print("\n".join(lines + ["\n" + textwrap.fill(f"Note: {note}", 100) for note in notes]))

@@ -15,15 +15,6 @@ def model():
     return fit(DATA, "weibull", "clayton", theta=2)
 
 
-@pytest.fixture
-def ax():
-    figure, axes = plt.subplots()
-    yield axes
-    figure.canvas.draw()
-    assert axes.get_xlabel() and axes.get_ylabel()
-    plt.close(figure)
-
-
 def band(ax, position=0):
     return ax.collections[position].get_paths()[0].vertices[:, 1]
 
@@ -73,6 +64,50 @@ def test_life_against_stress_reaches_the_use_level(model, ax):
     assert plotting.plot_life_stress(model, 0.2, ax=ax) is ax
     assert ax.lines[0].get_xydata()[0] == pytest.approx([0.2, model.predict_percentile([0.2], 0.9).iloc[0]])
     assert ax.lines[-1].get_label() == "use stress"
+
+
+def test_overlaid_curves_share_their_times_and_an_average_is_the_mean_of_the_rows(model, ax):
+    pooled = fit_with(cr.CopulaGraphicFitter(tau=0), DATA.drop(columns="x"))
+    plotting.plot_overlay([pooled, model], DATA[["x"]], cause="a", quantity="incidence", average=True, ax=ax)
+    (own, _), (times, mean) = (line.get_data() for line in ax.lines)
+    assert own[[0, -1]].tolist() == times[[0, -1]].tolist()
+    np.testing.assert_allclose(
+        mean, model.predict_cumulative_incidence(DATA[["x"]], times)[:, 1].mean(axis=0)
+    )
+
+
+def test_incidence_by_group_has_each_groups_own_units_at_risk_and_censored(ax):
+    groups = fit_with(cr.CopulaGraphicFitter(tau=0, by="x"), DATA)
+    groups.plot_cumulative_incidence([1, 2], cause="b", ax=ax, at_risk_counts=True, show_censors=True)
+    ticks = [tick for tick in ax.get_xticks() if ax.get_xlim()[0] <= tick <= ax.get_xlim()[1]]
+    expected = [[f"x={x}", *(str((DATA.time[DATA.x == x] >= tick).sum()) for tick in ticks)] for x in (1, 2)]
+    assert [text.get_text() for text in ax.texts] == [*expected[0], *expected[1]]
+    assert ax.lines[1].get_xdata().tolist() == [90.0]
+
+
+def test_partial_effects_hold_the_other_covariates_at_their_centre(ax):
+    data = DATA.assign(site=np.resize(["north", "south", "south", "east", "south"], len(DATA)))
+    model = fit(data)
+    model.plot_partial_effects_on_outcome("x", [1, 3], ax=ax)
+    assert [line.get_label() for line in ax.lines] == ["x=1", "x=3", "baseline"]
+    for line, x in zip(ax.lines, [1, 3, 1.5]):
+        own = model.predict_survival_function({"x": [x], "site": ["south"]}, line.get_xdata())
+        np.testing.assert_allclose(line.get_ydata(), own[0])
+
+
+def test_calibration_sets_each_groups_mean_risk_against_its_share_of_failures(model, ax):
+    y = cr.make_target(DATA.time, DATA.cause)
+    plotting.plot_calibration(model, DATA[["x"]], y, 40.0, "a", n_groups=3, ax=ax)
+    predicted, seen = ax.containers[0].lines[0].get_data()
+    np.testing.assert_allclose(predicted, model.predict_cumulative_incidence([1, 1.5, 2], [40.0])[:, 1, 0])
+    np.testing.assert_allclose(seen, ((DATA.time <= 40) & (DATA.cause == "a")).groupby(DATA.x).mean())
+
+
+def test_a_forecast_is_drawn_with_its_bounds(model, ax):
+    table = model.forecast([10, 20], 5.0, [1.0], 100, method="plug-in")
+    assert plotting.plot_forecast(table, ax=ax) is ax
+    assert ax.lines[0].get_ydata().tolist() == table.expected.tolist()
+    assert [band(ax).min(), band(ax).max()] == [table.lower.min(), table.upper.max()]
 
 
 @pytest.mark.parametrize("plot", [plotting.plot_pp, plotting.plot_qq])

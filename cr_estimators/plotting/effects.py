@@ -1,0 +1,55 @@
+"""How a curve moves with some covariates while the others stay at their centre."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.columns import one_of
+from ..data.sample import Sample
+from ..states.interface import HasState
+from . import style
+from .curves import CURVES, plot_curve
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def _central(sample: Sample) -> dict[str, Any]:
+    """Return each numeric column's median, and each other's commonest value."""
+    centre = {}
+    for name, column in sample.covariates.columns.items():
+        if column.dtype == float:
+            centre[name] = np.quantile(column, 0.5, method="inverted_cdf", weights=sample.units)
+        else:
+            codes, values = pd.factorize(column)
+            centre[name] = values[np.argmax(np.bincount(codes, sample.units))]
+    return centre
+
+
+def plot_partial_effects(
+    fitter: HasState, covariates: Any, values: Any, plot_baseline: bool, y: str, **options: Any
+) -> Axes:
+    """Draw a curve for each of the values."""
+    quantity = one_of(str(y).removesuffix("_function"), "y", CURVES)
+    centre = _central(fitter.state_.data)
+    names = [str(name) for name in ([covariates] if np.ndim(covariates) == 0 else covariates)]
+    if unknown := [name for name in names if name not in centre]:
+        raise ValueError(f"covariates: {unknown} are not among the model's columns, {list(centre)}.")
+    settings = [list(value) if np.ndim(value) else [value] for value in values]
+    if not settings or any(len(setting) != len(names) for setting in settings):
+        raise ValueError(f"values: give a list whose entries each have a value for all of {names}.")
+    chosen = [dict(zip(names, setting)) for setting in settings]
+    rows = pd.DataFrame([centre | setting for setting in [*chosen, {}]])
+    state, times, cause = fitter.state_, options.pop("times", None), options.pop("cause", None)
+    times = state.timeline() if times is None else times
+    options = {"ci_show": False} | options | {"ax": style.axes(options.get("ax"))}
+    for row, setting in enumerate(chosen):
+        label = style.literal(", ".join(f"{name}={value}" for name, value in setting.items()))
+        plot_curve(fitter, quantity, rows.iloc[[row]], times, cause, label=label, **options)
+    if plot_baseline:
+        look: dict[str, Any] = options | {"color": style.SYSTEM, "linestyle": ":"}
+        plot_curve(fitter, quantity, rows.iloc[[-1]], times, cause, label="baseline", **look)
+    return options["ax"]

@@ -1,0 +1,11 @@
+import matplotlib.pyplot as plt
+import pytest
+
+
+@pytest.fixture
+def ax():
+    figure, axes = plt.subplots()
+    yield axes
+    figure.canvas.draw()
+    assert axes.get_xlabel() and axes.get_ylabel()
+    plt.close(figure)
