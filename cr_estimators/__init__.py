@@ -1,6 +1,6 @@
 """Lifetimes that can end from several causes that may depend on each other."""
 
-from . import copulas, datasets, exceptions, families, metrics, old_pickles, plotting  # noqa: F401
+from . import copulas, datasets, exceptions, families, metrics, old_pickles, planning, plotting  # noqa: F401
 from .censoring import AdaptiveProgressive, ProgressiveHybrid, ProgressiveTypeII, TypeI, TypeII
 from .comparison import compare
 from .data.forms import make_target
@@ -54,5 +54,6 @@ __all__ = [
     "make_target",
     "metrics",
     "monte_carlo",
+    "planning",
     "plotting",
 ]

@@ -9,6 +9,7 @@ from .dependence import plot_copula_density, plot_profile, plot_sensitivity, plo
 from .forecast import plot_forecast
 from .histories import plot_histories
 from .life_stress import plot_life_stress
+from .precision import plot_precision
 from .probability import plot_probability
 from .residuals import plot_pp, plot_qq
 
@@ -20,6 +21,7 @@ __all__ = [
     "plot_life_stress",
     "plot_overlay",
     "plot_pp",
+    "plot_precision",
     "plot_probability",
     "plot_profile",
     "plot_qq",

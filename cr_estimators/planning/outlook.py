@@ -1,0 +1,138 @@
+"""What one plan is expected to give under one truth."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..censoring import AdaptiveProgressive, Plan, ProgressiveHybrid, TypeI
+from ..data.covariates import Covariates
+from ..numerics import Array, quiet
+from ..numerics.quadrature import integrate
+from .at_risk import RiskSet, stops_on_time, time_of
+from .basis import Basis
+from .information import Units, fine_cuts
+from .truths import Truth
+
+#: A plan is refused if its chance of never ending is above this.
+NEVER_ENDS = 1e-6
+_FEW_LEFT = 1e-11
+
+
+class Level:
+    """One plan at one stress."""
+
+    @quiet
+    def __init__(self, truth: Truth, row: Covariates, plan: Plan) -> None:
+        units, time = Units(truth, row), time_of(plan)
+        self.plan, self._lives = plan, units.lives
+        self._risk = RiskSet(plan, float(self._hazards(np.log([time]))[0]) if time < np.inf else np.inf)
+        self._stop, last = time if stops_on_time(plan) else np.inf, max(self._risk.end, 1e-250)
+        if isinstance(plan, TypeI):
+            edges = units.edges(time)
+        else:
+            edges = units.edges(self._stop, 1.01 * last, fine_cuts(plan.n, last), np.log([time]))
+        #: The panels' edges in log time.
+        self.edges = edges[0]
+        if (
+            np.isinf(self._stop)
+            and (chance := self._risk(self._hazards(edges[0, -1:])).running[0]) > NEVER_ENDS
+        ):
+            raise ValueError(
+                f"plan: some units never fail under the truth, so with a chance of {chance:.2g} the test "
+                "does not end. Give it a time limit, as TypeI and ProgressiveHybrid have."
+            )
+        self._nodes = units.nodes(edges, lambda hazards: self._risk(hazards).units)
+        at_risk = self._risk(self._nodes.hazards).units
+        #: A matrix R whose R'R is the information.
+        self.root = np.linalg.qr(np.concatenate(self._nodes.root(at_risk)), mode="r")
+        #: The expected failures of each cause.
+        self.failures = self._nodes.failures(at_risk, 1)[0]
+
+    def _hazards(self, log_times: Array) -> Array:
+        log_hazards = self._lives.model.system(self._lives.local, log_times.reshape(1, -1))[0]
+        return np.exp(log_hazards).reshape(log_times.shape)
+
+    def running(self, log_times: Array) -> Array:
+        """Return the chance that the test is still running."""
+        plan, chance = self.plan, self._risk(self._hazards(log_times)).running
+        if isinstance(plan, ProgressiveHybrid) and plan.kind == "II":
+            chance = np.where(log_times < np.log(plan.time), 1.0, chance)
+        return np.clip(chance, 0.0, 1.0) * (log_times <= np.log(self._stop))
+
+    def chances_of_none(self, rng: np.random.Generator) -> Array:
+        """Return for each cause the chance that it is never seen.
+
+        Under a plan that counts failures this depends on all their times. Those are simulated, on the scale
+        of H, and the chance that each has another cause is then exact.
+        """
+        plan, masses = self.plan, self._nodes.masses.reshape(-1, self.failures.size)
+        if isinstance(plan, TypeI) or not masses.any():
+            return np.maximum(1 - self.failures / plan.n, 0.0) ** plan.n
+        if isinstance(plan, ProgressiveHybrid | AdaptiveProgressive):
+            plan = copy.copy(plan)
+            plan.time = self._risk.turn
+        shape = (int(np.clip(100_000 // plan.n, 20, 2000)), plan.n)
+        drawn = plan.run_pooled(rng.standard_exponential(shape), np.ones(shape, dtype=np.int16), rng)
+        hazards, total = self._nodes.hazards.ravel(), masses.sum(axis=1)
+        order = np.flatnonzero(total)[np.argsort(hazards[total > 0])]
+        shares = [np.interp(drawn.durations, hazards[order], own[order] / total[order]) for own in masses.T]
+        return np.prod(1 - np.array(shares) * (drawn.codes > 0), axis=2).mean(axis=1)
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The levels of a plan, which run side by side."""
+
+    truth: Truth
+    rows: Covariates
+    levels: Sequence[Level]
+    #: The chance of no failure, by level and cause.
+    chances_of_none: Array
+
+    @classmethod
+    def of(cls, truth: Truth, rows: Covariates, plans: Sequence[Plan], rng: np.random.Generator) -> Outlook:
+        """Work out a plan for each row."""
+        levels = [Level(truth, rows.take(np.array([row])), plan) for row, plan in enumerate(plans)]
+        return cls(truth, rows, levels, np.array([level.chances_of_none(rng) for level in levels]))
+
+    @property
+    def failures(self) -> Array:
+        """The expected failures, by level and cause."""
+        return np.array([level.failures for level in self.levels])
+
+    @property
+    def root(self) -> Array:
+        """A matrix R whose R'R is the information."""
+        return np.vstack([level.root for level in self.levels])
+
+    @cached_property
+    def basis(self) -> Basis:
+        """What the plan identifies."""
+        return Basis.of(self.root, self.truth.held)
+
+    @cached_property
+    @quiet
+    def duration(self) -> float:
+        """The expected time until the last level ends: the integral of the chance that any is running."""
+
+        def running(log_times: Array) -> Array:
+            ended = sum(np.log1p(-level.running(log_times)) for level in self.levels)
+            return -np.expm1(ended)
+
+        edges = np.unique(np.concatenate([level.edges for level in self.levels]))
+        times = np.log([time_of(level.plan) for level in self.levels])
+        edges = np.unique([*edges[:: 1 + edges.size // 200], edges[-1], *times[np.isfinite(times)]])
+        # Further out the chances are lost to rounding. What remains there is nothing, or a power of time.
+        edges = edges[: max(int((running(edges) > _FEW_LEFT).sum()), 1) + 1]
+        areas = integrate(lambda s, _: (running(s) * np.exp(s))[None], edges[:-1], edges[1:], 1)
+        total = np.exp(edges[0]) + areas.sum()
+        left, later = running(edges[-1] + np.array([1e-9, 1e-3]))
+        if left * np.exp(edges[-1]) < 1e-7 * total:
+            return float(total)
+        power = np.log(left / later) / 1e-3
+        return float(total + left * np.exp(edges[-1]) / (power - 1)) if power > 1.001 else np.inf

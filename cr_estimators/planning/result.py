@@ -1,0 +1,157 @@
+"""A plan with what it is expected to give."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..exceptions import NotAvailableError
+from . import curves, sheet
+from .outlook import Outlook
+from .truths import Goal
+
+
+def _goal(outlook: Outlook) -> tuple[Goal, float]:
+    """Return the goal, and its standard error on the working scale."""
+    goal = outlook.truth.goal
+    if goal is None:
+        raise NotAvailableError("This plan was found without a goal. Give one, such as X= for B10 life.")
+    return goal, outlook.basis.error(goal.gradient)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PlannedTest:
+    """A plan with what it is expected to give. It prints as a test sheet.
+
+    With several truths the members describe the first, except `truths` and `efficiency`.
+
+    Attributes
+    ----------
+    plan : Plan or dict
+        In whole units, as ``simulate``, ``bootstrap`` and ``monte_carlo`` take it.
+    notes : tuple of str
+        The warnings that came with it.
+    """
+
+    plan: Any
+    _outlooks: tuple[Outlook, ...]
+    notes: tuple[str, ...] = ()
+    _efficiencies: tuple[float, ...] | None = None
+    #: The range of each stress that was searched.
+    _ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+    def as_found(
+        self, efficiencies: Any, ranges: Mapping[str, tuple[float, float]] | None = None
+    ) -> PlannedTest:
+        """Add what a search knows of its plan. This is internal to the package."""
+        return PlannedTest(self.plan, self._outlooks, self.notes, tuple(efficiencies), ranges or {})
+
+    @property
+    def n(self) -> int:
+        """The number of units."""
+        return sum(level.plan.n for level in self._outlooks[0].levels)
+
+    @property
+    def levels(self) -> pd.DataFrame:
+        """A row for each level: its stresses, ``units``, ``failures <cause>`` and ``P(no <cause>)``."""
+        return sheet.levels_table(self._outlooks[0])
+
+    @property
+    def information_matrix(self) -> pd.DataFrame:
+        """The expected information, indexed as ``params_``. Parameters that are known have none."""
+        fitted, root = self._outlooks[0].truth.fitted, self._outlooks[0].root
+        spec = fitted.specification
+        matrix = spec.layout.natural_information(fitted.fit.x, root.T @ root)
+        return pd.DataFrame(matrix, index=spec.index.view(), columns=spec.index.view())
+
+    @property
+    def standard_error(self) -> float:
+        """The large-sample standard error of the goal; of its log for a life or a mean."""
+        goal, error = _goal(self._outlooks[0])
+        return goal.standard_error(error)
+
+    @property
+    def precision_factor(self) -> float:
+        """The upper end of the goal's two-sided Wald interval over its estimate, at the truth's ``alpha``."""
+        goal, error = _goal(self._outlooks[0])
+        return goal.precision_factor(error)
+
+    @property
+    def expected_duration(self) -> float:
+        """The expected time until the last level ends, when all start together."""
+        return self._outlooks[0].duration
+
+    @property
+    def efficiency(self) -> pd.Series:
+        """Under each truth, the share of these units with which its own best plan would do as well."""
+        if self._efficiencies is None:
+            raise NotAvailableError(
+                "Only a search has a best plan to compare with. Compare two plans by their units_for."
+            )
+        return pd.Series(self._efficiencies, name="efficiency").rename_axis("truth")
+
+    @property
+    def truths(self) -> pd.DataFrame:
+        """A row for each truth: the goal's ``value`` and precision, and after a search the ``efficiency``."""
+        rows = []
+        for outlook in self._outlooks:
+            row = {}
+            if outlook.truth.goal is not None:
+                goal, error = _goal(outlook)
+                row["value"], row["standard_error"] = goal.value, goal.standard_error(error)
+                row["precision_factor"] = goal.precision_factor(error)
+            rows.append(row | {"expected_duration": outlook.duration})
+        table = pd.DataFrame(rows).rename_axis("truth")
+        return table if self._efficiencies is None else table.assign(efficiency=self._efficiencies)
+
+    def units_for(self, precision_factor: float) -> int:
+        """Return the units that reach a precision factor, if the whole plan is scaled in proportion.
+
+        Parameters
+        ----------
+        precision_factor : float
+            Above 1.
+
+        Returns
+        -------
+        int
+        """
+        if not isinstance(precision_factor, numbers.Real) or not 1 < precision_factor < np.inf:
+            raise ValueError(
+                f"precision_factor: give a number above 1, such as 1.5, not {precision_factor!r}."
+            )
+        goal, error = _goal(self._outlooks[0])
+        if np.isinf(error):
+            raise ValueError("The plan cannot identify the goal with any number of units. See its notes.")
+        units = self.n * (error / goal.error_for(precision_factor)) ** 2
+        return max(1, int(np.ceil(units * (1 - 1e-9))))
+
+    def precision_curve(self, against: str = "units") -> pd.DataFrame:
+        """Return the precision factor as the plan is changed, which ``plotting.plot_precision`` draws.
+
+        Parameters
+        ----------
+        against : str, default "units"
+            ``"units"`` scales the plan. ``"stress"``, or with several stresses the name of one, moves the
+            mildest level and leaves the other levels and all the units as they are.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by the units or the stress, with a column for each truth. ``attrs["planned"]`` is the
+            plan's own place in the index.
+        """
+        errors = [_goal(outlook) for outlook in self._outlooks]
+        if np.isinf([error for _, error in errors]).any():
+            raise ValueError("The plan cannot identify the goal, so it has no precision. See its notes.")
+        if against == "units":
+            return curves.against_units(errors, self.n)
+        return curves.against_stress(self._outlooks, against, self._ranges)
+
+    def __repr__(self) -> str:
+        return sheet.written(self._outlooks[0], self.truths, self.notes)
