@@ -67,17 +67,21 @@ def signed_roots(
         roots.root[good] = 0.0
         signs = np.sign(value - target.expand(free.x[good], np.full(good.size, output))[0])
         good, signs = good[signs != -side], signs[signs != -side]
-    if good.size:
-        outputs, stiffness = np.full(good.size, output), np.full(good.size, _STIFF / error**2)
-        starts = np.broadcast_to(starts, free.x.shape)[good]
-        held = under_spring(
-            likelihood, target, outputs, np.full(good.size, value), stiffness, starts, good, 1e-5
-        )
+    starts = np.broadcast_to(starts, free.x.shape)
+    # A sample that is far more precise than was expected needs a stiffer spring.
+    for stiffness in _STIFF / error**2 * np.array([1.0, 1e2, 1e4]):
+        if not good.size:
+            break
+        outputs, anchors, springs = (np.full(good.size, each) for each in (output, value, stiffness))
+        held = under_spring(likelihood, target, outputs, anchors, springs, starts[good], good, 1e-5)
         # The spring has the energy stiffness * gap^2 / 2, and the root is straight over that small gap.
         drop = np.maximum(free.value[good] - likelihood.value(held.x, good), 1e-12)
         energy = np.maximum(free.value[good] - held.value - drop, 0.0)
-        root = np.sqrt(2 * drop) + np.minimum(2 * energy / np.sqrt(2 * drop), np.sqrt(2 * drop))
-        roots.root[good], roots.x[good] = np.where(held.converged, signs * root, np.nan), held.x
+        reached = np.sqrt(2 * drop)
+        rest = np.minimum(2 * energy / reached, reached)
+        roots.root[good], roots.x[good] = np.where(held.converged, signs * (reached + rest), np.nan), held.x
+        short = held.converged & (rest > 0.2 * reached) & (energy > 1e-3)
+        good, signs = good[short], signs[short]
     return roots
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from ..copulas import Clayton, Copula, Independence, as_copula
 from ..data import labels
 from ..data.columns import as_numbers
+from ..data.sample import Sample
 from ..exceptions import ConvergenceWarning, announce, collecting_notes, warn
 from ..inference.fit import Fit, invert, on_bound, unbounded
 from ..model.search import trace
@@ -59,6 +60,15 @@ def profile_over_tau(fitted: Fitted, family: Copula, taus: Array) -> tuple[Speci
     return spec, [
         Fit(*part, modes=solution.x[:0], starts=solution.x[:0], density=fitted.fit.density) for part in parts
     ]
+
+
+def _assumed(spec: Specification, fit: Fit, tau: float, sample: Sample) -> Fitted:
+    """Restate a fit at one tau as that of a model which assumes it, so that a profile holds it too."""
+    settings = replace(spec.settings, copula=type(spec.settings.copula)(tau=tau))
+    square = {name: getattr(fit, name)[:-1, :-1] for name in ("covariance", "information")}
+    margins = replace(fit, x=fit.x[:-1], irregular=fit.irregular[:-1], **square)
+    margins = replace(margins, modes=fit.modes[:, :-1], starts=fit.starts[:, :-1])
+    return Fitted.around(Specification.for_sample(settings, sample), margins, sample)
 
 
 def ask_or_key(
@@ -118,7 +128,8 @@ def sensitivity(
     spec, fits = profile_over_tau(fitted, family, grid)
     values = np.array([fit.log_likelihood for fit in fits])[slots]
     states = [
-        None if np.isnan(fits[i].log_likelihood) else Fitted.around(spec, fits[i], fitted.data) for i in slots
+        None if np.isnan(fits[i].log_likelihood) else _assumed(spec, fits[i], grid[i], fitted.data)
+        for i in slots
     ]
     leading = pd.DataFrame(
         {"tau": taus, "log_likelihood": values, "AIC": 2 * (spec.layout.size - 1 - values)}

@@ -14,6 +14,7 @@ import cr_estimators as cr
 
 from . import tables
 from .registry import BY_ROW, CHECK, IN_CAUSE_ORDER, IN_TIME_UNIT, POINT, RANDOM, SERIAL, Terms
+from .subject import ROLES
 
 
 @dataclass(eq=False)
@@ -51,9 +52,7 @@ def from_target(subject):
 
 
 def from_frame(subject):
-    roles = {
-        f"{name}_col": name for name in ("removals", "weights", "entry", "upper") if name in subject.table
-    }
+    roles = {f"{name}_col": name for name in ROLES if name in subject.table}
     return subject.unfitted().fit(subject.table, duration_col="time", event_col="cause", **roles)
 
 

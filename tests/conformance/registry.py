@@ -11,7 +11,7 @@ from typing import NamedTuple
 import pandas as pd
 
 CASES, OPERATIONS = {}, {}
-OUTCOMES = ("time", "cause", "removals", "weights", "entry", "upper", "time_2", "cause_2")
+OUTCOMES = ("time", "cause", "removals", "weights", "entry", "upper", "cluster", "time_2", "cause_2")
 
 # An operation's traits, which say under which invariances its answer can be compared.
 POINT = "needs only the parameters, and not the data"
@@ -58,6 +58,8 @@ class Case:
     infinite: tuple = ()
     #: Patterns of the operations that this feature bears on most. They always run, under every invariance.
     focus: tuple = ()
+    #: Patterns of the operations that are so slow on it that only the full cross runs them.
+    by_default_without: tuple = ()
 
     @cached_property
     def kind(self):
@@ -75,8 +77,10 @@ class Case:
             "covariates" if self.columns else "no covariates": True,
             "needs X": self.columns and self.rows != {},
             "continuous X": any(self.table[name].nunique() > 12 for name in self.columns),
+            "histories": any(callable(cell) for name in self.columns for cell in self.table[name]),
             "intervals": "upper" in self.table,
             "entry": "entry" in self.table,
+            "intervals and entry": {"upper", "entry"} <= set(self.table),
             "all modes": "time_2" in self.table,
             "masks": causes - set("abc"),
             "one cause": len(causes) == 1 and "time_2" not in self.table,

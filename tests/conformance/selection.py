@@ -32,10 +32,14 @@ def is_question(case, operation):
 
 
 def cell_rank(case, operation):
+    if operation.is_among(case.by_default_without):
+        return float("inf")
     return 0.0 if operation.is_among(case.focus) else chance(case.name, owner(operation)) / operation.share
 
 
 def triple_rank(case, invariance, operation):
+    if operation.is_among(case.by_default_without):
+        return float("inf")
     if operation.is_among(case.focus):
         return 0.0
     asked = chance(case.name, invariance.name, owner(operation)) / operation.share / THINNING

@@ -10,6 +10,21 @@ import cr_estimators as cr
 
 from .registry import Case, Terms
 
+#: The columns that ``fit`` takes by keyword.
+ROLES = ("removals", "weights", "entry", "upper", "cluster")
+
+
+def stretched(X, unit):
+    """Restate the histories among some columns in another time unit."""
+
+    def restate(cell):
+        if not callable(cell):
+            return cell
+        times, values, period = cell.arguments().values()
+        return type(cell)(np.multiply(times, unit), values, period and period * unit)
+
+    return X.assign(**{name: X[name].map(restate) for name in X if X[name].dtype == object})
+
 
 @dataclass(eq=False)
 class Subject:
@@ -30,12 +45,12 @@ class Subject:
             table[name] = table[name] * self.unit
         names = vars(self.terms)
         table["cause"] = ["|".join(names.get(c, c) for c in label.split("|")) for label in table["cause"]]
-        return table
+        return stretched(table, self.unit)
 
     def arguments(self):
         """Return new copies of the arguments of ``fit``."""
         table = self.table.copy()
-        given = {name: table[name] for name in ("removals", "weights", "entry", "upper") if name in table}
+        given = {name: table[name] for name in ROLES if name in table}
         given |= {"durations": table["time"], "events": table["cause"]}
         if "time_2" in table:
             modes = [self.terms.a, self.terms.b]
@@ -88,7 +103,7 @@ class Subject:
         """Return rows of the X to ask about, or None where the case needs none."""
         case = self.case
         own = case.table[case.columns].drop_duplicates()[:3]
-        rows = own if case.rows is None else pd.DataFrame(case.rows)
+        rows = stretched(own if case.rows is None else pd.DataFrame(case.rows), self.unit)
         return self.present(rows.reset_index(drop=True).iloc[chosen]) if rows.size else None
 
     @property

@@ -42,3 +42,9 @@ case(
 )
 case("mixture, known weight", lambda terms: StepStressMixtureFitter(0.5 * terms.unit, 0.4), mixed_lives())
 case("mixture, free weight", lambda terms: StepStressMixtureFitter(0.5 * terms.unit), mixed_lives())
+case(
+    "mixture, covariate",
+    lambda terms: StepStressMixtureFitter(0.5 * terms.unit, 0.4),
+    mixed_lives().assign(z=[0.0, 1.0] * 200),
+    by_default_without=("sample_posterior*",),
+)

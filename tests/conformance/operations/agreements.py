@@ -43,7 +43,9 @@ def incidences_add_up(s):
 def hazard_integrates(s):
     grid = np.linspace(s.times[0], s.times[-1], 201)
     hazard, ends = s.model.predict_hazard(s.rows(slice(1)), grid).to_numpy()[:, 0], survival(s, grid[[0, -1]])
-    assert_allclose(simpson(hazard, x=grid), np.log(ends[0] / ends[1]), rtol=1e-5)
+    # Under a history the hazard jumps, which Simpson's rule does not know.
+    jumps = s.X is not None and any(map(callable, s.X.iloc[0]))
+    assert_allclose(simpson(hazard, x=grid), np.log(ends[0] / ends[1]), rtol=5e-3 if jumps else 1e-5)
 
 
 @operation("predict_survival_function against its conditional", CHECK)

@@ -9,6 +9,7 @@ from ..registry import BY_ROW, IN_CAUSE_ORDER, IN_TIME_UNIT, RANDOM, SERIAL, Ref
 
 NONPARAMETRIC = {"nonparametric": Refusal("it checks a parametric fit", "parametric")}
 EXACT = NONPARAMETRIC | {"intervals": Refusal("it marks each failure's time", "exact")}
+PAPER = NONPARAMETRIC | {"intervals and entry": Refusal("Turnbull's estimator has no truncation", "entry")}
 ONE_CAUSE = {"one cause": Refusal("one cause has no dependence", "cause")}
 
 
@@ -33,7 +34,37 @@ plot(
     "plot_probability",
     lambda s, ax: plotting.plot_probability(s.model, ax=ax),
     BY_ROW,
-    refusals=EXACT | {"continuous X": Refusal("it draws a line for each level", "too many")},
+    refusals=PAPER | {"continuous X": Refusal("it draws a line for each level", "too many")},
+)
+plot(
+    "plot_probability at a use stress",
+    lambda s, ax: plotting.plot_probability(s.model, use_stress=dict(s.X.iloc[0]), ax=ax),
+    BY_ROW,
+    applies=lambda tags: "needs X" in tags,
+    refusals=PAPER,
+)
+plot(
+    "plot_histories",
+    lambda s, ax: plotting.plot_histories(s.model, ax=ax),
+    BY_ROW,
+    applies=lambda tags: bool({"histories", "steps"} & tags),
+    share=0.3,
+)
+plot(
+    "plot_calibration",
+    lambda s, ax: plotting.plot_calibration(s.model, *s.features_and_target(), s.times[1], s.cause, ax=ax),
+    BY_ROW,
+    applies=lambda tags: "all modes" not in tags,
+    refusals={"intervals": EXACT["intervals"]},
+)
+plot(
+    "plot_partial_effects_on_outcome",
+    lambda s, ax: s.model.plot_partial_effects_on_outcome(list(s.X), s.X.to_numpy(), times=s.times, ax=ax),
+    applies=lambda tags: {"needs X", "covariates"} <= tags,
+)
+plot(
+    "forecast plotted",
+    lambda s, ax: plotting.plot_forecast(s.model.forecast(s.times, method="plug-in"), ax=ax),
 )
 plot(
     "plot_life_stress",

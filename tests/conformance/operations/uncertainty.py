@@ -37,7 +37,7 @@ for method in ("equal-tail", "hdi"):
     operation(f"sample_posterior.confidence_intervals {method}", RANDOM, IN_TIME_UNIT, **POSTERIOR)(
         lambda s, method=method: s.posterior.confidence_intervals(method)
     )
-for name in ("draws", "tau", "summary"):
+for name in ("draws", "chains", "tau", "summary"):
     operation(f"sample_posterior.{name}", RANDOM, **POSTERIOR)(
         lambda s, name=name: getattr(s.posterior, name)
     )
@@ -54,6 +54,12 @@ def to_arviz(s):
 def sensitivity(s):
     table = s.model.sensitivity("survival", s.X, s.times[1], s.cause, taus=[0.0, 0.3])
     return table[["tau", "estimate", "lower", "upper"]]
+
+
+@operation("sensitivity of a parameter", IN_TIME_UNIT, applies=parametric, refusals=ONE_CAUSE, share=0.1)
+def parameter_sensitivity(s):
+    key = next(key for key in s.model.params_.index if key[0] == s.cause)
+    return s.model.sensitivity(key, taus=[0.0, 0.3])[["tau", "estimate", "lower", "upper"]]
 
 
 @operation("goodness_of_fit", RANDOM, IN_CAUSE_ORDER, share=0.1)
