@@ -9,10 +9,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from autograd import elementwise_grad
 
 from ..numerics import Number, group_rows, quiet
 from ..numerics.special import Pair
+from ..numerics.tracing import elementwise_grad
 from .base import Family, Parameter
 from .lifelines_formulas import formula_of, own_name
 

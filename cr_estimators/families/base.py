@@ -10,7 +10,6 @@ from typing import Any
 
 import autograd.numpy as anp
 import numpy as np
-from autograd import elementwise_grad
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
@@ -20,6 +19,7 @@ from ..numerics.jet import Jet, raw
 from ..numerics.ranges import LINE, Range
 from ..numerics.roots import LOG_LIMIT, solve_rising
 from ..numerics.special import Pair
+from ..numerics.tracing import elementwise_grad
 
 _TINY = 1e-300
 
