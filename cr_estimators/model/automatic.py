@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 
-import autograd.numpy as anp
 import numpy as np
 from autograd import make_vjp
 
@@ -25,7 +25,7 @@ def _differentiate(
     function: Callable[[Sequence[Number]], Number],
     local: Sequence[Array],
     groups: Sequence[Sequence[int]],
-    full: tuple[int, int],
+    full: tuple[int, ...],
     stackable: bool,
 ) -> Jet:
     """Differentiate by row: give every row its own copy of the locals, and differentiate the sum.
@@ -34,24 +34,24 @@ def _differentiate(
     act in separate terms share passes, and on small blocks the passes are stacked along a leading axis.
     """
     moving, passes = [j for group in groups for j in group], max(map(len, groups))
-    stacked = stackable and passes * full[0] * full[1] <= _SMALL
+    stacked = stackable and passes * math.prod(full) <= _SMALL
     shape = (passes, *full) if stacked else full
     values = []
 
-    def summed(copies: Sequence[Number]) -> Number:
+    def by_row(copies: Sequence[Number]) -> Number:
         given = dict(zip(moving, copies))
-        terms = function([given.get(j, value) for j, value in enumerate(local)])
-        values.append(raw(terms))
-        return anp.sum(terms)
+        return function([given.get(j, value) for j, value in enumerate(local)])
 
     def slopes(copies: Sequence[Number]) -> Number:
-        return make_vjp(summed)(copies)[0](1.0)
+        pull_back, terms = make_vjp(by_row)(copies)
+        values.append(raw(terms))
+        return pull_back(np.ones(values[0].shape))
 
     with TRACING:
         backward, gradient = make_vjp(slopes)(tuple(local[j] + np.zeros(shape) for j in moving))
     turn = {j: position for group in groups for position, j in enumerate(group)}
     if stacked:
-        unit = np.eye(passes)[:, :, None, None] + np.zeros(shape)
+        unit = np.eye(passes).reshape(passes, passes, *[1] * len(full)) + np.zeros(shape)
         result = backward(tuple(unit[turn[j]] for j in moving))
         columns = [[part[position] for part in result] for position in range(passes)]
         values, gradient = [np.broadcast_to(values[0], shape)[0]], [part[0] for part in gradient]
@@ -64,7 +64,7 @@ def _differentiate(
 
 
 def _margin_by_margin(
-    model: Model, rows: PointRows, local: list[Array], moving: list[int], full: tuple[int, int]
+    model: Model, rows: PointRows, local: list[Array], moving: list[int], full: tuple[int, ...]
 ) -> RowDerivatives:
     """Differentiate the margins, which share their passes, and join them by the chain rule."""
     groups = [[j for j in slots.all if j in moving] for slots in model.slots]
@@ -92,9 +92,12 @@ def _margin_by_margin(
 
 
 def by_autograd(
-    model: Model, rows: PointRows | IntervalRows, local: list[Array], moving: list[int], full: tuple[int, int]
+    model: Model, rows: PointRows | IntervalRows, local: list[Array], moving: list[int], full: tuple[int, ...]
 ) -> RowDerivatives:
     """Differentiate each row's log-likelihood in the ``moving`` locals."""
+    if full[0] == 1 and isinstance(rows, PointRows) and model.steady:
+        # At every step backwards autograd sums over each axis of length 1, which copies the array.
+        rows, local, full = rows.only_member(), [value[0] for value in local], full[1:]
     exact, groups = isinstance(rows, PointRows), [moving]
     if rows.separate(model):
         groups = [[j for j in slots.all if j in moving] for slots in model.slots]

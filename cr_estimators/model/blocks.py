@@ -32,11 +32,11 @@ class Block:
     def _basis(self) -> tuple[list[Array], list[slice], Array]:
         """Columns that each local's derivative is summed against, their places, and their map to x."""
         ones = np.ones((self.n_rows, 1))
-        columns, places, maps, first = [], [], [], 0
+        columns, places, maps, first, identity = [], [], [], 0, np.eye(self.size)
         for affine in self.affines:
             varies = len(affine.matrix) > 1
             columns.append(affine.matrix if varies else ones)
-            maps.append(np.eye(self.size)[affine.columns] if varies else affine.dense(self.size))
+            maps.append(identity[affine.columns] if varies else affine.dense(self.size))
             places.append(slice(first, first + len(maps[-1])))
             first += len(maps[-1])
         return columns, places, np.concatenate(maps)
@@ -91,4 +91,6 @@ class Block:
 
 
 def _spread(entry: Any, shape: tuple[int, int]) -> Array:
-    return entry if getattr(entry, "shape", None) == shape else entry + np.zeros(shape)
+    if getattr(entry, "size", 0) == shape[0] * shape[1]:
+        return entry.reshape(shape)
+    return entry + np.zeros(shape)

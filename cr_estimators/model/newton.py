@@ -92,9 +92,11 @@ def _ascent(gradient: Array, hessian: Array, blocked: Array) -> tuple[Array, Arr
 def _direction(x: Array, gradient: Array, hessian: Array, box: Array, held: Array) -> tuple[Array, Array]:
     """Find the step, blocking each coordinate that sits on a bound and would cross it."""
     low, high = x <= box[0], x >= box[1]
+    if not (low | high).any():
+        return _ascent(gradient, hessian, held)
     blocked = held | (low & (gradient <= 0)) | (high & (gradient >= 0))
     step, upward = _ascent(gradient, hessian, blocked)
-    for _ in range(x.shape[1] if low.any() or high.any() else 0):
+    for _ in range(x.shape[1]):
         crossing = (low & (step < 0)) | (high & (step > 0))
         again = np.flatnonzero(crossing.any(axis=1))
         if not again.size:
@@ -102,6 +104,11 @@ def _direction(x: Array, gradient: Array, hessian: Array, box: Array, held: Arra
         blocked = blocked | crossing
         step[again], upward[again] = _ascent(gradient[again], hessian[again], blocked[again])
     return step, upward
+
+
+def _inside(x: Array, box: Array) -> Array:
+    """Clip points to the box; on a few numbers `np.clip` takes several times as long."""
+    return np.minimum(np.maximum(x, box[0]), box[1])
 
 
 def _usable(value: Array, gradient: Array, hessian: Array) -> Array:
@@ -124,7 +131,7 @@ def maximise(
     bound in their way, and are shortened until the value rises.
     """
     held = np.broadcast_to(np.zeros(start.shape[1], dtype=bool) if held is None else held, start.shape)
-    x = np.where(held, start, np.clip(start, *box))
+    x = np.where(held, start, _inside(start, box))
     value, gradient, hessian = objective(x, np.arange(len(x)))
     usable = _usable(value, gradient, hessian)
     result = Solution(
@@ -140,17 +147,19 @@ def maximise(
             proposal, upward = _direction(here, gradient[moved], hessian[moved], box, held[moved])
             promise = np.einsum("bi,bi->b", proposal, gradient[moved])
             # After a short step the error is about the square of what was promised.
-            flat = promise <= np.where(np.abs(proposal).max(axis=1) < 0.01, 300 * tolerance, tolerance)
-            # A saddle has no gradient either; it is left along its upward direction.
-            saddle = flat & upward.any(axis=1)
-            proposal[saddle] = 0.5 * upward[saddle]
             size = np.abs(proposal).max(axis=1)
-            last = flat & (size < 0.01)
-            x[moved[last]] = np.where(
-                held[moved[last]], here[last], np.clip(here[last] + proposal[last], *box)
-            )
-            value[moved[last]] += promise[last] / 2
-            result.converged[moved], active[moved] = flat & ~saddle, ~flat | saddle
+            flat = promise <= np.where(size < 0.01, 300 * tolerance, tolerance)
+            if flat.any():
+                # A saddle has no gradient either; it is left along its upward direction.
+                saddle = flat & upward.any(axis=1)
+                proposal[saddle] = 0.5 * upward[saddle]
+                size = np.abs(proposal).max(axis=1)
+                last = flat & (size < 0.01)
+                x[moved[last]] = np.where(
+                    held[moved[last]], here[last], _inside(here[last] + proposal[last], box)
+                )
+                value[moved[last]] += promise[last] / 2
+                result.converged[moved], active[moved] = flat & ~saddle, ~flat | saddle
             room = np.where(proposal != 0, (np.where(proposal > 0, box[1], box[0]) - here) / proposal, np.inf)
             step[moved], gain[moved] = proposal, promise
             # Slightly past the bound, so that clipping lands on it exactly.
@@ -160,18 +169,17 @@ def maximise(
         members = np.flatnonzero(active)
         if not members.size:
             break
-        trial = np.where(
-            held[members], x[members], np.clip(x[members] + length[members, None] * step[members], *box)
-        )
+        here, move = x[members], length[members, None] * step[members]
+        trial = np.where(held[members], here, _inside(here + move, box))
         new = objective(trial, members)
         rise, expected = new[0] - value[members], length[members] * gain[members]
         noise = 2e-15 * np.abs(value[members]) + 1e-13
         accepted = _usable(*new) & (rise >= 1e-4 * expected - noise)
         moved, refused = members[accepted], members[~accepted]
-        taken = length[members] * np.abs(step[members]).max(axis=1)
+        taken = np.abs(move).max(axis=1)
         x[moved], value[moved], gradient[moved], hessian[moved] = (part[accepted] for part in (trial, *new))
         radius[members] = np.where(
-            accepted, np.clip(2 * taken, radius[members], 32.0), np.maximum(taken / 2, 0.05)
+            accepted, np.minimum(np.maximum(2 * taken, radius[members]), 32.0), np.maximum(taken / 2, 0.05)
         )
         if not refused.size:
             continue

@@ -34,6 +34,13 @@ class PointRows(Outcomes):
         log_time, alive, failures, allowed = (_members(array, members) for array in arrays)
         return PointRows(log_time, alive, failures, allowed, mask)
 
+    def only_member(self) -> PointRows:
+        """Drop the axis of members, where there is one member."""
+        arrays = (self.log_time, self.alive, self.failures, self.allowed)
+        mask = None if self.log_mask is None else self.log_mask[:, 0]
+        log_time, alive, failures, allowed = (array[..., 0, :] for array in arrays)
+        return PointRows(log_time, alive, failures, allowed, mask)
+
     def separate(self, model: Model) -> bool:
         """Tell whether each cause adds a term of its own."""
         return model.independent and self.log_mask is None
