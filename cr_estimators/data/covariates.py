@@ -15,7 +15,7 @@ from ..numerics import Array
 from . import labels
 from .columns import as_numbers, as_vector, is_missing, parse_numbers, refuse, table_columns
 from .formulas import AllColumns, select
-from .histories import History, Ramp, column_of
+from .histories import History, Ramp, changes_over_time, column_of, distinct_cells
 from .tables import declared_categories, find_column, is_empty, is_nameless, refuse_unsplit, why_absent
 
 
@@ -53,7 +53,10 @@ class Covariates:
         """Group equal rows; return each row's group, and one row of each group, in sorted order."""
         groups = np.zeros(self.n_rows, dtype=np.int64)
         for name in self.columns if names is None else names:
-            codes, distinct = pd.factorize(self.columns[name], sort=True)
+            column = self.columns[name]
+            codes, distinct = (
+                distinct_cells(column) if changes_over_time(column) else pd.factorize(column, sort=True)
+            )
             groups = pd.factorize(groups * len(distinct) + codes, sort=True)[0]
         examples = np.zeros(groups.max() + 1, dtype=np.int64)
         examples[groups] = np.arange(self.n_rows)
@@ -80,9 +83,8 @@ def _read_histories(cells: Array, where: str) -> Array | pd.Categorical:
     changing = np.array([isinstance(cell, History) for cell in cells])
     if not changing.any():
         return _read_column(cells, where)
-    refuse(
-        where, np.array([is_missing(cell) for cell in cells]), "missing", "Drop those rows or fill them in."
-    )
+    missing = np.array([not isinstance(cell, History) and is_missing(cell) for cell in cells])
+    refuse(where, missing, "missing", "Drop those rows or fill them in.")
     if any(cell.categories is not None for cell in cells[changing]):
         refuse(
             where, np.array([isinstance(c, Ramp) for c in cells]), "a ramp among labels", "Give numbers only."

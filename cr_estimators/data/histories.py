@@ -97,7 +97,12 @@ class History:
         """The straight pieces of one period; the last runs to the period's end, or for ever."""
         raise NotImplementedError
 
-    @property
+    @cached_property
+    def highest(self) -> float:
+        """The highest value, where the values are numbers."""
+        return float(max(self.values))
+
+    @cached_property
     def is_constant(self) -> bool:
         """Whether it has a single value."""
         return self.values.count(self.values[0]) == len(self.values)
@@ -233,6 +238,16 @@ class Ramp(History):
 def changes_over_time(column: Array | pd.Categorical) -> bool:
     """Tell whether a clean column holds histories; it is then an array of objects."""
     return isinstance(column, np.ndarray) and column.dtype == object
+
+
+def distinct_cells(column: Array) -> tuple[Array, Array]:
+    """Return each row's position among a column's different cells, and those in order: constants first."""
+    cells = dict.fromkeys(column)
+    constants = sorted(cell for cell in cells if not isinstance(cell, History))
+    # Keys are compared far faster than the histories themselves.
+    histories = sorted((cell for cell in cells if isinstance(cell, History)), key=lambda cell: cell._key)
+    positions = {cell: position for position, cell in enumerate(constants + histories)}
+    return np.array([positions[cell] for cell in column], dtype=np.intp), column_of(list(positions))
 
 
 def column_of(cells: list[Any]) -> Array:

@@ -130,6 +130,8 @@ class _Kinds(NamedTuple):
 
 
 def _mean_over_nodes(values: Number, weights: Array) -> Number:
+    if weights.size == 1:
+        return rearranged(values, lambda array: array[0])
     return rearranged(values, lambda array: np.tensordot(weights, array, 1))
 
 

@@ -13,6 +13,7 @@ from ..numerics import Array, quiet
 from ..numerics.jet import log_sum_exp
 from ..numerics.quadrature import integrate
 from ..numerics.roots import LOG_LIMIT, solve_rising
+from ..numerics.tables import teams_of_alike
 from .layout import Affine
 from .structure import Model
 
@@ -229,7 +230,14 @@ class Lives:
             return np.stack(
                 [np.exp(model.margin(k, self.local, log_times)[0]) * (times > 0) for k in model.causes]
             )
-        results = []
+        # Alike units share one integral, which is read off at each of their times.
+        teams, places = teams_of_alike(self.local, self.size)
+        shared_times = np.broadcast_to(times, (self.size, times.shape[1]))[teams].reshape(len(teams), -1)
+        hazards = self.take(teams[:, 0])._integrated_hazards(shared_times)
+        return hazards.reshape(len(model.families), teams.size, -1)[:, places]
+
+    def _integrated_hazards(self, times: Array) -> Array:
+        model, results = self.model, []
         for lives, part in self._in_blocks(times, times.shape[1] + 8):
             edges, slots = lives._edges(lives._log(part), lives._levels(part, None, _KNOTS[3:8:2]), None)
             masses = lives._integrals(

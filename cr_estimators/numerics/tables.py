@@ -37,3 +37,20 @@ def runs(arrays: Sequence[Array]) -> tuple[Array, Array]:
     changed = functools.reduce(np.logical_or, [part[1:] != part[:-1] for part in flat])
     starts = np.append(True, changed)
     return np.flatnonzero(starts), (np.cumsum(starts) - 1).reshape(columns[0].shape)
+
+
+def teams_of_alike(columns: Sequence[Array], count: int, largest: int = 1024) -> tuple[Array, Array]:
+    """Deal ``count`` items into teams of one size, within which every column agrees.
+
+    A column has one value for each item, or one for all. Returns the items, shape (teams, size), and each
+    item's flat position there. A team that is short repeats its last item.
+    """
+    keys = [column.ravel() for column in columns if column.size > 1] or [np.zeros(count)]
+    order = np.lexsort(keys)
+    starts, kind = runs([key[order] for key in keys])
+    size = min(round(count / starts.size), largest)
+    seat = (np.arange(count) - starts[kind]) % size
+    team = np.cumsum(seat == 0) - 1
+    ranks, places = np.zeros((team[-1] + 1, size), dtype=np.intp), np.empty(count, dtype=np.intp)
+    ranks[team, seat], places[order] = np.arange(count), team * size + seat
+    return order[np.maximum.accumulate(ranks, axis=1)], places

@@ -32,12 +32,15 @@ class Rows(NamedTuple):
 def check_histories(rows: Covariates, laws: dict[str, Law]) -> None:
     """Refuse, row by row, histories that leave their law's domain. Under the power law one may touch 0."""
     for name in changing_columns(rows, laws):
-        law, (codes, cells) = laws[name], pd.factorize(rows.columns[name])
+        law = laws[name]
         if isinstance(law, Levels):
             raise ValueError(
                 f"acceleration: column {name!r} holds histories, which need a law and not 'levels'."
             )
-        if type(law) is Linear or any(getattr(cell, "categories", None) for cell in cells):
+        if type(law) is Linear:
+            continue
+        codes, cells = pd.factorize(rows.columns[name])
+        if any(getattr(cell, "categories", None) for cell in cells):
             continue
         bad = np.zeros(len(cells), dtype=bool)
         for i, cell in enumerate(cells):

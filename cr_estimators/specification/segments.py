@@ -26,11 +26,13 @@ def changing_columns(rows: Covariates, among: Collection[str] | None = None) -> 
     return [n for n, c in rows.columns.items() if changes_over_time(c) and (among is None or n in among)]
 
 
-def _categories(cells: Sequence[Any]) -> pd.Index | None:
+def _has_labels(cells: Array) -> bool:
+    return any(cell.categories if isinstance(cell, History) else isinstance(cell, str) for cell in cells)
+
+
+def _categories(cells: Array) -> pd.Index:
     """Return the categories of a column whose values are labels."""
     orders = {cell.categories for cell in cells if isinstance(cell, History)} - {None}
-    if not orders and not any(isinstance(cell, str) for cell in cells):
-        return None
     used = {labels.tidy(v) for cell in cells for v in (cell.values if isinstance(cell, History) else [cell])}
     order = next(iter(orders)) if len(orders) == 1 else None
     shared_order = order is not None and used <= set(order)
@@ -47,13 +49,13 @@ def at_reference(rows: Covariates) -> Covariates:
     """Replace each history by its reference stress: its highest number, or its first label."""
     columns = dict(rows.columns)
     for name in changing_columns(rows):
-        codes, cells = pd.factorize(columns[name])
-        categories = _categories(cells)
-        if categories is None:
-            columns[name] = np.array([max(c.values) if isinstance(c, History) else c for c in cells])[codes]
-        else:
+        if _has_labels(columns[name]):
+            codes, cells = pd.factorize(columns[name])
+            categories = _categories(cells)
             first = [cell.values[0] if isinstance(cell, History) else cell for cell in cells]
             columns[name] = pd.Categorical.from_codes(_codes(categories, first)[codes], categories)
+        else:
+            columns[name] = np.array([c.highest if isinstance(c, History) else c for c in columns[name]])
     return replace(rows, columns=columns)
 
 
@@ -95,9 +97,10 @@ def _values_over(pieces: Pieces, period: float, starts: Array, ends: Array) -> t
 
 def _joined(parts: Sequence[tuple[Pieces, float]], spell_out: bool) -> tuple[Array, int, float, list[Any]]:
     """Return a row's segment starts, the one that begins its cycle, its period, and each column's ends."""
-    periods = [period for _, period in parts if np.isfinite(period)]
-    if len(parts) == 1 and not (spell_out and periods):
-        return parts[0][0].starts, 0, parts[0][1], [parts[0][0][1:]]
+    pieces, period = parts[0]
+    if len(parts) == 1 and not (spell_out and period < np.inf):
+        return pieces.starts, 0, period, [pieces[1:]]
+    periods = [period for _, period in parts if period < np.inf]
     period, lead, end = np.inf, 0.0, np.inf
     if periods:
         period = _common_period(periods)
@@ -142,11 +145,10 @@ class Segments:
     def of(cls, rows: Covariates, names: Sequence[str], spell_out: bool = False) -> Segments:
         """Cut the named columns. With ``spell_out``, the first cycles come before the repeating one."""
         kinds, examples = rows.cells(names)
-        categories = {name: _categories(rows.columns[name][examples]) for name in names}
-        cut = [
-            _joined([_pieces(rows.columns[name][row], categories[name]) for name in names], spell_out)
-            for row in examples
-        ]
+        cells = {name: rows.columns[name][examples] for name in names}
+        categories = {name: _categories(own) if _has_labels(own) else None for name, own in cells.items()}
+        columns = [[_pieces(cell, categories[name]) for cell in cells[name]] for name in names]
+        cut = [_joined(parts, spell_out) for parts in zip(*columns)]
         sizes = np.array([len(starts) for starts, *_ in cut])
         limits.enforce(
             sizes[kinds].sum(), limits.SEGMENTS, "X", "steps in the histories of all rows", _REMEDY

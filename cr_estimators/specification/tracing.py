@@ -37,9 +37,10 @@ class Trace(NamedTuple):
 
 def _switched_off(segments: Segments, may_be_off: Collection[str]) -> Segments:
     """Give the stretches at a stress of 0 one that is so low that it does nothing."""
-    first, last, reference = dict(segments.first), dict(segments.last), at_reference(segments.rows)
+    first, last = dict(segments.first), dict(segments.last)
     for name in set(may_be_off) & set(first):
-        off, low = (first[name] == 0) & (last[name] == 0), _OFF * reference.columns[name][segments.owner]
+        reference = at_reference(segments.rows).columns[name][segments.owner]
+        off, low = (first[name] == 0) & (last[name] == 0), _OFF * reference
         first[name], last[name] = np.where(off, low, first[name]), np.where(off, low, last[name])
     return replace(segments, first=first, last=last)
 
