@@ -9,6 +9,7 @@ from emcee import State
 from emcee.moves import DEMove, Move, RedBlueMove, StretchMove
 
 from ..numerics import Array
+from .proposals import Proposal
 
 
 class OneAtATime(Move):
@@ -53,6 +54,28 @@ class FromTheOthers(RedBlueMove):
         return mean + new @ root.T, (self._FREEDOM + size) / 2 * (distances[0] - distances[1])
 
 
-def ensemble_moves() -> list[tuple[Any, float]]:
-    """Mix jumps across the whole posterior with steps that follow its ridges and enter its narrow parts."""
-    return [(FromTheOthers(), 0.4), (DEMove(), 0.3), (DEMove(gamma0=0.15), 0.1), (StretchMove(), 0.2)]
+class FromLaw(Move):
+    """An independent draw from a fixed law, for every walker at once."""
+
+    def __init__(self, law: Proposal) -> None:
+        self.law = law
+
+    def propose(self, model: Any, state: State) -> tuple[State, Array]:
+        """Accept each draw by the ratio of its importance weight to that of the walker's own point."""
+        count = len(state.coords)
+        trial = self.law.draw(count, model.random)
+        heights = model.compute_log_prob_fn(trial)[0]
+        proposed = self.law.log_density(np.vstack([trial, state.coords]))
+        gain = (heights - proposed[:count]) - (state.log_prob - proposed[count:])
+        accepted = np.log(model.random.rand(count)) < gain
+        points = np.where(accepted[:, None], trial, state.coords)
+        return State(points, log_prob=np.where(accepted, heights, state.log_prob)), accepted
+
+
+def ensemble_moves(law: Proposal | None = None) -> list[tuple[Any, float]]:
+    """Mix jumps across the whole posterior with steps that follow its ridges and enter its narrow parts.
+
+    The jumps come from a ``law`` that resembles the posterior, once one has been learnt.
+    """
+    jumps = (FromTheOthers(), 0.4) if law is None else (FromLaw(law), 1.8)
+    return [jumps, (DEMove(), 0.3), (DEMove(gamma0=0.15), 0.1), (StretchMove(), 0.2)]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..model.likelihood import Likelihood
-from ..numerics import Array, quiet
+from ..numerics import Array, group_rows, quiet
 from ..numerics.ranges import LINE, Range
 
 # Standard deviations of the default normal priors on the solver's scale, which is free of the time unit.
@@ -55,6 +55,15 @@ class PosteriorDensity:
     def from_x(self, x: Array) -> Array:
         """Map points from the solver's scale to the sampler's."""
         return np.stack([r.to_line(x[..., i]) for i, r in enumerate(self._ranges)], axis=-1)
+
+    def independent_groups(self) -> list[Array]:
+        """Group the coordinates by cause if each cause has a likelihood of its own; else return one group."""
+        model, data, moving = self.likelihood.model, self.likelihood.data, self.likelihood.layout.moving
+        masked = len(data.patterns) > len(model.families) + 1
+        shared = any(len(c.causes) > 1 for c in moving)
+        if not model.independent or masked or shared or data.upper is not None:
+            return [np.arange(len(moving))]
+        return [group for group in group_rows(np.array([c.causes[0] for c in moving])) if group.size]
 
     @cached_property
     def _groups(self) -> list[tuple[Any, list[int]]]:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ..exceptions import ConvergenceError
@@ -11,6 +9,7 @@ from ..numerics import Array, quiet
 from .fit import Fit
 from .mixing import EFFECTIVE, R_HAT, diagnose
 from .posterior import PosteriorDensity
+from .proposals import Proposal
 
 _MOST_THINNING = 256
 
@@ -51,12 +50,6 @@ def _initial(density: PosteriorDensity, fit: Fit, count: int, rng: np.random.Gen
     return u[np.argsort(-(heights / 4 + rng.gumbel(size=size)))[:count]]
 
 
-def _moves(sampler: str, size: int) -> list[tuple[Any, float]]:
-    from .moves import OneAtATime, ensemble_moves
-
-    return [(OneAtATime(size), 1.0)] if sampler == "metropolis" else ensemble_moves()
-
-
 @quiet
 def run_chains(
     density: PosteriorDensity, fit: Fit, n_draws: int, sampler: str, rng: np.random.Generator
@@ -67,12 +60,13 @@ def run_chains(
     """
     import emcee
 
+    from .moves import OneAtATime, ensemble_moves
+
     size = density.likelihood.layout.size
     # The likelihood of a batch costs little more than that of one point, so many chains are cheap.
     count = max(40, 8 * -(-size * 5 // 8))
     length = max(-(-n_draws // count), 8)
-    moves = _moves(sampler, size)
-    engine = emcee.EnsembleSampler(count, size, density, moves=moves, vectorize=True)
+    moves = [(OneAtATime(size), 1.0)] if sampler == "metropolis" else ensemble_moves()
     state = emcee.State(
         _initial(density, fit, count, rng),
         random_state=np.random.RandomState(rng.integers(2**32)).get_state(),
@@ -80,17 +74,27 @@ def run_chains(
 
     def advance(steps: int, thin: int = 1, tune: bool = False) -> Array:
         nonlocal state
-        engine.reset()
+        engine = emcee.EnsembleSampler(count, size, density, moves=moves, vectorize=True)
         state = engine.run_mcmc(state, steps, thin_by=thin, tune=tune, skip_initial_state_check=True)
         return engine.get_chain().transpose(1, 0, 2)
 
+    def learn(chains: Array) -> None:
+        """Fit the ensemble's jumps to these draws. Within a stretch of the run, the moves do not change."""
+        nonlocal moves
+        if sampler != "metropolis":
+            moves = ensemble_moves(
+                Proposal.fitted(chains.reshape(-1, size), density.independent_groups(), rng)
+            )
+
     for stage in range(4):
-        advance(40 if sampler == "metropolis" else 120, tune=True)
+        chains = advance(40 if sampler == "metropolis" else 120, tune=True)
         # A chain stranded far below the others restarts from one of them.
         stranded = state.log_prob < np.median(state.log_prob) - 12 - 2 * size
         if stage < 3 and stranded.any():
             donors = rng.choice(np.flatnonzero(~stranded), stranded.sum(), replace=False)
             state.coords[stranded], state.log_prob[stranded] = state.coords[donors], state.log_prob[donors]
+        if stage > 0:
+            learn(chains[~stranded])
     thin = 2 if sampler == "metropolis" else 4
     chains = advance(length, thin)
     limit = _MOST_THINNING // (4 if sampler == "metropolis" else 1)
@@ -101,6 +105,7 @@ def run_chains(
             EFFECTIVE, n_draws / 2
         ):
             break
+        learn(chains)
         chains = np.concatenate([chains, advance(length, thin)], axis=1)[:, 1::2]
         thin *= 2
     return _labelled(density, chains)
