@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench calibrate
+.PHONY: demo test lint docs bench calibrate
 
 demo: $(VENV)/.has-core
 	$(BIN)/python examples/demo.py
@@ -14,6 +14,10 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: $(VENV)/.has-docs
+	rm -rf build/docs docs/figures
+	$(BIN)/python -m sphinx -q --fail-on-warning --keep-going docs build/docs
 
 # Speed beside the peers, and beside R's survreg where Rscript is installed.
 bench: $(VENV)/.has-bench

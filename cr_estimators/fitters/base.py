@@ -230,6 +230,8 @@ class Fitter(Estimates, Stored[S]):
     def concordance_index_(self) -> float:
         """Harrell's index of `predict` on the fitted data, for failure from any cause."""
         state = self.state_
+        if state.data.upper is not None or state.data.entry is not None:
+            raise NotAvailableError("Concordance needs exact times from age 0, so no upper and no entry.")
         X = state.data.covariates.frame() if state.needs_rows else None
         return concordance(state.data, np.broadcast_to(self.predict(X), len(state.data)))
 

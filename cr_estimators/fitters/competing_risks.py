@@ -17,7 +17,9 @@ class CopulaCompetingRiskFitter(ParametricFitter):
     ----------
     marginals : str, Family, lifelines fitter or dict, default "weibull"
         Each cause's life distribution: ``"exponential"``, ``"weibull"``, ``"lognormal"``, ``"loglogistic"``,
-        ``"lomax"``, ``"ghl"``, ``"gie"``, ``"glfr"`` or ``"exponential-mixture"``, or ``{cause: one}``.
+        ``"gamma"``, ``"generalized-gamma"``, ``"gompertz"``, ``"birnbaum-saunders"``, ``"spline"``,
+        ``"lomax"``, ``"ghl"``, ``"gie"``, ``"glfr"`` or ``"exponential-mixture"``; an object from `families`,
+        such as ``Cure("weibull")``; or ``{cause: one}``.
     copula : str or Copula, default "independence"
         Or ``"clayton"``, ``"pareto"``, ``"gumbel"``, ``"frank"``, ``"amh"`` or ``"joe"``.
     tau, theta : float, optional
