@@ -96,7 +96,7 @@ def test_an_installed_package_runs_the_readme_outside_the_checkout(kind, tmp_pat
         "PYTHONPATH": os.pathsep.join([str(tmp_path / "site"), *site.getsitepackages()]),
         "MPLBACKEND": "Agg",
     }
-    check = "\ndatasets = cr.datasets\nprint([len(getattr(datasets, name)()) for name in datasets.__all__], datasets.__file__)"
+    check = "\nd = cr.datasets\nprint([len(getattr(d, name)()) for name in d.__all__], d.__file__)"
     printed = run(
         sys.executable, "-S", "-c", code_of(ROOT / "README.md") + check, cwd=tmp_path, env=environment
     )

@@ -11,6 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from sksurv import metrics as sksurv
+from sksurv.datasets import load_whas500
 from sksurv.util import Surv
 
 import cr_estimators as cr
@@ -221,3 +222,14 @@ def test_weights_and_removals_count_as_units_even_past_the_training_data(scorer)
         cr.make_target(test.time, test.cause, weights=test["count"], removals=test.removals),
     )
     assert packed == pytest.approx(scorer(model, units[["x"]], cr.make_target(units.time, units.cause)))
+
+
+def test_scikit_survivals_concordance_wrapper_and_auc_take_a_fitter_of_one_cause():
+
+    X, y = load_whas500()
+    X, times = X[["age", "bmi"]], [100, 1000]
+    wrapped = sksurv.as_concordance_index_ipcw_scorer(cr.CopulaCompetingRiskFitter(), tau=1500).fit(X, y)
+    model = wrapped.estimator_
+    assert wrapped.score(X, y) == pytest.approx(concordance_scorer(horizon=1500)(model, X, y))
+    by_time = sksurv.cumulative_dynamic_auc(y, y, model.predict_cumulative_hazard(X, times).T, times)[0]
+    np.testing.assert_allclose(by_time, sksurv.cumulative_dynamic_auc(y, y, model.predict(X), times)[0])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import our_warnings_allowed
 from numpy.testing import assert_allclose
+from scipy.special import logit
 from sklearn.compose import make_column_selector, make_column_transformer
 from sklearn.impute import SimpleImputer
 from sklearn.model_selection import cross_val_score
@@ -96,3 +97,17 @@ def test_cox_margins_cross_validate_on_cohorts_as_they_come(shared, name, copula
     folds, scorer = cr.CauseStratifiedKFold(2, shuffle=True, random_state=0), cr.metrics.concordance_scorer()
     with our_warnings_allowed():
         assert cross_val_score(model, X, y, cv=folds, scoring=scorer, error_score="raise").mean() > 0.55
+
+
+def test_standardised_risks_in_rotterdam(shared):
+    data = shared("data/cohorts/rotterdam")
+    X = data[["age", "nodes", "grade", "hormon"]]
+    model = cr.CopulaCompetingRiskFitter().fit(data.time, data.cause, X)
+    for hormon, risk, error in ((0, 0.363766, 0.00771), (1, 0.368884, 0.02090)):
+        found = model.estimate("incidence", X.assign(hormon=hormon), 1826, 1, average=True).iloc[0]
+        on_logit = (logit(found.upper) - logit(found.lower)) / (2 * 1.959964)
+        assert (found.estimate, on_logit * risk * (1 - risk)) == pytest.approx((risk, error), abs=1e-5)
+    found = model.contrast("incidence", X.assign(hormon=1), X.assign(hormon=0), 1826, 1, average=True).iloc[0]
+    assert (found.estimate, (found.upper - found.estimate) / 1.959964) == pytest.approx(
+        (0.005118, 0.02222), abs=1e-5
+    )
