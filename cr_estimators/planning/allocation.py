@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..numerics import Array
-from .criteria import SINGULAR, Criterion
+from .criteria import IMPOSSIBLE, Criterion
 
 #: A smaller share of the units is none.
 NO_SHARE = 1e-7
@@ -52,7 +52,7 @@ def _spanning(criterion: Criterion, information: Array) -> Array:
     chosen: list[int] = []
     for _ in range(criterion.real.size):
         so_far = information[chosen].sum(axis=0)
-        if chosen and criterion(so_far) < criterion(information.mean(axis=0)) + SINGULAR / 2:
+        if chosen and criterion.identifies(so_far):
             break
         inverse = np.linalg.inv(so_far + 1e-6 * np.eye(so_far.shape[-1]))
         chosen.append(int(np.argmax(gains(inverse, information))))
@@ -60,24 +60,18 @@ def _spanning(criterion: Criterion, information: Array) -> Array:
 
 
 def optimal_shares(
-    criterion: Criterion, information: Array, floors: Array, tolerance: float, start: Array | None = None
+    criterion: Criterion, information: Array, tolerance: float, start: Array | None = None
 ) -> Shares:
-    """Solve the convex problem, in which every candidate has at least its floor, most of them 0.
-
-    The candidate with the highest gain joins, until none exceeds the plan's own by the tolerance.
-    """
-    chosen = np.union1d(_spanning(criterion, information) if start is None else start, np.flatnonzero(floors))
-    shares = floors[chosen] + (1 - floors.sum()) / chosen.size
+    """Solve the convex problem: the candidate with the highest gain joins, until none is above 1."""
+    chosen = _spanning(criterion, information) if start is None else start
+    shares = np.full(chosen.size, 1 / chosen.size)
     for _ in range(200):
-        shares = _best_shares(criterion, information[chosen], shares, floors[chosen])
+        shares = _best_shares(criterion, information[chosen], shares, np.zeros(chosen.size))
         gain = gains(criterion.linearise(mixed(shares, information[chosen]))[1], information)
-        spare, best, kept = shares - floors[chosen], int(np.argmax(gain)), shares > NO_SHARE
-        if gain[best] <= (1 + tolerance) * (spare @ gain[chosen]) / spare.sum() or best in chosen[kept]:
+        best, kept = int(np.argmax(gain)), shares > NO_SHARE
+        if gain[best] <= 1 + tolerance or best in chosen[kept]:
             break
-        chosen, shares = (
-            np.append(chosen[kept], best),
-            np.append((shares - spare / 20)[kept], spare.sum() / 20),
-        )
+        chosen, shares = np.append(chosen[kept], best), np.append(0.95 * shares[kept], 0.05)
     return Shares(chosen[shares > NO_SHARE], shares[shares > NO_SHARE])
 
 
@@ -90,23 +84,21 @@ def _floored(criterion: Criterion, information: Array, floors: Array, sets: Arra
         shares = least + np.maximum(room, 0.0) * spare
         spare = spare * np.maximum(gains(criterion.linearise(mixed(shares, own))[1], own), 1e-12)
         spare = np.maximum(spare / spare.sum(axis=1, keepdims=True), 1e-12)
-    losses = np.where(room[:, 0] > -1e-12, criterion(mixed(shares, own)), SINGULAR * (3 - room[:, 0]))
+    losses = np.where(room[:, 0] > -1e-12, criterion(mixed(shares, own)), IMPOSSIBLE * (1 - room[:, 0]))
     return losses, shares
 
 
-def _neighbours(chosen: Array, others: Array, pinned: Array) -> list[Array]:
+def _neighbours(chosen: Array, others: Array) -> list[Array]:
     """Return batches of the sets that differ by one level: added, dropped or exchanged."""
-    fewer = [np.delete(chosen, j) for j in np.flatnonzero(~np.isin(chosen, pinned))]
+    fewer = [np.delete(chosen, j) for j in range(chosen.size)]
     batches = [np.column_stack([np.tile(rest, (others.size, 1)), others]) for rest in (chosen, *fewer)]
     return [batch for batch in (*batches, np.array(fewer)) if batch.size]
 
 
-def floored_shares(
-    criterion: Criterion, information: Array, floors: Array, start: Array, pinned: Array
-) -> Shares | None:
+def floored_shares(criterion: Criterion, information: Array, floors: Array, start: Array) -> Shares | None:
     """Search for the best levels when each one that is used must have its floor; None if none will do.
 
-    That is not convex, so levels are exchanged until no exchange helps. The ``pinned`` ones stay.
+    That is not convex, so levels are exchanged until no exchange helps.
     """
     usable, chosen = np.flatnonzero(floors <= 1), start
     floors = np.minimum(floors, 2.0)
@@ -114,14 +106,14 @@ def floored_shares(
     loss, best = losses[0], shares[0]
     while True:
         before = loss
-        for sets in _neighbours(chosen, np.setdiff1d(usable, chosen), pinned):
+        for sets in _neighbours(chosen, np.setdiff1d(usable, chosen)):
             losses, shares = _floored(criterion, information, floors, sets)
             j = np.argmin(losses)
             if losses[j] < loss - 1e-6:
                 loss, chosen, best = losses[j], sets[j], shares[j]
         if loss == before:
             break
-    if loss > criterion(information.mean(axis=0)) + SINGULAR / 2:
+    if floors[chosen].sum() > 1 + 1e-12 or not criterion.identifies(mixed(best, information[chosen])):
         return None
     return Shares(chosen, _best_shares(criterion, information[chosen], best, floors[chosen]))
 

@@ -22,8 +22,10 @@ _TIE_BREAK = 1e-3
 # The worst loss is smoothed, so that it has a gradient; that overstates it by log(truths) / this at most.
 _SHARPNESS = 500.0
 _RIDGE = 1e-11
-#: Added to the loss of a plan that identifies less than it could.
-SINGULAR = 100.0
+# Added to the loss for each direction that a plan fails to identify.
+_SINGULAR = 100.0
+#: More than the loss of any plan that can be run.
+IMPOSSIBLE = 1e6
 
 
 @dataclass(frozen=True)
@@ -107,11 +109,18 @@ class Criterion:
     def _counted(self) -> Array:
         return np.isfinite(self.best) / np.isfinite(self.best).sum()
 
+    def _lost(self, inverse: Array) -> Array:
+        """Count the directions without information, each of which adds 1 / ridge to the inverse's trace."""
+        return np.floor(_RIDGE * np.abs(np.einsum("...aa->...", inverse)) + 0.9) @ np.isfinite(self.best)
+
     def __call__(self, information: Array) -> Array:
         """Return the loss by which finished plans are compared."""
         inverse, volume, losses = self._parts(information)
-        singular = (np.abs(np.einsum("...aa->...", inverse)) > 0.01 / _RIDGE) @ self._counted > 0
-        return self._worst(volume, losses)[0] + SINGULAR * singular
+        return self._worst(volume, losses)[0] + _SINGULAR * self._lost(inverse)
+
+    def identifies(self, information: Array) -> Array:
+        """Tell whether a plan identifies all that any of the plans does."""
+        return np.asarray(self._lost(self._parts(information)[0]) == 0)
 
     def linearise(self, information: Array) -> tuple[Array, Array]:
         """Return the loss, and G such that it falls by the sum of G times a small change in information."""

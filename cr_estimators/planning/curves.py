@@ -66,6 +66,13 @@ def against_stress(
     mildest = int(np.argmax(lives.at(first.truth.fitted.fit.x[None]).log_life(np.array([[-4.0]]))))
     tested, asked = first.rows.columns[name], goal.question.rows
     span = [*ranges.get(name, asked.columns[name] if _is_numeric(asked, name) else ()), *tested]
-    values = np.unique(np.append(np.linspace(min(span), max(span), 61), tested[mildest]))
+    low, high = min(span), max(span)
+    if len(first.rows.columns) == 1:
+        # Beyond the next level it would no longer be the mildest.
+        low, high = (
+            tested[tested < tested[mildest]].max(initial=low),
+            tested[tested > tested[mildest]].min(initial=high),
+        )
+    values = np.unique(np.append(np.linspace(low, high, 61), tested[mildest]))
     factors = [[_moved(outlook, mildest, name, value) for value in values] for outlook in outlooks]
     return _labelled(factors, values, name, float(tested[mildest]))

@@ -13,6 +13,7 @@ from ..censoring import AdaptiveProgressive, Plan, ProgressiveHybrid, TypeI
 from ..data.covariates import Covariates
 from ..numerics import Array, quiet
 from ..numerics.quadrature import integrate
+from ..numerics.roots import LOG_LIMIT
 from .at_risk import RiskSet, stops_on_time, time_of
 from .basis import Basis
 from .information import Units, fine_cuts
@@ -38,13 +39,14 @@ class Level:
             edges = units.edges(self._stop, 1.01 * last, fine_cuts(plan.n, last), np.log([time]))
         #: The panels' edges in log time.
         self.edges = edges[0]
-        if (
-            np.isinf(self._stop)
-            and (chance := self._risk(self._hazards(edges[0, -1:])).running[0]) > NEVER_ENDS
-        ):
+        self._endless = 0.0
+        if np.isinf(self._stop):
+            far = np.array([min(edges[0, -1] + 100.0, LOG_LIMIT)])
+            self._endless = float(self._risk(np.fmin(self._hazards(far), 1e3)).running[0])
+        if self._endless > NEVER_ENDS:
             raise ValueError(
-                f"plan: some units never fail under the truth, so with a chance of {chance:.2g} the test "
-                "does not end. Give it a time limit, as TypeI and ProgressiveHybrid have."
+                f"plan: some units never fail under the truth, so with a chance of {self._endless:.2g} the "
+                "test does not end. Give it a time limit, as TypeI and ProgressiveHybrid have."
             )
         self._nodes = units.nodes(edges, lambda hazards: self._risk(hazards).units)
         at_risk = self._risk(self._nodes.hazards).units
@@ -58,8 +60,8 @@ class Level:
         return np.exp(log_hazards).reshape(log_times.shape)
 
     def running(self, log_times: Array) -> Array:
-        """Return the chance that the test is still running."""
-        plan, chance = self.plan, self._risk(self._hazards(log_times)).running
+        """Return the chance that the test is still running, and will end."""
+        plan, chance = self.plan, self._risk(self._hazards(log_times)).running - self._endless
         if isinstance(plan, ProgressiveHybrid) and plan.kind == "II":
             chance = np.where(log_times < np.log(plan.time), 1.0, chance)
         return np.clip(chance, 0.0, 1.0) * (log_times <= np.log(self._stop))

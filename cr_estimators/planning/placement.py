@@ -14,6 +14,8 @@ from .criteria import Criterion
 from .region import Region
 
 _STEP = 1e-4
+# The solver has one tolerance, which is finer than the quadrature can meet the floor on failures.
+_LENIENCE = 1e-4
 
 
 class Layout(NamedTuple):
@@ -51,8 +53,8 @@ class Placement:
     time: float
     #: The fewest expected failures of each cause at each level, as a share of all the units.
     failures: float
-    #: The last level may be "midway" between the first two, or "pinned" where it is.
-    last: str | None = None
+    #: In a plan of three levels whose last is midway, a stretch that the other two must lie either side of.
+    gap: tuple[float, float] | None
     _seen: dict[bytes, _Local] = field(default_factory=dict)
 
     def _local(self, points: Array) -> _Local:
@@ -75,17 +77,13 @@ class Placement:
         Each level meets the floor on failures with ``slack`` less than its share, so that it can be rounded.
         """
         count, axes = start.points.shape
-        free, shared = count - (self.last is not None), np.flatnonzero(least < most)
-        ties, offset = np.eye(count, free), np.zeros((count, axes))
-        if self.last == "midway":
-            ties[-1, :2] = 0.5
-        elif self.last == "pinned":
-            offset[-1] = start.points[-1]
+        ties = np.array([[1.0, 0.0], [0.0, 1.0], [0.5, 0.5]]) if self.gap else np.eye(count)
+        free, shared = ties.shape[1], np.flatnonzero(least < most)
 
         def unpacked(z: Array) -> Layout:
             shares = least.copy()
             shares[shared] = z[free * axes :]
-            return Layout(np.clip(ties @ z[: free * axes].reshape(free, axes) + offset, 0.0, 1.0), shares)
+            return Layout(np.clip(ties @ z[: free * axes].reshape(free, axes), 0.0, 1.0), shares)
 
         def loss(z: Array) -> tuple[float, Array]:
             points, shares = unpacked(z)
@@ -97,14 +95,14 @@ class Placement:
         def surplus(z: Array) -> Array:
             points, shares = unpacked(z)
             logs = np.log(np.maximum(shares - slack, NO_SHARE) / self.failures)
-            return (self._local(points).log_chances + logs[:, None]).ravel()
+            return _LENIENCE * (self._local(points).log_chances + logs[:, None]).ravel()
 
         def surplus_slopes(z: Array) -> Array:
             points, shares = unpacked(z)
             slopes = self._local(points).log_chance_slopes
             by_place = np.einsum("alk,lf->lkfa", slopes, ties).reshape(-1, free * axes)
             by_share = np.diag(1 / np.maximum(shares - slack, NO_SHARE))[:, shared]
-            return np.hstack([by_place, np.repeat(by_share, slopes.shape[2], axis=0)])
+            return _LENIENCE * np.hstack([by_place, np.repeat(by_share, slopes.shape[2], axis=0)])
 
         constraints = [{"type": "ineq", "fun": surplus, "jac": surplus_slopes}] if self.failures else []
         if shared.size:
@@ -115,6 +113,8 @@ class Placement:
         bounds = [(0.0, 1.0)] * (free * axes) + list(
             zip(np.maximum(least, NO_SHARE / 10)[shared], most[shared])
         )
+        if self.gap:
+            bounds[:2] = (0.0, self.gap[0]), (self.gap[1], 1.0)
         first = np.clip(np.append(start.points[:free], start.shares[shared]), *np.transpose(bounds))
         # The loss curves far more than the identity with which the solver starts, so it is scaled down.
         found = minimize(

@@ -13,7 +13,7 @@ from ..censoring import ProgressiveTypeII, TypeII
 from ..data.covariates import Covariates
 from ..numerics import Array, Seed
 from .at_risk import LAST_HAZARD, DeathChain, numbers_at_risk
-from .criteria import Criterion
+from .criteria import IMPOSSIBLE, Criterion
 from .evaluation import assess, keeping_notes
 from .information import Nodes, Units, fine_cuts, surviving
 from .outlook import NEVER_ENDS
@@ -24,7 +24,9 @@ from .truths import read_truths
 #: Up to so many schemes, times their length, are all tried.
 EXHAUSTIVE = 40_000
 # Withdrawals are moved to about so many failures in one sweep, besides those near the present ones.
-_PLACES = 24
+_PLACES = 12
+# In longer schemes, single units matter too little for pairs of moves to be worth their cost.
+_SHORT = 40
 
 
 def _every_scheme(n: int, m: int) -> Array:
@@ -44,11 +46,24 @@ def _neighbours(scheme: Array) -> Array:
     near = np.clip(used[:, None] + np.append(offsets, -offsets), 0, scheme.size - 1)
     for source, own in zip(used, near):
         held = scheme[source]
-        for target in set(np.concatenate([_places(scheme.size), used, own])) - {source}:
-            for amount in {1, held, *(max(held // part, 1) for part in (2, 8))}:
+        moves = {(target, amount) for target in (*_places(scheme.size), *own) for amount in (1, held)}
+        moves |= {(target, max(held >> j, 1)) for target in (*used, 0, scheme.size - 1) for j in range(8)}
+        for target, amount in sorted(moves):
+            if target != source:
                 trials.append(scheme.copy())
                 trials[-1][[source, target]] += -amount, amount
     return np.array(trials)
+
+
+def _two_moves(scheme: Array) -> Array:
+    """Return the scheme, and those that two small moves reach, which may help where neither does alone."""
+    used, one = np.flatnonzero(scheme), np.eye(scheme.size, dtype=int)
+    targets = np.unique(np.clip(used[:, None] + [-1, 0, 1], 0, scheme.size - 1))
+    moves = np.array(
+        [amount * (one[to] - one[source]) for source in used for to in targets for amount in (1, 2)]
+    )
+    trials = np.unique((scheme + moves[:, None] + moves).reshape(-1, scheme.size), axis=0)
+    return np.vstack([scheme, trials[(trials >= 0).all(axis=1)]])
 
 
 @dataclass(frozen=True)
@@ -70,7 +85,7 @@ class _Schemes:
     def best_of(self, criterion: Criterion, schemes: Array) -> tuple[Array, Array]:
         """Return the best scheme, with its information. The first wins a tie."""
         information, endless = self.information(schemes)
-        losses = criterion(information) + 1e3 * (endless > NEVER_ENDS) * (1 + endless)
+        losses = criterion(information) + IMPOSSIBLE * (endless > NEVER_ENDS) * (1 + endless)
         best = np.argmax(losses <= losses.min() + 1e-9)
         return schemes[best], information[best]
 
@@ -81,6 +96,8 @@ class _Schemes:
         scheme = self.best_of(criterion, (n - m) * (_places(m)[::-1, None] == np.arange(m)))[0]
         while True:
             better, information = self.best_of(criterion, _neighbours(scheme))
+            if (better == scheme).all() and m <= _SHORT:
+                better, information = self.best_of(criterion, _two_moves(scheme))
             if (better == scheme).all():
                 return scheme, information
             scheme = better

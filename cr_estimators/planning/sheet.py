@@ -34,6 +34,10 @@ def _number(value: float, digits: int = 4) -> str:
     return f"{value:,.0f}" if 10**digits <= value < 1e9 else f"{value:.{digits}g}"
 
 
+def _time(value: float, unit: str) -> str:
+    return _number(value, 8) + unit if unit else f"time {_number(value, 8)}"
+
+
 def _stress(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
@@ -52,15 +56,13 @@ def _withdrawals(removals: Sequence[int]) -> str:
 
 def _rule(plan: Plan, unit: str) -> str:
     if isinstance(plan, TypeI):
-        return (
-            f"Stop at {_number(plan.time, 6)}{unit}." if plan.time < np.inf else "Run until all have failed."
-        )
+        return f"Stop at {_time(plan.time, unit)}." if plan.time < np.inf else "Run until all have failed."
     text = _withdrawals(plan.removals) if isinstance(plan, ProgressiveTypeII) else ""
     if isinstance(plan, ProgressiveHybrid):
         which = "first" if plan.kind == "I" else "last"
-        return f"{text}Stop at failure {plan.m} or at {_number(plan.time, 6)}{unit}, whichever comes {which}."
+        return f"{text}Stop at failure {plan.m} or at {_time(plan.time, unit)}, whichever comes {which}."
     if isinstance(plan, AdaptiveProgressive) and text:
-        text += f"Withdraw none after {_number(plan.time, 6)}{unit}. "
+        text += f"Withdraw none after {_time(plan.time, unit)}. "
     return f"{text}Stop at failure {plan.m}."
 
 
@@ -68,7 +70,7 @@ def _schedule(name: str, history: History, unit: str) -> str:
     if not isinstance(history, Steps) or len(history.values) > 12:
         return f"Let {name} follow {history!r}."
     later = zip(history.change_times, history.values[1:], history.values)
-    parts = [f"to {_stress(new)} at {_number(time, 6)}{unit}" for time, new, old in later if new != old]
+    parts = [f"to {_stress(new)} at {_time(time, unit)}" for time, new, old in later if new != old]
     cycle = "" if history.period is None else f" Start again every {_number(history.period, 6)}{unit}."
     return f"Start with {name} at {_stress(history.values[0])}; change it {', then '.join(parts)}.{cycle}"
 
@@ -122,7 +124,7 @@ def _levels(outlook: Outlook) -> str:
             return f"{value:.1f}"
         if name.startswith("P(no "):
             return f"{value:.1%}"
-        return "see below" if isinstance(value, History) else _stress(value)
+        return type(value).__name__.lower() if isinstance(value, History) else _stress(value)
 
     table = levels_table(outlook).reset_index()
     texts = {name: [text(name, value) for value in table[name]] for name in table}
