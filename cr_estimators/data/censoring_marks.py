@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics import Array
+from ..numerics import Array, group_rows
 
 #: The marks that need no mention in a summary, as `labels.key` spells them.
 STANDARD = frozenset({0, "censored"})
@@ -70,19 +70,24 @@ def piles_at_the_end(times: Array, counts: Array, own: Array, levels: Array) -> 
         return float(heaps[heaps >= 2].sum())
 
     heap, units = piled(own), counts[own].sum()
+    if heap < max(2, 0.1 * units):
+        return False
     # On a coarse grid all times are tied, and a heap has to stand out from the ties before it.
     earlier = at_end == 0
-    cells = np.unique(times[earlier] + 1j * levels[earlier]).size
+    cells = sum(np.unique(times[rows[earlier[rows]]]).size for rows in group_rows(levels))
     usual_tie = counts[earlier].sum() / cells if cells else 1.0
     if heap == units:
         large = heap >= (2 if usual_tie < 1.1 else 4)
     else:
-        large = heap >= 0.1 * units and np.bincount(levels, at_end * own).max() >= max(3, 2.5 * usual_tie)
+        large = np.bincount(levels, at_end * own).max() >= max(3, 2.5 * usual_tie)
     return bool(large and heap / units > 4 * piled(~own) / counts[~own].sum())
 
 
 def comes_in_batches(times: Array, counts: Array, own: Array) -> bool:
     """Tell whether the rows ``own`` end many at a time while the others end singly, as survivors do."""
-    ours, theirs = (counts[rows].sum() / np.unique(times[rows]).size for rows in (own, ~own))
+
+    def batch(rows: Array) -> float:
+        return float(counts[rows].sum() / np.unique(times[rows]).size)
+
     outlasts = times[own].max() >= times[~own].max()
-    return bool(outlasts and ours >= 20 and theirs < 1.5)
+    return bool(outlasts and batch(own) >= 20 and batch(~own) < 1.5)
