@@ -41,6 +41,10 @@ def _merged(first: dict[Any, Any], second: dict[Any, Any]) -> dict[Any, Any]:
     return entries
 
 
+def _less(first: dict[Any, Any], second: dict[Any, Any]) -> dict[Any, Any]:
+    return first | {key: first[key] - term if key in first else -term for key, term in second.items()}
+
+
 def _scaled(entries: dict[Any, Any], factor: Any) -> dict[Any, Any]:
     return {key: times(entry, factor) for key, entry in entries.items()}
 
@@ -96,7 +100,10 @@ class Jet:
         return self * -1.0
 
     def __sub__(self, other: Any) -> Jet:
-        return self + -other
+        if not isinstance(other, Jet):
+            return Jet(self.value - other, self.gradient, self.hessian)
+        gradient, hessian = _less(self.gradient, other.gradient), _less(self.hessian, other.hessian)
+        return Jet(self.value - other.value, gradient, hessian)
 
     def __rsub__(self, other: Any) -> Jet:
         return Jet(other - self.value, _scaled(self.gradient, -1.0), _scaled(self.hessian, -1.0))
