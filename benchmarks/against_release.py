@@ -3,7 +3,7 @@
 Usage: python benchmarks/against_release.py OTHER_CHECKOUT [fits] [scale] [bootstrap] [nonparametric]
 
 Each checkout runs in a process of its own, on the cases as they are written here. Times are the processor's,
-and each one's best counts. The fit of ten million rows is left out.
+and each one's best counts. The bootstraps have 500 resamples, and the fit of ten million rows is left out.
 """
 
 import timing  # isort: skip
@@ -51,7 +51,7 @@ def scale():
 def bootstrap():
     for name, fitter, values, plan, _ in cases():
         model = fit(fitter, fitter.from_parameters(values).simulate(plan, random_state=1))
-        yield f"bootstrap, {name}", partial(model.bootstrap, 2000, plan, random_state=0, progress=False)
+        yield f"bootstrap, {name}", partial(model.bootstrap, 500, plan, random_state=0, progress=False)
 
 
 def nonparametric():
