@@ -95,4 +95,4 @@ def constant_stress(
     cells, examples = rows.cells(truths[0].columns)
     keys, totals = keys_of(rows.take(examples), truths[0].columns), np.bincount(cells, units)
     plan = {key: TypeI(total, time) for key, total in zip(keys, totals)}
-    return assess(truths, plan).as_found(efficiencies, region.ranges)
+    return assess(truths, plan, efficiencies=efficiencies, ranges=region.ranges)

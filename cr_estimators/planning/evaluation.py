@@ -11,7 +11,7 @@ from typing import Any, ParamSpec
 from ..censoring import Plan
 from ..data.covariates import Covariates
 from ..exceptions import announce, collecting_notes, warn
-from ..numerics import Seed, generator
+from ..numerics import Array, Seed, generator
 from .cautions import cautions
 from .outlook import Outlook
 from .result import PlannedTest
@@ -49,8 +49,14 @@ def _read_plan(truth: Truth, plan: Any) -> tuple[Covariates, list[Plan]]:
     return truth.read([list(key) if isinstance(key, tuple) else [key] for key in plan], "plan"), plans
 
 
-def assess(truths: Sequence[Truth], plan: Any, random_state: Seed = 0) -> PlannedTest:
-    """Work out a plan under each truth, and warn of what is wrong with it."""
+def assess(
+    truths: Sequence[Truth],
+    plan: Any,
+    random_state: Seed = 0,
+    efficiencies: Array | None = None,
+    ranges: Mapping[str, tuple[float, float]] | None = None,
+) -> PlannedTest:
+    """Work out a plan under each truth, and warn of what is wrong with it. A search gives the last two."""
     rng = generator(random_state)
     plan = (
         {key: copy.copy(each) for key, each in plan.items()} if isinstance(plan, Mapping) else copy.copy(plan)
@@ -59,7 +65,9 @@ def assess(truths: Sequence[Truth], plan: Any, random_state: Seed = 0) -> Planne
     for outlook in outlooks:
         for note in cautions(outlook):
             warn(*note)
-    return PlannedTest(plan, outlooks)
+    return PlannedTest(
+        plan, outlooks, (), None if efficiencies is None else tuple(efficiencies), ranges or {}
+    )
 
 
 @keeping_notes

@@ -135,6 +135,6 @@ class Outlook:
         total = np.exp(edges[0]) + areas.sum()
         left, later = running(edges[-1] + np.array([1e-9, 1e-3]))
         if left * np.exp(edges[-1]) < 1e-7 * total:
-            return float(total)
+            return float(f"{total:.12g}")  # so that a test that surely runs to its time has just that
         power = np.log(left / later) / 1e-3
         return float(total + left * np.exp(edges[-1]) / (power - 1)) if power > 1.001 else np.inf

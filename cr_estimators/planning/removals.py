@@ -155,4 +155,4 @@ def progressive(
     scheme, efficiencies = whole.minimised(lambda criterion: schemes.search(criterion, size.n, size.m))
     rule = ProgressiveTypeII(scheme.tolist())
     plan = dict.fromkeys(keys_of(rows, columns), rule) if columns else rule
-    return assess(truths, plan, random_state).as_found(efficiencies)
+    return assess(truths, plan, random_state, efficiencies)

@@ -45,12 +45,6 @@ class PlannedTest:
     #: The range of each stress that was searched.
     _ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
-    def as_found(
-        self, efficiencies: Any, ranges: Mapping[str, tuple[float, float]] | None = None
-    ) -> PlannedTest:
-        """Add what a search knows of its plan. This is internal to the package."""
-        return PlannedTest(self.plan, self._outlooks, self.notes, tuple(efficiencies), ranges or {})
-
     @property
     def n(self) -> int:
         """The number of units."""

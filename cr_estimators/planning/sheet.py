@@ -80,7 +80,9 @@ def _instructions(outlook: Outlook, unit: str) -> Iterator[str]:
     texts = []
     for row, level in enumerate(outlook.levels):
         cells = {name: column[row] for name, column in steps.in_test(outlook.rows).columns.items()}
-        histories = {"the step" if n == STEP else n: c for n, c in cells.items() if isinstance(c, History)}
+        histories = {
+            "the step number" if n == STEP else n: c for n, c in cells.items() if isinstance(c, History)
+        }
         schedules = [_schedule(name, history, unit) for name, history in histories.items()]
         texts.append(" ".join([*schedules, _rule(level.plan, unit)]))
     if len(set(texts)) == 1:

@@ -159,4 +159,4 @@ def step_stress(truth: Any, n: int, time: float, stresses: Any, **goal: Any) -> 
     if unused.size:
         names = "; ".join(steps.describe(j) for j in unused)
         warn(f"stresses: the best plan spends no time at {names}, and leaves that out.", DataWarning)
-    return assess(truths, {keys_of(row, truths[0].columns)[0]: rule}).as_found(efficiencies)
+    return assess(truths, {keys_of(row, truths[0].columns)[0]: rule}, efficiencies=efficiencies)

@@ -162,11 +162,10 @@ def _read_truth(model: Any, goal: Mapping[str, Any], needs_goal: bool, prefix: s
         raise ValueError("truth: it has no free parameter for a test to estimate. Take some out of fixed.")
     if held.any():
         names = ", ".join(short_name(c.key) for c, rests in zip(layout.moving, held) if rests)
-        warn(
-            f"{prefix}The plan takes as known what rests on a bound: {names}. To allow for estimating it, "
-            "give from_parameters a value inside its range.",
-            BoundaryWarning,
-        )
+        remedy = "To allow for estimating it, give from_parameters a value inside its range."
+        if held[layout.having("dependence")].any():
+            remedy = "To allow for doubt about tau, plan for a list of truths with several."
+        warn(f"{prefix}The plan takes as known what rests on a bound: {names}. {remedy}", BoundaryWarning)
     if settings.penalizer:
         warn(f"{prefix}The precision is that of a fit without the truth's penalizer.", DataWarning)
     asked = _read_goal(fitted, significance(model.alpha), goal) if needs_goal or goal else None

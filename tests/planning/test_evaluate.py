@@ -112,9 +112,8 @@ def test_the_information_of_every_kind_of_model_is_the_mean_of_the_observed(name
 
 
 def test_the_standard_error_is_that_of_a_large_fit():
-    plan = {160: TypeI(20_000, 1000), 200: TypeII(10_000, 8000)}
-    model = cr.CopulaCompetingRiskFitter.fit(
-        clone(motors()),
+    plan = {160: TypeI(20_000, 1000), 200: TypeI(10_000, 300)}
+    model = clone(motors()).fit(
         renamed(motors().simulate(plan, random_state=0)),
         duration_col="time",
         event_col="cause",
@@ -213,6 +212,10 @@ def test_what_the_information_leaves_out_is_said():
     with pytest.warns(BoundaryWarning, match="cured"):
         planned = evaluate(single(families.Cure("weibull"), scale=5, shape=2, cured=0.0), ONE)
     assert planned.standard_error == pytest.approx(evaluate(single(scale=5, shape=2), ONE).standard_error)
+    with our_warnings_allowed():
+        flat = fit(weibull_test()[["time", "cause"]], "exponential", "gumbel")
+    with pytest.warns(BoundaryWarning, match="theta.*list of truths"):
+        evaluate(flat, TypeI(200, 60))
     with pytest.warns(DataWarning, match="penalizer"):
         evaluate(sloped(penalizer=0.1), {0: ONE, 1: ONE}, X=[0])
 

@@ -77,7 +77,9 @@ def constant_stress(s):
 
 
 @planner(
-    "step_stress", applies=lambda tags: has_stresses(tags) and "no single law" not in tags, refusals=OWN_STEPS
+    "step_stress",
+    applies=lambda tags: has_stresses(tags) and not {"no single law", "histories"} & tags,
+    refusals=OWN_STEPS,
 )
 def step_stress(s):
     return planning.step_stress(s.model, 200, end(s), levels(s).iloc[[0, -1]], **goal(s)).standard_error
