@@ -89,10 +89,8 @@ class LevelSearch:
         self, levels: Tabulated, shares: Array, least: Array | int = 0, most: Array | None = None
     ) -> Draft | None:
         """Return whole units within their limits that identify the model, if there are any."""
-        fewest, most = (
-            np.maximum(self._fewest_units(levels), least),
-            np.full(len(shares), self.n) if most is None else most,
-        )
+        fewest = np.maximum(self._fewest_units(levels), least)
+        most = np.full(len(shares), self.n) if most is None else most
         if fewest.sum() > self.n or (fewest > most).any():
             return None
         units = whole_units(self.criterion, levels.information, self.n * shares / shares.sum(), fewest, most)
@@ -104,9 +102,8 @@ class LevelSearch:
         if draft is None:
             return None
         shares = draft.units / self.n
-        levels = self._at(
-            placement.improved(Layout(draft.levels.points, shares), shares, shares).points, True
-        )
+        layout = placement.improved(Layout(draft.levels.points, shares), shares, shares)
+        levels = self._at(layout.points, rounded=True)
         return Draft(levels, draft.units) if (draft.units >= self._fewest_units(levels)).all() else None
 
     def _settled(self, placement: Placement, layout: Layout) -> Layout:
@@ -180,10 +177,8 @@ class LevelSearch:
             levels = self.candidates.take(
                 np.array([*map(known.index, keys_of(ends.levels.rows, columns)), middle])
             )
-        least, most = (
-            np.append(np.ceil(ends.units / 2), middle_units),
-            np.append([self.n] * len(points), middle_units),
-        )
+        least = np.append(np.ceil(ends.units / 2), middle_units)
+        most = np.append([self.n] * len(points), middle_units)
         return self._rounded(levels, np.append(ends.units, middle_units), least, most)
 
     def compromise(self, middle_units: int) -> Draft:

@@ -87,13 +87,12 @@ class _Schedules:
         best = finished(times, kept)
         allowed = best[0] + _INDIFFERENT
         for step in kept[::-1]:
-            j = int(np.searchsorted(kept, step))
-            shorter = (
-                np.cumsum(np.delete(np.diff(times, prepend=0.0), min(j, times.size - 1)))
-                if times.size
-                else None
-            )
-            if shorter is not None and (trial := finished(shorter, np.delete(kept, j)))[0] < allowed:
+            if not times.size:
+                break
+            # Later steps move up; without the last step, the one before it runs to the end.
+            j, lengths = int(np.searchsorted(kept, step)), np.diff(times, prepend=0.0)
+            shorter = np.cumsum(np.delete(lengths, min(j, times.size - 1)))
+            if (trial := finished(shorter, np.delete(kept, j)))[0] < allowed:
                 best, times, kept = trial, shorter, np.delete(kept, j)
         for digits in range(4, 10):
             short = np.array([float(f"{time:.{digits}g}") for time in times])
