@@ -3,10 +3,11 @@
 import contextlib
 import warnings
 
+import autograd.numpy as anp
 import numpy as np
 import pandas as pd
 
-from cr_estimators import CopulaCompetingRiskFitter, exceptions
+from cr_estimators import CopulaCompetingRiskFitter, exceptions, families
 
 #: Natural parameters for each family: a gentle case and a harsh one.
 PARAMETERS = {
@@ -21,6 +22,13 @@ PARAMETERS = {
     "exponential-mixture": [(2.0, 0.3, 0.4), (0.01, 5.0, 0.9)],
 }
 COPULAS = ["clayton", "pareto", "gumbel", "frank", "amh", "joe"]
+
+
+class PlainWeibull(families.Family):
+    parameters = (families.Parameter("scale"), families.Parameter("shape"))
+
+    def cumulative_hazard(self, t, scale, shape):
+        return anp.exp(shape * anp.log(t / scale))
 
 
 def weibull_test(n=120, seed=0, theta=2.0, limit=90.0):
@@ -62,3 +70,12 @@ def our_warnings_allowed():
             if name.endswith("Warning"):
                 warnings.simplefilter("ignore", getattr(exceptions, name))
         yield
+
+
+class ScaleAsRate(families.Family):
+    """Its "scale" multiplies time, which format 1 did not notice."""
+
+    parameters = (families.Parameter("scale"), families.Parameter("shape"))
+
+    def cumulative_hazard(self, t, scale, shape):
+        return scale * t**shape

@@ -59,11 +59,18 @@ def sounds_censored(name: Any, causes: Collection[Any], any_censored: bool) -> b
     return any(_words(other) in _PAIRS[_words(name)] - {"f"} for other in causes)
 
 
-def piles_at_the_end(times: Array, counts: Array, own: Array, levels: Array) -> bool:
-    """Tell whether the rows ``own`` gather at the last time of their level, as the others do not."""
+def at_the_end(times: Array, levels: Array) -> Array:
+    """Mark the rows that have the last time of their level."""
     last = np.zeros(levels.max() + 1)
     np.maximum.at(last, levels, times)
-    at_end = counts * (times == last[levels])
+    return times == last[levels]
+
+
+def piles_at_the_end(times: Array, counts: Array, own: Array, levels: Array, last: Array) -> bool:
+    """Tell whether the rows ``own`` gather among the ``last`` of their level, as the others do not."""
+    at_end = counts * last
+    if at_end.sum() < 0.1 * (counts @ own):
+        return False
 
     def piled(rows: Array) -> float:
         heaps = np.bincount(levels, at_end * rows)
@@ -89,5 +96,8 @@ def comes_in_batches(times: Array, counts: Array, own: Array) -> bool:
     def batch(rows: Array) -> float:
         return float(counts[rows].sum() / np.unique(times[rows]).size)
 
-    outlasts = times[own].max() >= times[~own].max()
-    return bool(outlasts and batch(own) >= 20 and batch(~own) < 1.5)
+    # A tenth of the rows is enough to show that there are too many different times, and spares a long sort.
+    rows = np.flatnonzero(own)
+    if np.unique(times[rows[::10]]).size > counts[rows].sum() / 20:
+        return False
+    return bool(times[rows].max() >= times[~own].max() and batch(own) >= 20 and batch(~own) < 1.5)

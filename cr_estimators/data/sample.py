@@ -175,7 +175,7 @@ class Sample:
         ]
         evidence = ""
         if not doubtful and not any_censored and len(keys) > 1:
-            doubtful = [k for k in range(len(keys)) if self._ends_like_survivors(k)]
+            doubtful = self._ending_like_survivors()
             evidence = ", but no row is censored and its times pile up as those of survivors do"
         if doubtful:
             cause = self.causes[doubtful[0]]
@@ -185,15 +185,21 @@ class Sample:
                 DataWarning,
             )
 
-    def _ends_like_survivors(self, k: int) -> bool:
-        own = self.events.codes == k + 1
-        if self.upper is not None and not np.isnan(self.upper[own]).all():
-            return False
+    def _ending_like_survivors(self) -> list[int]:
         # A weight counts units only if it is whole.
         counts = self.counts if np.array_equal(self.counts, np.round(self.counts)) else np.ones(len(self))
         columns = self.covariates.columns
         stresses = [n for n in columns if len(pd.unique(columns[n][:1000])) <= min(20, len(self) / 2)]
         groupings = [self.covariates.cells(names)[0] for names in ([[], stresses] if stresses else [[]])]
-        if any(censoring_marks.piles_at_the_end(self.ends, counts, own, levels) for levels in groupings):
-            return True
-        return censoring_marks.comes_in_batches(self.ends, counts, own)
+        ends, found = self.ends, []
+        at_end = [censoring_marks.at_the_end(ends, levels) for levels in groupings]
+        for k in range(len(self.causes)):
+            own = self.events.codes == k + 1
+            if self.upper is not None and not np.isnan(self.upper[own]).all():
+                continue
+            piles = (
+                censoring_marks.piles_at_the_end(ends, counts, own, *each) for each in zip(groupings, at_end)
+            )
+            if any(piles) or censoring_marks.comes_in_batches(ends, counts, own):
+                found.append(k)
+        return found

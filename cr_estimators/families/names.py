@@ -30,12 +30,12 @@ _NAMED: tuple[type[Family], ...] = (
 BUILT_IN = {family().name: family for family in _NAMED}
 
 
-def as_family(margin: Any) -> Family:
-    """Resolve a name, a family or a lifelines fitter."""
+def as_family(margin: Any, as_declared: bool = False) -> Family:
+    """Resolve a name, a family or a lifelines fitter. A user's family is tried, unless ``as_declared``."""
     if isinstance(margin, type):
         margin = margin()
     if isinstance(margin, Family):
-        return checked(margin)
+        return margin if as_declared else checked(margin)
     if hasattr(margin, "_fitted_parameter_names") and hasattr(margin, "_bounds"):
         return LifelinesFamily(margin)
     if isinstance(margin, str) and margin.lower() in BUILT_IN:

@@ -52,7 +52,8 @@ def parameter_index(keys: Sequence[Key]) -> pd.MultiIndex:
 def stated_families(settings: Settings, causes: Sequence[Any]) -> list[Family]:
     """Return each cause's family, as the settings name it."""
     margins = by_cause(settings.marginals, causes, "marginals")
-    families = {key: as_family(margin) for key, margin in {id(margin): margin for margin in margins}.items()}
+    distinct = {id(margin): margin for margin in margins}
+    families = {key: as_family(margin, settings.as_declared) for key, margin in distinct.items()}
     return [families[id(margin)] for margin in margins]
 
 

@@ -35,6 +35,8 @@ class Settings:
     #: Shapes that are constants of the model, and so are not listed.
     known_shapes: dict[str, float] = field(default_factory=dict)
     robust: bool = False
+    #: Whether users' families are taken at their word, untried, as the fits of format 1 took them.
+    as_declared: bool = False
 
     @property
     def has_common(self) -> bool:

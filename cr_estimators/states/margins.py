@@ -38,6 +38,14 @@ def _own(samples: Sequence[Sample], k: int) -> tuple[Sample, int]:
     return (samples[0], k) if len(samples) == 1 else (samples[k], 0)
 
 
+def _enough_rows(sample: Sample, most: int = 50_000) -> Array:
+    """Return rows that are enough for a check: all, unless they are very many and none stands for many."""
+    if len(sample) <= most or sample.units.max() > 100:
+        return np.arange(len(sample))
+    # Multiples of an irrational number follow no period that the rows may have.
+    return np.unique((np.arange(most) * np.sqrt(2) % 1 * len(sample)).astype(int))
+
+
 def _log_scale(design: Design, coefficients: Array, rows: Covariates, check: bool = False) -> Array:
     matrix, offset = design.matrix(rows, check)
     return np.broadcast_to(matrix @ coefficients + offset, rows.n_rows)
@@ -156,9 +164,9 @@ class PooledMargins:
         logs = [_log_scale(self.design, c, levels) for c in self.coefficients]
         for k, cause in enumerate(causes):
             sample, position = _own(samples, k)
-            p_values = disagreement(
-                Exits.of(sample).moved(np.exp(logs[k][0] - logs[k])[cells]), position, cells
-            )
+            rows = _enough_rows(sample)
+            exits = Exits.of(sample).take(rows).moved(np.exp(logs[k][0] - logs[k])[cells[rows]])
+            p_values = disagreement(exits, position, cells[rows])
             if p_values.min() < 0.005 / len(causes) / (examples.size if examples.size > 2 else 1):
                 level = levels.describe(int(p_values.argmin()))
                 text = (

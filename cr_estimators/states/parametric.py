@@ -16,6 +16,7 @@ from ..copulas import Copula
 from ..data.covariates import Covariates
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, NotAvailableError, Note, warn
+from ..families.checks import Redeclared
 from ..inference.estimands import QUANTITIES, Derived, Parameters, Target
 from ..inference.fit import Fit, diverged, maximum_likelihood
 from ..inference.populations import Averaged, Contrast
@@ -26,7 +27,7 @@ from ..model.likelihood import Likelihood
 from ..model.lives import Lives
 from ..numerics import Array, quiet
 from ..specification import checks
-from ..specification.binding import Specification
+from ..specification.binding import Specification, stated_families
 from ..specification.settings import Settings
 from ..specification.step_test import STEP
 from . import diagnosis
@@ -331,6 +332,7 @@ class Fitted(State):
         """Return the state as plain values. `values` lets a reader check that it rebuilt the same model."""
         notes = [[message, category.__name__] for message, category in self.notes]
         state = {"fit": asdict(self.fit), "values": self.values, "sample": self.sample, "notes": notes}
+        state["as_declared"] = self.specification.settings.as_declared
         if self.sample is None:
             spec = self.specification
             state["template"] = {"causes": spec.causes, "covariates": spec.covariates, "inputs": spec.inputs}
@@ -340,6 +342,14 @@ class Fitted(State):
     @classmethod
     def restore(cls, settings: Settings, state: dict[str, Any], time_unit: str | None) -> Fitted:
         """Invert `dump`."""
+        causes = state["template"]["causes"] if state["sample"] is None else state["sample"].causes
+        if state.get("as_declared", True) and not _keeps_its_word(settings, causes):
+            settings = replace(settings, as_declared=True)
+            warn(
+                "marginals: a family of your own is not what it declares. This model keeps the answers with "
+                "which it was saved, but its parameters are not those of your formula. Fit it again.",
+                exceptions.DataWarning,
+            )
         if state["sample"] is None:
             specification = Specification(
                 replace(settings, two_stage=state["two_stage"]), **state["template"]
@@ -366,6 +376,14 @@ class Fitted(State):
             agrees = covariance is not None and self.fit.has_covariance(covariance)
         if not agrees:
             raise ValueError("its likelihood or covariance does not match its data and parameters")
+
+
+def _keeps_its_word(settings: Settings, causes: Sequence[Any]) -> bool:
+    """Tell whether every family passes its trial unchanged."""
+    try:
+        return not any(isinstance(family, Redeclared) for family in stated_families(settings, causes))
+    except ValueError:
+        return False
 
 
 def report_profile(profile: Profile, names: Sequence[object], wanted: Array | bool = True) -> None:

@@ -31,7 +31,7 @@ FORMAT = 2
 
 
 def _from_format_1(document: dict[str, Any]) -> dict[str, Any]:
-    """Format 2 adds a checksum, and fields whose defaults say what format 1 meant by leaving them out."""
+    """Format 2 adds a checksum, and fields whose absence means what it meant in format 1."""
     return document | {"format": 2}
 
 

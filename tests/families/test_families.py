@@ -2,7 +2,7 @@ import autograd.numpy as anp
 import mpmath as mp
 import numpy as np
 import pytest
-from helpers import PARAMETERS, fit
+from helpers import PARAMETERS, PlainWeibull, fit
 from hypothesis import given
 from hypothesis import strategies as st
 from reference import CUMULATIVE_HAZARD
@@ -93,13 +93,6 @@ def test_bad_parameters_are_named():
         families.Weibull().survival(1.0, scale=1, shape=-2)
     with pytest.raises(ValueError, match="takes the parameters scale, shape"):
         families.Weibull().survival(1.0, scale=1)
-
-
-class PlainWeibull(families.Family):
-    parameters = (families.Parameter("scale"), families.Parameter("shape"))
-
-    def cumulative_hazard(self, t, scale, shape):
-        return anp.exp(shape * anp.log(t / scale))
 
 
 def test_a_family_with_only_a_cumulative_hazard_gives_the_built_in_fit(mice):

@@ -161,8 +161,9 @@ def mixed_test(model, seed=0, n=40, histories=HISTORIES):
 @EFFECTS
 @pytest.mark.parametrize("coarse", [False, True])
 def test_the_fit_is_the_maximum_of_the_predicted_likelihood_and_has_its_curvature(effects, coarse):
-    model = truth(effects)
-    data = mixed_test(model, n=20, histories=HISTORIES[1:4] if coarse else HISTORIES)
+    model = truth(effects, slopes=(-1.0, -1.5), shapes=(1.2, 2.0), size=2.0) if coarse else truth(effects)
+    inspected = HISTORIES[1 if effects == "time" else 3]
+    data = mixed_test(model, n=20, histories=[inspected, 0.8] if coarse else HISTORIES)
     outcomes = {
         "durations": data.duration,
         "events": data.event.astype(object).where((data.index % 5 > 0) | (data.event == 0) | coarse, "*"),
@@ -186,7 +187,7 @@ def test_the_fit_is_the_maximum_of_the_predicted_likelihood_and_has_its_curvatur
     drops = [fitted.log_likelihood_ - log_likelihood(fitted.params_ + sign * step) for sign in (1, -1)]
     np.testing.assert_allclose(drops, 0.02**2 / 2, rtol=0.03)
     if coarse:
-        row = int(np.flatnonzero((data.event == 1) & (data.v == HISTORIES[1]))[-1])
+        row = int(np.flatnonzero((data.event == 1) & (data.v == inspected))[-1])
         ends = [outcomes[name][row] for name in ("entry", "durations", "upper")]
         states = fitted.predict_cumulative_incidence(data[["v"]].iloc[[row]], ends)[0]
         chance = (states[1, 2] - states[1, 1]) / states[0, 0]

@@ -7,9 +7,8 @@ import lifelines
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import fit, our_warnings_allowed, weibull_test
+from helpers import PlainWeibull, ScaleAsRate, fit, our_warnings_allowed, weibull_test
 from stored_cases import FOLDER, build, readings
-from test_families import PlainWeibull
 
 import cr_estimators as cr
 
@@ -36,6 +35,19 @@ def test_stored_bootstraps_and_posteriors_open_whole(path):
             for r, x, t in zip(results, [None, [1], None], [3, 1, 300])
         ]
     np.testing.assert_allclose(values, expected, rtol=1e-6)
+
+
+def test_a_misdeclared_family_of_format_1_keeps_its_answers_and_warns(tmp_path):
+    """The expected values are those that format 1's release gave."""
+    with pytest.warns(cr.exceptions.DataWarning, match="Fit it again") as warned:
+        cr.load(FOLDER / "own_family/format_1.json", [ScaleAsRate()]).save(tmp_path / "again.json")
+        model = cr.load(tmp_path / "again.json", [ScaleAsRate()])
+        resamples = pickle.loads((FOLDER / "own_family/format_1_bootstrap.pickle").read_bytes())
+    assert len(warned) == 3
+    np.testing.assert_allclose(
+        model.estimate("life", at=0.1).iloc[0, 1:], [33.88781, 11.34728, 101.2034], 1e-5
+    )
+    np.testing.assert_allclose(resamples.estimate("life", at=0.1).iloc[0, 2:], [7.72598, 96.47125], 1e-5)
 
 
 def test_every_fitter_survives_json_pickle_and_copying(tmp_path):
