@@ -209,7 +209,7 @@ class Copula:
     def draw_log_hazards(
         self, rng: np.random.Generator, strength: Array, size: tuple[int, ...], causes: int
     ) -> Array:
-        """Draw latent log cumulative hazards, shape (causes, *size), by Marshall and Olkin's method."""
+        """Draw latent log cumulative hazards, shape ``(causes, *size)``, by Marshall and Olkin's method."""
         log_frailty = self._log_frailty(rng, strength, size)
         draws = [np.log(rng.standard_exponential(size)) - log_frailty for _ in range(causes)]
         return np.stack([self.log_inverse(draw, strength)[0] for draw in draws])

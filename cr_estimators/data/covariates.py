@@ -57,7 +57,7 @@ class Covariates:
             codes, distinct = (
                 distinct_cells(column) if changes_over_time(column) else pd.factorize(column, sort=True)
             )
-            groups = pd.factorize(groups * len(distinct) + codes, sort=True)[0]
+            groups = pd.factorize(groups * len(distinct) + codes, sort=True)[0] if groups.any() else codes
         examples = np.zeros(groups.max() + 1, dtype=np.int64)
         examples[groups] = np.arange(self.n_rows)
         return groups, examples

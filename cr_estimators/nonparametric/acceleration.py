@@ -37,9 +37,12 @@ class Exits:
         if (factors == 1).all():
             return self
         times = (self.durations if self.entry is None else np.stack([self.durations, self.entry])) * factors
-        distinct, slots = np.unique(times, return_inverse=True)
+        distinct = np.unique(times)
         first = np.diff(distinct, prepend=-1.0) > 1e-11 * distinct
-        times = distinct[first][np.cumsum(first) - 1][slots].reshape(-1, self.durations.size)
+        if not first.all():
+            near = np.isin(times, distinct[~first])
+            times[near] = distinct[first][np.searchsorted(distinct[first], times[near]) - 1]
+        times = times.reshape(-1, self.durations.size)
         return replace(self, durations=times[0], entry=None if self.entry is None else times[1])
 
     def take(self, rows: Array) -> Exits:

@@ -30,7 +30,11 @@ def test_a_conjugate_posterior(sampler):
     survival = posterior.estimate("survival", at=1).iloc[0, 1:]
     expected = [(total / (total + 1)) ** 12, *np.exp(-stats.gamma(12, scale=1 / total).ppf([0.975, 0.025]))]
     np.testing.assert_allclose(survival, expected, rtol=0.015)
-    assert list(posterior.to_arviz().posterior.data_vars) == ["1:scale", "2:scale"]
+    import arviz
+
+    table = arviz.summary(posterior.to_arviz(), kind="stats", round_to=6)
+    assert list(table.index) == ["1:scale", "2:scale"]
+    np.testing.assert_allclose(table["mean"], posterior.point_estimate(), rtol=0.01)
 
 
 def test_a_prior_on_a_rate_that_may_be_zero_keeps_its_jacobian_under_covariates():
@@ -121,4 +125,5 @@ def test_diagnostics_match_arviz(memory, offset):
     chains = np.exp(chains + offset * (np.arange(20) == 0)[:, None]).round(2)
     r_hat, bulk, tail = diagnose(chains[:, :, None])[:, 0]
     assert r_hat == pytest.approx(arviz.rhat(chains))
-    assert [bulk, tail] == pytest.approx([arviz.ess(chains, method=m) for m in ("bulk", "tail")], rel=0.03)
+    theirs = [arviz.ess(chains, method="bulk"), arviz.ess(chains, method="tail", prob=(0.05, 0.95))]
+    assert [bulk, tail] == pytest.approx(np.array(theirs), rel=0.03)
