@@ -88,6 +88,14 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def warn_of_robust_fit(method: str, remedy: str) -> None:
+    """Say that a method takes the likelihood for a true one, which a robust fit does not."""
+    text = (
+        f"{method} takes the units as independent and the weights as counts, which this robust fit does not."
+    )
+    warn(f"{text} {remedy}", IdentifiabilityWarning)
+
+
 class NotAvailableError(ValueError, AttributeError):
     """The model has no such result. As an attribute, it simply does not exist."""
 

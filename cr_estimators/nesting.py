@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
 from .data.covariates import Covariates
-from .exceptions import ConvergenceError
+from .exceptions import ConvergenceError, warn_of_robust_fit
+from .fitters.cox import CopulaCoxFitter
 from .fitters.parametric import ParametricFitter
 from .numerics import Array
+from .states.cox import CoxState
 from .states.parametric import Fitted
 
 
-def _outcomes(fitted: Fitted) -> dict[str, Array]:
+def _outcomes(fitted: Fitted | CoxState) -> dict[str, Array]:
     """Return the outcomes as the likelihood takes them, whatever the rows' order and grouping."""
-    rows = fitted.specification.as_modelled(fitted.data.unpacked())
+    rows = fitted.data.unpacked()
+    rows = fitted.specification.as_modelled(rows) if isinstance(fitted, Fitted) else rows
     entry = np.zeros(len(rows)) if rows.entry is None else rows.entry
     columns = {"events": rows.events.codes, "durations": rows.durations, "upper": rows.ends, "entry": entry}
     groups, examples = Covariates(columns, len(rows)).cells()
@@ -24,7 +29,7 @@ def _outcomes(fitted: Fitted) -> dict[str, Array]:
     return outcomes | joint | {"weights": np.bincount(groups, rows.counts)}
 
 
-def _require_same_data(small: Fitted, large: Fitted) -> None:
+def _require_same_data(small: Fitted | CoxState, large: Fitted | CoxState) -> None:
     first, second = _outcomes(small), _outcomes(large)
     differing = [
         name.strip()
@@ -32,7 +37,8 @@ def _require_same_data(small: Fitted, large: Fitted) -> None:
         if values.shape != second[name].shape or not np.allclose(values, second[name], rtol=1e-9, atol=0)
     ]
     if differing or small.causes != large.causes:
-        instant = [bool(fit.specification.instant_failures(fit.data).any()) for fit in (small, large)]
+        parametric = [fit for fit in (small, large) if isinstance(fit, Fitted)]
+        instant = [bool(fit.specification.instant_failures(fit.data).any()) for fit in parametric]
         why = " One of them takes failures at time 0 as intervals; give those an upper end." * (
             sum(instant) == 1
         )
@@ -55,12 +61,23 @@ def _on_an_edge(small: Fitted, large: Fitted) -> int:
     return int(count)
 
 
-def likelihood_ratio_test(restricted: ParametricFitter, full: ParametricFitter) -> pd.Series:
+def _size(fitted: Fitted | CoxState) -> int:
+    """Count the free parameters of a fit that maximised its likelihood."""
+    if fitted.specification.settings.penalizer if isinstance(fitted, Fitted) else fitted.model.penalizer:
+        raise ValueError(
+            "penalizer: a penalised fit is not a maximum of the likelihood, so the test does not hold."
+        )
+    return fitted.fit.x.size if isinstance(fitted, Fitted) else int((~fitted.aliased).sum())
+
+
+def likelihood_ratio_test(
+    restricted: ParametricFitter | CopulaCoxFitter, full: ParametricFitter | CopulaCoxFitter
+) -> pd.Series:
     """Test a model against a larger one that contains it, such as a law against free levels.
 
     Parameters
     ----------
-    restricted, full : fitted parametric fitters
+    restricted, full : two fitted parametric fitters, or two Cox fitters
         Fitted to the same data, without a penalizer. That the first is a special case of the second is
         for you to ensure.
 
@@ -70,34 +87,35 @@ def likelihood_ratio_test(restricted: ParametricFitter, full: ParametricFitter) 
         ``statistic``, ``df`` and ``p_value``. Where the restricted model lies on the edge of one parameter's
         range, as independence and no cure do, the p-value comes from the even mixture of two chi-square laws.
     """
-    if not isinstance(restricted, ParametricFitter) or not isinstance(full, ParametricFitter):
-        raise ValueError("A likelihood-ratio test needs two fitted parametric fitters.")
+    kinds = (ParametricFitter, CopulaCoxFitter)
+    if not any(isinstance(restricted, kind) and isinstance(full, kind) for kind in kinds):
+        raise ValueError(
+            "A likelihood-ratio test needs two fitted parametric fitters, or two Cox fitters. Rank "
+            "others with compare()."
+        )
     small, large = restricted.state_, full.state_
     _require_same_data(small, large)
-    if small.specification.settings.penalizer or large.specification.settings.penalizer:
-        raise ValueError(
-            "penalizer: a penalised fit is not a maximum of the likelihood, so the test does not hold."
-        )
-    if small.specification.settings.two_stage:
+    df = _size(large) - _size(small)
+    if isinstance(small, Fitted) and small.specification.settings.two_stage:
         raise ValueError(
             "restricted: a two-stage fit's likelihood is that of free levels. Use estimation='joint'."
         )
-    df = large.fit.x.size - small.fit.x.size
+    if isinstance(small, CoxState) and repr(small.model.copula) != repr(cast(CoxState, large).model.copula):
+        raise ValueError("tau: Cox margins under different copulas are not nested. Give both the same one.")
     if df <= 0:
         raise ValueError(
-            f"full: it has {large.fit.x.size} free parameters, and restricted {small.fit.x.size}. The "
-            "larger model comes second."
+            f"full: it has {_size(large)} free parameters, and restricted {_size(small)}. The larger "
+            "model comes second."
         )
-    statistic = 2 * (large.fit.log_likelihood - small.fit.log_likelihood)
+    statistic = 2 * (full.log_likelihood_ - restricted.log_likelihood_)
     if statistic < -1e-4:
         raise ConvergenceError(
             "The larger model has the lower likelihood, so the models are not nested. Compare them by AIC."
         )
-    (small if large.clusters is None else large).warn_if_robust(
-        "The likelihood-ratio test", "Use the tests in summary."
-    )
+    if small.clusters is not None or large.clusters is not None:
+        warn_of_robust_fit("The likelihood-ratio test", "Use the tests in summary.")
     statistic = max(statistic, 0.0)
     p_value = chdtrc(df, statistic)
-    if _on_an_edge(small, large):
+    if isinstance(small, Fitted) and isinstance(large, Fitted) and _on_an_edge(small, large):
         p_value = (p_value + (chdtrc(df - 1, statistic) if df > 1 else float(statistic < 1e-8))) / 2
     return pd.Series({"statistic": statistic, "df": df, "p_value": p_value})

@@ -275,8 +275,8 @@ def read_sample(given: dict[str, Any], reading: Reading, roles: dict[str, Any] |
     spare = {n: values for n, values in given.pop(_SPARE, {}).items() if n in (reading.wanted or ())}
     if spare:
         given["X"], roles[_ALSO_IN_X] = (given.get("X") or {}) | spare, tuple(spare)
-    with numbering_rows(given.pop(_KEPT, None)):
-        return _read_sample(given, reading, roles)
+    with numbering_rows(kept := given.pop(_KEPT, None)):
+        return replace(_read_sample(given, reading, roles), positions=kept)
 
 
 def _read_sample(given: dict[str, Any], reading: Reading, roles: dict[str, Any]) -> Sample:

@@ -38,6 +38,8 @@ class Sample:
     cluster: Array | None = None
     #: The labels that were read as censoring, other than 0, False and "censored".
     censored_labels: tuple[Any, ...] = ()
+    #: Where each row stood in the user's data, if any were dropped.
+    positions: Array | None = None
 
     def __post_init__(self) -> None:
         for array in (self.durations, self.events.codes, *self.optional().values()):
@@ -84,12 +86,14 @@ class Sample:
         events = replace(self.events, codes=self.events.codes[rows])
         chosen: dict[str, Any] = {name: column[rows] for name, column in self.optional().items()}
         chosen["cluster"] = None if self.cluster is None else self.cluster[rows]
+        chosen["positions"] = None if self.positions is None else self.positions[rows]
         covariates = self.covariates.take(rows)
         return replace(self, durations=self.durations[rows], events=events, covariates=covariates, **chosen)
 
     def without_empty_rows(self) -> Sample:
         """Drop the rows of weight 0, and the causes and categories that only they have."""
-        kept = self.take(np.flatnonzero(self.counts))
+        placed = replace(self, positions=np.arange(len(self))) if self.positions is None else self
+        kept = placed.take(np.flatnonzero(self.counts))
         return replace(kept, events=kept.events.pruned(), covariates=kept.covariates.pruned())
 
     def unpacked_rows(self) -> Array:

@@ -128,7 +128,9 @@ class Fitter(Estimates, Stored[S]):
         maker = self._detached()
         state = maker._learn(arguments)
         announce(state.notes)
-        self._settle(state, maker, Display.read(label, timeline, state.time_unit))
+        tables = (value for value in arguments.values() if isinstance(value, pd.Series | pd.DataFrame))
+        index = next((table.index for table in tables), None)
+        self._settle(state, maker, Display.read(label, timeline, index, state.time_unit))
         return self
 
     def _read(self, given: dict[str, Any], roles: dict[str, Any], wanted: set[str] | None = None) -> Sample:
@@ -232,8 +234,13 @@ class Fitter(Estimates, Stored[S]):
         state = self.state_
         if state.data.upper is not None or state.data.entry is not None:
             raise NotAvailableError("Concordance needs exact times from age 0, so no upper and no entry.")
-        X = state.data.covariates.frame() if state.needs_rows else None
-        return concordance(state.data, np.broadcast_to(self.predict(X), len(state.data)))
+        return self._concordance(state.data, state.data.covariates.frame() if state.needs_rows else None)
+
+    def _concordance(self, sample: Sample, X: Any) -> float:
+        risk = self.predict(X)
+        if X is not None and risk.size != len(sample):
+            raise ValueError(f"X: {risk.size} rows, but y has {len(sample)}.")
+        return concordance(sample, np.broadcast_to(risk, len(sample)))
 
     def _without_covariates(self) -> None:
         if self.state_.needs_rows:
@@ -392,7 +399,7 @@ class Fitter(Estimates, Stored[S]):
         return predictions.expectation(self.state_, X, cause, conditional_after, under_test)
 
     def residuals(self, kind: str = "martingale") -> pd.DataFrame:
-        """Return the residuals of the fitted rows, in their order. Rows of weight 0 are left out.
+        """Return the residuals of the fitted rows, under their own index. Rows of weight 0 are left out.
 
         Parameters
         ----------
@@ -406,7 +413,7 @@ class Fitter(Estimates, Stored[S]):
         DataFrame
             Rows by causes or, for ``"score"``, by the estimated parameters.
         """
-        return residuals(self.state_, kind)
+        return residuals(self.state_, kind, self._display.index)
 
     def predict(self, X: Any = None, cause: Any = None, *, conditional_after: Any = None) -> Array:
         """Return a risk score, higher for earlier failure: minus the log of a typical life.
@@ -438,8 +445,8 @@ class Fitter(Estimates, Stored[S]):
         **options
             ``ax``; ``label``; ``ci_show`` (default True); ``bounds``, a bootstrap or posterior from which
             to take the band; ``under_test``; ``average``, for the rows' mean curve; lifelines'
-            ``at_risk_counts``, ``show_censors`` and ``censor_styles``; and anything else for matplotlib's
-            ``plot``.
+            ``at_risk_counts``, ``show_censors``, ``censor_styles`` and ``loc``; and anything else for
+            matplotlib's ``plot``.
 
         Returns
         -------
@@ -495,7 +502,7 @@ class Fitter(Estimates, Stored[S]):
             Add the curve with every covariate at its centre.
         y : {"survival_function", "cumulative_hazard", "hazard", "incidence"}, default "survival_function"
         **options
-            ``times``, ``cause``, and those of `plot_survival_function`.
+            ``times``, ``cause``, ``cmap``, and those of `plot_survival_function`.
 
         Returns
         -------

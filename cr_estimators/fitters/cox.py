@@ -16,7 +16,13 @@ from ..data.columns import one_of, refuse
 from ..data.design import formula_columns
 from ..data.forms import sort_arguments
 from ..data.sample import Sample
-from ..exceptions import ConvergenceError, ConvergenceWarning, IdentifiabilityWarning, collecting_notes, warn
+from ..exceptions import (
+    ConvergenceError,
+    ConvergenceWarning,
+    collecting_notes,
+    warn,
+    warn_of_robust_fit,
+)
 from ..nonparametric.cox.likelihood import Point
 from ..numerics import Array, Seed, generator, quiet
 from ..results import sensitivity, summary
@@ -201,13 +207,19 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
             bounds = state.parameter_bounds(level.alpha)
         else:
             if state.clusters is not None:
-                warn(
-                    "The profile likelihood takes the units as independent and the weights as counts, which "
-                    "this robust fit does not. Use the Wald bounds, or the bootstrap.",
-                    IdentifiabilityWarning,
-                )
+                warn_of_robust_fit("The profile likelihood", "Use the Wald bounds, or the bootstrap.")
             bounds = state.profile_bounds(~state.aliased, level.alpha)
         return interval_table(self.params_.index, level.applied(bounds, WHOLE_LINE))
+
+    def score(
+        self, X: Any, y: Any = None, scoring_method: str = "concordance_index", sample_weight: Any = None
+    ) -> float:
+        """Return Harrell's index for failure from any cause; the baselines give new data no likelihood.
+
+        Arguments are as in `CopulaCompetingRiskFitter.score`.
+        """
+        one_of(scoring_method, "scoring_method", ("concordance_index",))
+        return self._concordance(*self.read_outcomes(X, y, sample_weight))
 
     def print_summary(self, decimals: int = 4, style: str | None = None) -> None:
         """Print the model, the counts by label, the effects and any warnings that the fit gave.
@@ -221,9 +233,9 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
             ("log-likelihood", f"{self.log_likelihood_:.3f}"),
         ]
         table = self.summary.drop(columns="-log2(p)") if len(self.params_) else None
-        summary.show(
-            type(self).__name__, facts, table, [note.message for note in state.notes], decimals, style
-        )
+        ratios = {f"Ratios of hazard, with {level_name(self._alpha)} bounds": self.ratios_}
+        notes = [note.message for note in state.notes]
+        summary.show(self._label, facts, table, notes, decimals, style, None if table is None else ratios)
 
     def bootstrap(
         self,

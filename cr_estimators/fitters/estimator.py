@@ -6,6 +6,7 @@ import copy
 import os
 from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
+import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
@@ -25,20 +26,30 @@ _FITTED = ("_state", "_arguments", "_display")
 
 
 class Display(NamedTuple):
-    """The ``label`` and ``timeline`` that were given to ``fit``."""
+    """How results are labelled: by the ``label`` and ``timeline`` given to ``fit``, and the data's index."""
 
     label: str | None = None
     timeline: tuple[float, ...] | None = None
+    #: None for the usual 0, 1, 2, ...
+    index: pd.Index | None = None  # type: ignore[assignment]
 
     @classmethod
-    def read(cls, label: Any, timeline: Any, time_unit: str | None = None) -> Display:
+    def read(cls, label: Any, timeline: Any, index: Any = None, time_unit: str | None = None) -> Display:
         """Check the arguments."""
         times = (
             None if timeline is None else tuple(sorted(as_times(timeline, "timeline", time_unit).tolist()))
         )
         if times == ():
             raise ValueError("timeline: it is empty.")
-        return cls(None if label is None else str(label), times)
+        rows = None if index is None else index.copy() if isinstance(index, pd.Index) else pd.Index(index)
+        usual = rows is None or rows.equals(pd.RangeIndex(len(rows)))
+        return cls(None if label is None else str(label), times, None if usual else rows)
+
+    def dump(self) -> list[Any]:
+        """Return the arguments of `read`; a row's label that is no number is kept as text."""
+        numeric = self.index is not None and self.index.dtype.kind in "iuf"
+        rows = None if self.index is None else self.index.tolist() if numeric else list(map(str, self.index))
+        return [self.label, self.timeline, rows]
 
 
 _PLAIN = Display()
@@ -113,7 +124,7 @@ class Stored(BaseEstimator, Generic[S]):
             fitted = {
                 "arguments": self._arguments,
                 "state": self.state_.dump(),
-                "display": list(self._display),
+                "display": self._display.dump(),
             }
         return documents.write(type(self).__name__, self.get_params(deep=False), fitted, portable)
 

@@ -16,7 +16,6 @@ from ..data.columns import one_of
 from ..data.forms import sort_arguments
 from ..exceptions import collecting_notes
 from ..inference.sampling import run_chains
-from ..nonparametric.scores import concordance
 from ..numerics import Array, Seed, generator
 from ..results import experiments, goodness, intervals, report, scoring, sensitivity, summary
 from ..results.bootstrap import Bootstrap, run_bootstrap
@@ -371,10 +370,7 @@ class ParametricFitter(Fitter[Fitted]):
         sample, rows = self.read_outcomes(X, y, sample_weight)
         if scoring_method == "log_likelihood":
             return scoring.log_likelihood(self.state_, sample, rows) / float(sample.units.sum())
-        risk = self.predict(rows)
-        if rows is not None and risk.size != len(sample):
-            raise ValueError(f"X: {risk.size} rows, but y has {len(sample)}.")
-        return concordance(sample, np.broadcast_to(risk, len(sample)))
+        return self._concordance(sample, rows)
 
     def bootstrap(
         self,

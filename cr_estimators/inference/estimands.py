@@ -13,7 +13,7 @@ from ..model.derived_lives import Remaining
 from ..model.layout import Layout
 from ..model.lives import LifeDistributions, Lives, Population
 from ..numerics import Array, quiet
-from ..numerics.differences import differentiate
+from ..numerics.differences import differentiate, forward_gradient
 from ..numerics.jet import Jet
 
 
@@ -140,6 +140,8 @@ class Derived:
     causes: Sequence[int]
     #: The age at which each row is known to be working, from which its times then count.
     ages: Array | None = None
+    #: Whether gradients may come from forward differences, as where the rows are many.
+    rough: bool = False
 
     @property
     def size(self) -> int:
@@ -188,9 +190,11 @@ class Derived:
             )
 
         moving = [j for j, affine in enumerate(population.affines) if affine.columns.size]
-        jet = differentiate(
-            function, local, moving, curvature=curvature, bounds=population.model.local_bounds()
-        )
+        bounds = population.model.local_bounds()
+        if self.rough and not curvature:
+            jet = forward_gradient(function, local, moving, bounds)
+        else:
+            jet = differentiate(function, local, moving, curvature=curvature, bounds=bounds)
         # A value that is certain, such as survival at time 0, is infinite on the working scale.
         certain = np.isinf(jet.value)
         clean: list[Any] = [

@@ -70,7 +70,7 @@ class Averaged(_Composite):
 
     def _by_row(self, quantity: Quantity, x: Array, at: Array) -> tuple[Array, Array]:
         """Return the rows' natural values at one point, shape (rows, at), and their gradients."""
-        rows = replace(self.rows, quantity=quantity, at=at)
+        rows = replace(self.rows, quantity=quantity, at=at, rough=True)
         working, gradient = (part[0] for part in rows.linearise(x[None]))
         gradient = np.nan_to_num(_natural_slope(rows, working)[:, None] * gradient)
         return rows.natural(working).reshape(-1, at.size), gradient.reshape(-1, at.size, x.size)

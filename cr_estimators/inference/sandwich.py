@@ -32,6 +32,10 @@ class Clusters:
         withdrawn = np.zeros(0) if sample.removals is None else sample.removals[sample.removals > 0]
         return cls(np.arange(len(rows)), np.append(np.ones(len(sample)), withdrawn), rows.counts)
 
+    def describe(self, sample: Sample) -> str:
+        """Say, for a summary, what the errors rest on."""
+        return "robust" if sample.cluster is None else f"robust, from {self.copies.sum():.0f} clusters"
+
     def totals(self, values: Array) -> Array:
         """Sum over each cluster's rows, which lie along the first axis."""
         size = self.of_row.size

@@ -14,6 +14,13 @@ from .jet import Jet, expansion, raw
 _STEP = 1e-4
 
 
+def _step(value: Array, lower: float, upper: float) -> Array:
+    """Return a step that stays within the bounds."""
+    is_rate = np.isfinite(lower) and np.isinf(upper)
+    step = _STEP * np.maximum(value - lower, 0.01) if is_rate else _STEP
+    return np.where(value + step > upper, -step, step)
+
+
 def differentiate(
     function: Callable[[list[Array]], Array],
     point: Sequence[Array],
@@ -33,9 +40,7 @@ def differentiate(
     steps = {}
     for position, i in enumerate(moving):
         lower, upper = (-np.inf, np.inf) if bounds is None else bounds[i]
-        is_rate = np.isfinite(lower) and np.isinf(upper)
-        step = _STEP * np.maximum(point[i] - lower, 0.01) if is_rate else _STEP
-        near = np.where(point[i] + step > upper, -step, step)
+        near = _step(point[i], lower, upper)
         far = np.where((point[i] - near < lower) | (point[i] - near > upper), 2 * near, -near)
         stencil[i][1 + 2 * position] += near
         stencil[i][2 + 2 * position] += far
@@ -56,6 +61,23 @@ def differentiate(
         alone = rises[1 + 2 * moving.index(i)] + rises[1 + 2 * moving.index(j)]
         hessian[i, j] = (rises[row] - alone) / (steps[i][0] * steps[j][0])
     return Jet(values[0], gradient, hessian)
+
+
+def forward_gradient(
+    function: Callable[[list[Array]], Array],
+    point: Sequence[Array],
+    moving: Sequence[int],
+    bounds: Sequence[tuple[float, float]],
+) -> Jet:
+    """Do as `differentiate` does without curvature, at half the cost and to about five digits."""
+    stencil = [np.repeat(argument[None], 1 + len(moving), axis=0) for argument in point]
+    steps = [_step(point[i], *bounds[i]) / 30 for i in moving]
+    for row, (i, step) in enumerate(zip(moving, steps), start=1):
+        stencil[i][row] += step
+    values = function(stencil)
+    return Jet(
+        values[0], {i: (moved - values[0]) / step for i, moved, step in zip(moving, values[1:], steps)}, {}
+    )
 
 
 def through_differences(function: Callable[[list[Array]], Array], arguments: Sequence[Number]) -> Jet:

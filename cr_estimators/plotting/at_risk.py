@@ -61,8 +61,10 @@ def add_counts(ax: Axes, curves: Sequence[tuple[str, Sample]]) -> None:
     for name, units in curves:
         line = sum(text.get_gid() == "at risk" for text in ax.texts)
         drop, entry = -38 - 12 * line, np.zeros(len(units)) if units.entry is None else units.entry
-        heading = "at risk" if len(curves) == 1 and not line else name
-        ax.annotate(heading, (0, 0), (-8, drop), xycoords="axes fraction", ha="right", gid="at risk", **look)
+        left: dict[str, Any] = look | {"xycoords": "axes fraction", "ha": "right"}
+        if name and not line:
+            ax.annotate("at risk", (0, 0), (-14, drop + 12), fontstyle="italic", **left)
+        ax.annotate(name or "at risk", (0, 0), (-14, drop), gid="at risk", **left)
         for tick in ticks:
             count = units.counts @ ((units.ends >= tick) & ((entry < tick) | (entry == 0)))
             text = scales.plain(round(count, 1))

@@ -104,6 +104,10 @@ def plot_calibration(
         )
         warn(f"{text} Take an earlier time.", DataWarning)
 
+    if sample.cluster is not None or (sample.counts % 1).any():
+        text = "y: the bars take the units as independent and the weights as counts, which these are not"
+        warn(f"{text}. Judge by the points alone.", DataWarning)
+
     ax = style.axes(ax)
     position, reach = len(ax.containers), min(1.0, 1.05 * max(upper.max(), predicted.max(), 1e-3))
     if not position:

@@ -42,8 +42,17 @@ def _grid(state: State, X: Any, times: Any, under_test: bool, average: bool = Fa
         grid = (
             state.timeline() if average and state.sample is not None else state.plot_times(rows, under_test)
         )
-    # A mean curve costs its rows times its times.
-    return np.linspace(0.0, grid[-1], 61)[1:] if average and state.needs_rows else grid
+    if not (average and state.needs_rows):
+        return grid
+    # A mean curve costs its rows times its times, so it gets a few: some even, some among its jumps.
+    return np.union1d(
+        np.linspace(0.0, grid[-1], 31), np.quantile(grid, np.linspace(0, 1, 31), method="lower")
+    )
+
+
+def _steps(state: State, average: bool) -> Literal["post"] | None:
+    """Say how points are joined. Steps between the few points of a mean curve would lag behind it."""
+    return "post" if state.is_stepwise and not (average and state.needs_rows) else None
 
 
 def _band(fitter: HasState, bounds: Bounds | None, question: Question, X: Any) -> Array | None:
@@ -78,15 +87,18 @@ def plot_curve(
     at_risk_counts: bool = False,
     show_censors: bool = False,
     censor_styles: Mapping[str, Any] | None = None,
+    loc: slice | None = None,
     **options: Any,
 ) -> Axes:
     """Draw one of the `CURVES` for each row of X, or for their mean."""
     state = fitter.state_
     ax, times = style.axes(ax), _grid(state, X, times, under_test, average)
+    if loc is not None:
+        times = pd.Series(times, times).loc[loc].to_numpy()
     question = ask(state, quantity, X, times, cause, under_test, average)
     values = answers.values(state, question).reshape(-1, times.size)
     band = _band(fitter, bounds, question, X) if ci_show else None
-    step: Literal["post"] | None = "post" if state.is_stepwise and quantity != "hazard" else None
+    step = None if quantity == "hazard" else _steps(state, average)
     chosen = " and ".join(style.literal(state.causes[k]) for k in question.causes)
     named = cause is not None and len(state.causes) > 1
     acting = f"{chosen} alone" if named and quantity != "incidence" else ""
@@ -99,11 +111,10 @@ def plot_curve(
         name = (
             style.joined(acting, where) if label is None else style.joined(label, where * (len(values) > 1))
         )
-        name = name or ("average" if average else "system")
         look: dict[str, Any] = {"drawstyle": "steps-post" if step else "default"} | style.next_line(
             ax, options, own
         )
-        ax.plot(times, curve, label=name, **look)
+        ax.plot(times, curve, label=name or ("average" if average else "system"), **look)
         if band is not None:
             ax.fill_between(times, band[0, row], band[1, row], color=look["color"], step=step, **style.BAND)
         if at_risk_counts or show_censors:
@@ -147,7 +158,7 @@ def plot_incidence(
     with collecting_notes():
         question = ask(state, "incidence", X, times, None, under_test, average)
     edges = np.vstack([0 * times, np.cumsum(incidence[:, 1:].mean(axis=0), axis=0)])
-    step: Literal["post"] | None = "post" if state.is_stepwise else None
+    step = _steps(state, average)
     prefix = options.pop("label", None)
     for k in range(len(state.causes)):
         colour, name = style.cause_colour(k), style.joined(prefix, style.cause_name(state, k)) or "failed"

@@ -74,6 +74,8 @@ def plot_sensitivity(
     """
     ax = style.axes(ax)
     keys = [c for c in table if c not in RESULT_COLUMNS]
+    if ylabel == "estimate" and keys[1:2] == ["parameter"] and (table["parameter"] == "hazard").all():
+        ylabel = "log hazard ratio"
     for values, part in table.groupby(keys, observed=True) if keys else [((), table)]:
         part, look = part.sort_values("tau"), style.next_line(ax, {})
         name = style.literal(", ".join(f"{key}={value}" for key, value in zip(keys, values)))

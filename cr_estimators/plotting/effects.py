@@ -33,6 +33,8 @@ def plot_partial_effects(
     fitter: HasState, covariates: Any, values: Any, plot_baseline: bool, y: str, **options: Any
 ) -> Axes:
     """Draw a curve for each of the values."""
+    from matplotlib import colormaps
+
     quantity = one_of(str(y).removesuffix("_function"), "y", CURVES)
     centre = _central(fitter.state_.data)
     names = [str(name) for name in ([covariates] if np.ndim(covariates) == 0 else covariates)]
@@ -46,7 +48,10 @@ def plot_partial_effects(
     state, times, cause = fitter.state_, options.pop("times", None), options.pop("cause", None)
     times = state.timeline() if times is None else times
     options = {"ci_show": False} | options | {"ax": style.axes(options.get("ax"))}
+    cmap = options.pop("cmap", None)
     for row, setting in enumerate(chosen):
+        if cmap is not None:
+            options["color"] = colormaps.get_cmap(cmap)(row / max(len(chosen) - 1, 1))
         label = style.literal(", ".join(f"{name}={value}" for name, value in setting.items()))
         plot_curve(fitter, quantity, rows.iloc[[row]], times, cause, label=label, **options)
     if plot_baseline:

@@ -90,7 +90,9 @@ class Bootstrap(Estimates):
                 n_inner_failed, inner, "a cause is lacking, or there is no maximum", "inner resamples"
             )
 
-    _default_method = "t"
+    def _default_method(self, question: Question) -> str:
+        # Studentising would differentiate every row of the population in every resample.
+        return "percentile" if question.average else "t"
 
     @property
     def _source(self) -> HasFit:

@@ -14,7 +14,7 @@ from ..inference.bootstrap import quantiles
 from ..inference.parallel import run_in_chunks
 from ..numerics import Array
 from ..states.answers import values
-from ..states.curves import CurveState
+from ..states.curves import CurveState, weights_caveat
 from ..states.interface import Bounded, Question
 from .bootstrap import report_failures
 from .estimates import Estimates
@@ -75,7 +75,8 @@ class CurveBootstrap(Estimates):
         self.n_failed = n_resamples - len(self._states)
         report_failures(self.n_failed, n_resamples, "a cause has too few failures")
 
-    _default_method = "percentile"
+    def _default_method(self, question: Question) -> str:
+        return "percentile"
 
     @property
     def _source(self) -> HasCurves:
@@ -99,6 +100,8 @@ class CurveBootstrap(Estimates):
     def _bounds(self, resampled: Array, method: str, alpha: float) -> Array:
         one_of(method, "method", ("percentile",))
         report_too_few(len(resampled), alpha)
+        if caveat := weights_caveat(self._fitter.state_.data):
+            warn(*caveat)
         if undefined := int(np.isnan(resampled).sum(axis=0).max(initial=0)):
             text = f"Some answers are undefined in up to {undefined} of the {len(resampled)} resamples."
             warn(f"{text} Their bounds come from the others.", ConvergenceWarning)

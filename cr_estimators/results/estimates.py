@@ -16,8 +16,9 @@ from .questions import ask, tabulate
 class Estimates:
     """Gives `contrast`, and the work of ``estimate``, to a class that can bound an answer."""
 
-    #: The ``method`` where none is given.
-    _default_method = "wald"
+    def _default_method(self, question: Question) -> str:
+        """Return the ``method`` where none is given."""
+        return "wald"
 
     @property
     def _source(self) -> HasState:
@@ -58,7 +59,7 @@ class Estimates:
         Parameters
         ----------
         quantity, X, at, cause, method, conditional_after, under_test, alpha, side, **options
-            As in ``estimate``.
+            As in ``estimate``; but a bootstrap's default for an ``average`` is ``"percentile"``.
         reference : array-like or DataFrame
             One row, or one for each row of X. With ``average``, any population.
         kind : {"difference", "ratio"}, default "difference"
@@ -76,4 +77,4 @@ class Estimates:
         question = ask(
             state, quantity, X, at, cause, under_test, average, conditional_after, (reference, kind)
         )
-        return self._table(question, method or self._default_method, alpha, side, **options)
+        return self._table(question, method or self._default_method(question), alpha, side, **options)

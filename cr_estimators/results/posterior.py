@@ -128,7 +128,8 @@ class Posterior(Estimates):
                 ConvergenceWarning,
             )
 
-    _default_method = "equal-tail"
+    def _default_method(self, question: Question) -> str:
+        return "equal-tail"
 
     @property
     def _source(self) -> HasFit:

@@ -10,9 +10,15 @@ from ..numerics import quiet
 from ..states.interface import State
 
 
+def residuals(state: State, kind: str, index: pd.Index | None) -> pd.DataFrame:
+    """Return the residuals of the fitted rows, under their labels in the user's ``index``."""
+    table, positions = _by_position(state, kind), state.data.positions
+    rows = table.index if positions is None else pd.Index(positions)
+    return table.set_axis(rows if index is None else index[rows])
+
+
 @quiet
-def residuals(state: State, kind: str) -> pd.DataFrame:
-    """Return the residuals of the fitted rows."""
+def _by_position(state: State, kind: str) -> pd.DataFrame:
     sample = state.data
     one_of(kind, "kind", ("martingale", "cox-snell", "deviance", "score"))
     if sample.upper is not None:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import html
+import re
 import sys
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,10 @@ from scipy.special import log_ndtr
 
 from ..data.columns import one_of
 from ..data.sample import Sample
+from ..exceptions import IdentifiabilityWarning, warn
+from ..model.layout import Key
 from ..numerics import quiet
+from ..specification.predictors import CauseDesign
 from ..states.interface import Fact
 from ..states.parametric import Fitted
 from .levels import level_name
@@ -38,6 +42,19 @@ def parameter_table(fitted: Fitted, alpha: float) -> pd.DataFrame:
     return pd.DataFrame(columns, index=spec.index.copy())
 
 
+def _without_one_ratio(design: CauseDesign) -> set[Key]:
+    """Return the effects of columns that also move a shape, whose ratio therefore changes over time."""
+
+    def mentions(term: object, columns: Iterable[str]) -> bool:
+        return any(re.search(rf"(?<![\w.]){re.escape(name)}(?!\w)", str(term)) for name in columns)
+
+    own = set(design.effects.regression.design.laws)
+    shaping = own & {name for shape in design.shapes for name in shape.regression.design.laws}
+    keys = design.effects.line_keys or design.effects.keys
+    # The terms of free levels are named by their values alone.
+    return {key for key in keys if shaping and (mentions(key[2], shaping) or not mentions(key[2], own))}
+
+
 @quiet
 def ratio_table(fitted: Fitted, alpha: float) -> pd.DataFrame:
     """Tabulate the effects on time and on the hazard as ratios, for one unit of each term."""
@@ -45,6 +62,13 @@ def ratio_table(fitted: Fitted, alpha: float) -> pd.DataFrame:
     intercepts = {p.keys[0] for d in spec.designs for p in (d.scale,) if p.keys and not p.first}
     intercepts |= {d.scale.line_keys[0] for d in spec.designs if d.scale.line_keys}
     effects = {key for d in spec.designs for key in d.effects.line_keys or d.effects.keys} - intercepts
+    if varying := effects & set[Key]().union(*map(_without_one_ratio, spec.designs)):
+        warn(
+            f"{sorted({str(key[2]) for key in varying})} also move a shape, so their ratios are those of the "
+            "baseline's scale or level alone, and the true ones change over time. Use contrast(..., "
+            "kind='ratio') at the times or lives of interest.",
+            IdentifiabilityWarning,
+        )
     chosen = np.array([c.key in effects and c.role != "base" for c in spec.layout.reported], dtype=bool)
     on_log = np.array([c.range.lower < 0 for c in spec.layout.reported])[chosen, None]
     values = table.iloc[chosen, [0, 2, 3]].to_numpy()
@@ -57,15 +81,18 @@ def ratio_table(fitted: Fitted, alpha: float) -> pd.DataFrame:
 def sample_facts(sample: Sample) -> list[Fact]:
     """Describe the data, with the count under every label so that a misread one stands out."""
     counts = sample.label_counts()
-    facts: list[Fact] = [("number of units", f"{counts.sum():.10g}")]
+    digits = ".1f" if (counts % 1).any() else ".10g"
+    facts: list[Fact] = [("number of units", f"{counts.sum():{digits}}")]
+    if (counts % 1).any():
+        facts = [("number of rows", len(sample)), ("sum of the weights", facts[0][1])]
     for label, count in counts.iloc[:-1].items():
         facts.append(
             (
                 f"failures of {'cause' if label in sample.causes else 'masked cause'} {label!r}",
-                f"{count:.10g}",
+                f"{count:{digits}}",
             )
         )
-    facts.append(("censored or withdrawn", f"{counts.iloc[-1]:.10g}"))
+    facts.append(("censored or withdrawn", f"{counts.iloc[-1]:{digits}}"))
     if sample.censored_labels:
         facts.append(("read as censored", ", ".join(map(repr, sample.censored_labels))))
     return facts + ([("time unit", sample.time_unit)] if sample.time_unit else [])

@@ -272,7 +272,7 @@ class CoxState(State):
             "copula": f"{self.copula.name}, tau = {self.tau:.3g} (assumed)" if joined else "independence",
             "penalizer": self.model.penalizer,
             "no effect estimated for": ", ".join(map(str, self._without_effect)),
-            "errors": self.clusters and f"robust, from {self.clusters.copies.sum():.0f} clusters",
+            "errors": self.clusters and self.clusters.describe(self.data),
         }
         return [(name, text) for name, text in optional.items() if text]
 

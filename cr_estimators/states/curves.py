@@ -11,7 +11,7 @@ from scipy.special import expit, ndtri
 
 from ..data.covariates import Covariates
 from ..data.sample import Sample
-from ..exceptions import IdentifiabilityWarning, Note, warn
+from ..exceptions import DataWarning, IdentifiabilityWarning, Note, warn
 from ..inference.estimands import QUANTITIES
 from ..inference.resampling import resample_clusters, resample_counts
 from ..inference.sandwich import Clusters
@@ -27,6 +27,17 @@ def redrawn_counts(sample: Sample, strata: Array, rng: np.random.Generator) -> A
     if sample.cluster is not None:
         return resample_clusters(sample.counts, Clusters.of(sample), 1, rng)[0]
     return resample_counts(sample.counts, strata, 1, rng)[0]
+
+
+def weights_caveat(sample: Sample) -> Note | None:
+    """Tell of weights that cannot be counts, unless the rows or their clusters are resampled whole."""
+    if sample.weights is None or sample.cluster is not None or not (sample.weights % 1).any():
+        return None
+    return Note(
+        "weights: some are not whole numbers, yet these bounds take each as a count of units. For sampling "
+        "or propensity weights, fit with cluster=np.arange(n_rows) and use bootstrap().",
+        DataWarning,
+    )
 
 
 class CurveState(State, Protocol):
@@ -47,6 +58,13 @@ class CurveState(State, Protocol):
     def left_out(self) -> str | None:
         """What uncertainty the variance formulas leave out, if any."""
         return None
+
+    @property
+    def caveat(self) -> Note | None:
+        """Why the bounds from those formulas are not to be trusted, if they are not."""
+        left_out = "the clusters" if self.data.cluster is not None else self.left_out
+        text = f"These bounds leave out {left_out}, so they are too narrow. Use bootstrap()."
+        return weights_caveat(self.data) or (Note(text, IdentifiabilityWarning) if left_out else None)
 
     def error(self, quantity: str, times: Array, causes: list[int], row: Covariates) -> Array:
         """Return the standard error of an ``"incidence"``, or else of log H, for one row."""
@@ -117,7 +135,4 @@ class CurveState(State, Protocol):
         bounds = np.array(
             [self._bounds(question, question.rows.take(np.array([i])), working[i], z) for i in examples]
         )
-        left_out = "the clusters" if self.data.cluster is not None else self.left_out
-        text = f"These bounds leave out {left_out}, so they are too narrow. Use bootstrap()."
-        answers = np.vstack([centre, bounds[kinds].transpose(1, 0, 2).reshape(2, -1)])
-        return Bounded(answers, Note(text, IdentifiabilityWarning) if left_out else None)
+        return Bounded(np.vstack([centre, bounds[kinds].transpose(1, 0, 2).reshape(2, -1)]), self.caveat)

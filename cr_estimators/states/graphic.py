@@ -168,9 +168,7 @@ class GraphicState(CurveState):
         centre = values(self, question)
         with collecting_notes():  # they have just been given
             bounds = delta_bounds(question, centre, self._mixed_errors(question), -ndtri(alpha / 2))
-        text = "These bounds leave out the clusters, so they are too narrow. Use bootstrap()."
-        caveat = None if self.sample.cluster is None else Note(text, IdentifiabilityWarning)
-        return Bounded(np.vstack([centre, bounds]), caveat)
+        return Bounded(np.vstack([centre, bounds]), self.caveat)
 
     def gaps(self) -> pd.DataFrame:
         """Tabulate where the curves are undefined."""

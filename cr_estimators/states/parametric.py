@@ -141,11 +141,7 @@ class Fitted(State):
     def warn_if_robust(self, method: str, remedy: str) -> None:
         """Say that a method takes the likelihood for a true one, if the fit does not."""
         if self.clusters is not None:
-            text = (
-                f"{method} takes the units as independent and the weights as counts, which this robust fit "
-                "does not."
-            )
-            warn(f"{text} {remedy}", IdentifiabilityWarning)
+            exceptions.warn_of_robust_fit(method, remedy)
 
     @cached_property
     def values(self) -> Array:
@@ -322,9 +318,7 @@ class Fitted(State):
             "change times": ", ".join(f"{time:g}" for time in spec.settings.steps.change_times),
             "fixed": ", ".join(f"{diagnosis.short_name(c.key)} = {c.fixed:g}" for c in fixed),
             "no effect estimated for": ", ".join(map(str, checks.without_effect(spec))),
-            "errors": ""
-            if self.clusters is None
-            else f"robust, from {self.clusters.copies.sum():.0f} clusters",
+            "errors": "" if self.clusters is None else self.clusters.describe(self.data),
         }
         return facts + [(name, text) for name, text in optional.items() if text]
 

@@ -120,6 +120,8 @@ def check_sample(sample: Sample) -> None:
         _require(
             0 <= sample.cluster.min() <= sample.cluster.max() < limits.OUTPUT, "a cluster's code is invalid"
         )
+    if sample.positions is not None:
+        _require(_is_column(sample.positions, "i", n_rows), "its positions are not one number a row")
     if sample.time_unit is not None:
         unit_length(sample.time_unit)
     _require(all(isinstance(name, str) for name in (*sample.inputs, *sample.roles)), "its names are not text")

@@ -82,7 +82,8 @@ def test_ratios_and_a_shapes_regression_are_lifelines():
     theirs = peer.summary.loc[[(p, t) for p in ("lambda_", "rho_") for t in ("Intercept", "x")]]
     np.testing.assert_allclose(model.summary[["coef", "se(coef)"]], theirs[["coef", "se(coef)"]], rtol=2e-3)
     columns = ["exp(coef)", "exp(coef) lower 95%", "exp(coef) upper 95%", "p"]
-    np.testing.assert_allclose(model.ratios_, theirs.loc[[("lambda_", "x")], columns], rtol=2e-3, atol=1e-12)
+    with pytest.warns(IdentifiabilityWarning, match="also move a shape"):
+        np.testing.assert_allclose(model.ratios_, theirs.loc[[("lambda_", "x")], columns], 2e-3, 1e-12)
 
 
 def test_a_shape_for_each_level_equals_separate_fits():
