@@ -216,7 +216,8 @@ def run_case(seed, random_starts=3):
                 "outcome": "named ValueError" if named else "other exception",
                 "detail": repr(error),
             }
-    kinds = {w.category for w in caught}
+    # That Wald bounds rest on few failures says nothing of the fit, and excuses nothing.
+    kinds = {w.category for w in caught} - {exceptions.FewFailuresWarning}
     row["gap"] = rival(fitter, truth, arguments, seed, random_starts)[0] - fitter.log_likelihood_
     if kinds - set(OURS):
         return row | {"outcome": "leaked warning", "detail": str([w.message for w in caught])}

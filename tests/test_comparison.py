@@ -58,7 +58,7 @@ def test_censored_statistics_are_hall_and_wellners_distances_from_kaplan_meier(e
         len(units) * np.trapezoid(gap**2 / u / (1 - u), u),
     ]
     np.testing.assert_allclose(
-        model.goodness_of_fit(19, random_state=0).loc["b", "statistic"], expected, rtol=2e-3
+        model.goodness_of_fit(19, random_state=0, resolution=None).loc["b", "statistic"], expected, rtol=2e-3
     )
 
 

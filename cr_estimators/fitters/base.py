@@ -232,8 +232,8 @@ class Fitter(Estimates, Stored[S]):
     def concordance_index_(self) -> float:
         """Harrell's index of `predict` on the fitted data, for failure from any cause."""
         state = self.state_
-        if state.data.upper is not None or state.data.entry is not None:
-            raise NotAvailableError("Concordance needs exact times from age 0, so no upper and no entry.")
+        if state.data.upper is not None:
+            raise NotAvailableError("Concordance needs exact times, and these data have intervals.")
         return self._concordance(state.data, state.data.covariates.frame() if state.needs_rows else None)
 
     def _concordance(self, sample: Sample, X: Any) -> float:

@@ -16,14 +16,8 @@ def require_exact(sample: Sample) -> None:
     for name in ("upper", "entry"):
         if getattr(sample, name) is not None:
             raise ValueError(
-                f"{name}: this score needs exact times from age 0. Use the log-likelihood instead."
+                f"{name}: this score needs exact times from age 0. Use the fitter's own score method instead."
             )
-
-
-def _plain(sample: Sample, values: Array) -> tuple[Sample, Array]:
-    """Give withdrawn units rows of their own, with the predictions of the row that withdrew them."""
-    require_exact(sample)
-    return sample.unpacked(), values[sample.unpacked_rows()]
 
 
 def uncensored_chance(sample: Sample) -> StepFunction:
@@ -76,9 +70,12 @@ def concordance(
 
     It is compared with units that lasted longer, and with those that another cause took first (Wolbers
     et al. 2014). With the ``chance`` of being uncensored, pairs are weighted by its inverse (Uno); without,
-    this is Harrell's index. A failure masked between these causes and others counts as censored.
+    this is Harrell's index. A failure masked between these causes and others counts as censored. Harrell's
+    index for any cause also takes delayed entry: a failure is compared with the units then at risk.
     """
-    sample, risk = _plain(sample, risk)
+    if chance is not None or causes is not None or sample.upper is not None:
+        require_exact(sample)
+    sample, risk = sample.unpacked(), risk[sample.unpacked_rows()]
     patterns, times = sample.events.patterns, sample.durations
     chosen = np.isin(np.arange(patterns.shape[1]), range(patterns.shape[1]) if causes is None else causes)
     inside, outside = (
@@ -95,7 +92,11 @@ def concordance(
     tally += _pairs(
         ranks[other], risk[other], (sample.counts * inverse)[other], ranks[own] + 1, risk[own], weights
     )
-    if not tally[1]:
+    if sample.entry is not None:
+        late = sample.entry > 0
+        limits = np.nextafter(-times[own], np.inf)
+        tally -= _pairs(-sample.entry[late], risk[late], sample.counts[late], limits, risk[own], weights)
+    if not tally[1] > 1e-12 * weights.sum() * sample.counts.sum():
         raise ValueError(
             "No pair of units can be compared, as these data have no such failure. Use fewer folds."
         )
@@ -120,7 +121,8 @@ def brier(
     It scores the chance of having failed from the causes, given incidences of shape (rows, 1 + causes,
     times). A masked failure is shared among its causes in proportion to how often each is seen alone.
     """
-    sample, predicted = _plain(sample, predicted)
+    require_exact(sample)
+    sample, predicted = sample.unpacked(), predicted[sample.unpacked_rows()]
     patterns = sample.events.patterns
     seen = patterns * (sample.totals()[1 : patterns.shape[1] + 1] + 1e-9)
     share = np.nan_to_num(seen[:, causes].sum(axis=1) / seen.sum(axis=1))[sample.events.codes, None]

@@ -93,3 +93,19 @@ def test_lifelines_plot_options():
         )
     assert [text.get_text() for text in ax.texts if text.get_gid()] == ["z is 0", "z is 1"]
     assert 25 < max(line.get_xdata().max() for line in ax.lines) <= 30
+
+
+def test_harrells_index_under_delayed_entry_compares_a_failure_with_the_units_then_at_risk():
+    rng = np.random.default_rng(5)
+    x, weights = rng.integers(0, 4, 150).astype(float), rng.integers(1, 4, 150)
+    entry = rng.integers(0, 6, 150).astype(float)
+    times, events = entry + np.ceil(rng.exponential(8 * np.exp(-0.4 * x))), rng.integers(0, 3, 150)
+    model = cr.CopulaCoxFitter().fit(times, events, x[:, None], entry=entry, weights=weights)
+    risk, failed_at = model.predict(x[:, None]), times[:, None]
+    at_risk = (entry < failed_at) & ((times > failed_at) | ((times == failed_at) & (events == 0)))
+    pairs = at_risk * np.outer(weights * (events > 0), weights)
+    expected = (pairs * (1 + np.sign((risk[:, None] - risk).round(9))) / 2).sum() / pairs.sum()
+    assert model.concordance_index_ == pytest.approx(expected)
+    assert model.score(
+        x[:, None], cr.make_target(times, events, entry=entry, weights=weights)
+    ) == pytest.approx(expected)

@@ -81,7 +81,7 @@ def test_incidence_by_group_has_each_groups_own_units_at_risk_and_censored(ax):
     groups.plot_cumulative_incidence([1, 2], cause="b", ax=ax, at_risk_counts=True, show_censors=True)
     ticks = [tick for tick in ax.get_xticks() if ax.get_xlim()[0] <= tick <= ax.get_xlim()[1]]
     expected = [[f"x={x}", *(str((DATA.time[DATA.x == x] >= tick).sum()) for tick in ticks)] for x in (1, 2)]
-    assert [text.get_text() for text in ax.texts] == [*expected[0], *expected[1]]
+    assert [text.get_text() for text in ax.texts] == ["at risk", *expected[0], *expected[1]]
     assert ax.lines[1].get_xdata().tolist() == [90.0]
 
 

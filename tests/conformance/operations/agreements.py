@@ -69,7 +69,11 @@ def mean_is_an_area(s):
     assert_allclose(area, np.trapezoid(survival(s, grid), grid), rtol=1e-3)
 
 
-@operation("score against the log-likelihood", CHECK, applies=lambda tags: "two-stage" not in tags)
+@operation(
+    "score against the log-likelihood",
+    CHECK,
+    applies=lambda tags: "parametric" in tags and "two-stage" not in tags,
+)
 def score_is_the_likelihood(s):
     total = s.model.score(*s.features_and_target()) * s.model.label_counts_.sum()
     assert_allclose(total, s.model.log_likelihood_, rtol=1e-6)

@@ -102,8 +102,7 @@ operation("ratios_", share=0.3)(
 )
 
 EXACT = {"intervals": Refusal("they need exact times", "exact times")}
-FROM_AGE_0 = EXACT | {"entry": Refusal("pairs are compared from age 0", "from age 0")}
-operation("concordance_index_", refusals=FROM_AGE_0, share=0.1)(lambda s: s.model.concordance_index_)
+operation("concordance_index_", refusals=EXACT, share=0.1)(lambda s: s.model.concordance_index_)
 
 
 @operation("residuals", BY_ROW, refusals=EXACT, share=0.2)
