@@ -24,14 +24,26 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/fit_speed.py
 	$(BIN)/python benchmarks/bootstrap_speed.py
 	$(BIN)/python benchmarks/nonparametric.py
+	$(BIN)/python benchmarks/relative_costs.py
+	$(BIN)/python benchmarks/cox.py speed size
+	$(BIN)/python benchmarks/spline_speed.py
+	$(BIN)/python benchmarks/prediction.py
+	$(BIN)/python benchmarks/planning.py speed
 
-# The simulation studies, which take about two hours of one core.
-calibrate: $(VENV)/.has-core
+# The simulation studies and the whole conformance cross, which take many hours of one core.
+calibrate: $(VENV)/.has-test
 	$(BIN)/python benchmarks/interval_coverage.py
+	$(BIN)/python benchmarks/calibrated_coverage.py
+	$(BIN)/python benchmarks/other_coverage.py
+	$(BIN)/python benchmarks/cox.py coverage
+	$(BIN)/python benchmarks/planning.py errors
 	$(BIN)/python benchmarks/mixture_search.py
 	$(BIN)/python benchmarks/posterior_calibration.py
 	$(BIN)/python benchmarks/goodness_power.py
-	$(BIN)/python benchmarks/stress.py
+	$(BIN)/python benchmarks/stress.py 2250 -1 100000
+	$(BIN)/python benchmarks/stress.py 2750 -1 1100000
+	$(BIN)/python benchmarks/false_alarms.py
+	CR_CONFORMANCE=full $(BIN)/python -m pytest -q -n auto --dist worksteal tests/conformance
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

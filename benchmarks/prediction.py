@@ -130,6 +130,9 @@ def run(name):
 
 
 if __name__ == "__main__":
+    if "CR_REFERENCE_DIR" not in os.environ:
+        print("Skipped: set CR_REFERENCE_DIR to a folder with data/cohorts/*.csv.")
+        sys.exit()
     warnings.filterwarnings("ignore", "Found unknown categories")
     print(hardware(), "; scores times 1,000")
     for cohort in sys.argv[1:] or COHORTS:
