@@ -12,9 +12,12 @@ import numpy as np
 from helpers import fit_with, our_warnings_allowed
 
 import cr_estimators as cr
+from cr_estimators.states.no_failures import NoFailures
 from cr_estimators.storage.documents import FORMAT
 
 FOLDER = Path(__file__).parent / "stored"
+#: The X and the time at which each stored bootstrap or posterior is asked for survival.
+QUESTIONS = [(None, 3), ([1], 1), (None, 300), ([1], 400)]
 
 
 def build():
@@ -61,11 +64,31 @@ def build():
         }
 
 
+def build_since_format_2():
+    mice, main = cr.datasets.load_mice(), cr.CopulaCompetingRiskFitter
+    data = mice["time"], mice["cause"], mice[["stress"]]
+    histories = [cr.Steps([300], [1, 2]), cr.Ramp([0, 600], [1, 2]), cr.Steps([50], [2, 1], period=120), 1.5]
+    changing = {"stress": [histories[row % 4] for row in range(len(mice))]}
+    with our_warnings_allowed():
+        return {
+            "cox": cr.CopulaCoxFitter("clayton", tau=0.3).fit(*data),
+            "groups": cr.CopulaGraphicFitter(tau=0, by="stress").fit(*data),
+            "histories": main("weibull", "clayton", tau=0.3, acceleration="power").fit(*data[:2], changing),
+            "spline": main("spline", effects="hazard").fit(*data, cluster=mice.index // 2),
+            "wrapped": main({1: cr.families.Cure("weibull"), 2: "gamma"}).fit(*data),
+            "varying_shape": main(ancillary="stress").fit(*data),
+            "shared_shape": main(shared=["shape"]).fit(*data),
+            "no_failures": main(fixed={"shape": 2}).fit([500] * 8, [0] * 8),
+        }
+
+
 def readings(model):
     if isinstance(model, cr.ProbitKernelCopula):
         return [model.tau_, float(model.cdf([0.3, 0.6]))]
-    names = getattr(model, "feature_names_in_", [])
-    X = {name: {"stress": 1.5, "batch": "old"}[name] for name in names} or None
+    if isinstance(model.state_, NoFailures):
+        return model.estimate("life", at=0.1, side="lower")["lower"].tolist()
+    names, stress = getattr(model, "feature_names_in_", []), 2 if getattr(model, "by", None) else 1.5
+    X = {name: {"stress": stress, "batch": "old"}[name] for name in names} or None
     values = [model.tau_, *model.params_, *model.predict_percentile(X, 0.8, model.causes_[0])]
     values += model.predict_cumulative_incidence(X, model.predict_median(X)).ravel().tolist()
     if hasattr(model, "AIC_"):
@@ -76,7 +99,7 @@ def readings(model):
 if __name__ == "__main__":
     folder = FOLDER / f"format_{FORMAT}"
     folder.mkdir(parents=True)
-    models = build()
+    models = build() | build_since_format_2()
     for name, model in models.items():
         model.save(folder / f"{name}.json")
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(model, protocol=5))
@@ -84,11 +107,11 @@ if __name__ == "__main__":
         models["step_stress"].bootstrap(20, cr.TypeI(35, 6), 3),
         models["competing_risks"].sample_posterior(n_draws=40, random_state=0),
         models["copula_graphic"].bootstrap(20, random_state=0),
+        models["cox"].bootstrap(20, random_state=0),
     ]
     (folder / "results.pickle").write_bytes(pickle.dumps(results, protocol=5))
     expected = {name: readings(model) for name, model in models.items()}
     expected["results"] = [
-        r.estimate("survival", x, t).iloc[0, -3:].tolist()
-        for r, x, t in zip(results, [None, [1], None], [3, 1, 300])
+        r.estimate("survival", x, t).iloc[0, -3:].tolist() for r, (x, t) in zip(results, QUESTIONS)
     ]
     (folder / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")

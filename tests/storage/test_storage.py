@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import PlainWeibull, ScaleAsRate, fit, our_warnings_allowed, weibull_test
-from stored_cases import FOLDER, build, readings
+from stored_cases import FOLDER, QUESTIONS, build, build_since_format_2, readings
 
 import cr_estimators as cr
 
@@ -30,10 +30,7 @@ def test_stored_bootstraps_and_posteriors_open_whole(path):
         json.loads((path.parent / "expected.json").read_text())["results"],
     )
     with our_warnings_allowed():
-        values = [
-            r.estimate("survival", x, t).iloc[0, -3:]
-            for r, x, t in zip(results, [None, [1], None], [3, 1, 300])
-        ]
+        values = [r.estimate("survival", x, t).iloc[0, -3:] for r, (x, t) in zip(results, QUESTIONS)]
     np.testing.assert_allclose(values, expected, rtol=1e-6)
 
 
@@ -51,7 +48,7 @@ def test_a_misdeclared_family_of_format_1_keeps_its_answers_and_warns(tmp_path):
 
 
 def test_every_fitter_survives_json_pickle_and_copying(tmp_path):
-    models = build()
+    models = build() | build_since_format_2()
     assert 2 * len(models) <= len(STORED)
     for model in models.values():
         model.save(tmp_path / "model.json")
