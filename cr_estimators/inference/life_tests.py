@@ -19,7 +19,7 @@ from .fit import Fit
 from .inspections import Inspections
 from .parallel import run_in_chunks
 from .resampling import CHUNK_ELEMENTS, Refits, refit
-from .rounding import Rounding
+from .rounding import Rounding, tied
 
 T = TypeVar("T")
 
@@ -67,7 +67,8 @@ class ObservedCensoring:
     def limits(self, count: int, rng: np.random.Generator) -> Array:
         """Draw the time at which each unit would be censored."""
         data = self.likelihood.data
-        times, censored = self.last_seen, data.codes[0] == 0
+        # A failure at 12 * 0.1 must tie with a test that stops at 1.2, and not seem to outlast it.
+        times, censored = tied(self.last_seen), data.codes[0] == 0
         limits = np.tile(times, (count, 1))
         for rows in group_rows(self.strata):
             failed = rows[~censored[rows]]

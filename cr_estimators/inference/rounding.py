@@ -39,6 +39,12 @@ def distinct(times: Array) -> Array:
     return times[np.diff(times, prepend=-np.inf) > 1e-12 * times]
 
 
+def tied(times: Array) -> Array:
+    """Make equal the times that differ only by floating-point error."""
+    kept = distinct(times)
+    return kept[np.searchsorted(kept, times, side="right") - 1]
+
+
 def detect_step(failures: Array, counts: Array) -> float | None:
     """Return the step of the failure times' grid; None if there is none, or it is too fine to cause a tie."""
     times = distinct(failures)

@@ -32,7 +32,7 @@ def _unpacked(fitted: Fitted) -> tuple[Array, Observations]:
     return fitted.data.unpacked_rows(), observations(fitted.data.unpacked())
 
 
-def _judge(fitted: Fitted) -> Judge:
+def _judge(fitted: Fitted, rounded: bool) -> Judge:
     spec, sample, likelihood = fitted.specification, fitted.data, fitted.likelihood
     predicting = likelihood
     if spec.settings.two_stage:
@@ -40,12 +40,12 @@ def _judge(fitted: Fitted) -> Judge:
     cells, ends = sample.covariates.cells(spec.used)[0], sample.ends
     at_zero = ((ends == 0) & (sample.events.codes > 0)).any()
     pieces = 1
-    if sample.upper is not None:
+    if rounded or sample.upper is not None:
         # Enough that the largest row's steps are small beside the curve's standard error.
         rows, data = _unpacked(fitted)
         merged = packed(data, cells[rows])[1]
         largest = merged.counts[merged.codes > 0].max()
-        pieces = int(np.clip(np.ceil(4 * largest / np.sqrt(sample.units.sum())), 8, 500))
+        pieces = int(np.clip(np.ceil(4 * largest / np.sqrt(sample.units.sum())), 1 if rounded else 8, 500))
     first_time = float(ends[ends > 0].min()) if at_zero else None
     return Judge(likelihood, predicting, fitted.fit, cells, first_time, pieces)
 
@@ -104,7 +104,7 @@ def goodness_of_fit(
     """Test the system and each cause, with p-values from refitted simulations."""
     sample, total, step = fitted.data, whole_number(n_resamples, "n_resamples"), _step(fitted, resolution)
     limits.enforce(total, limits.RESAMPLES, "n_resamples", "resamples", "A few thousand are enough.")
-    judge, x = _judge(fitted), fitted.fit.x
+    judge, x = _judge(fitted, step is not None), fitted.fit.x
     test = rerun(fitted, judge.predicting, plan, total, weighted_share=50)
     if sample.upper is not None:
         task = GoodnessTask(judge, test, x)

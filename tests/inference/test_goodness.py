@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from conformance import tables
+from helpers import our_warnings_allowed
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -215,3 +216,18 @@ def test_a_two_stage_fit_is_judged_by_its_line(plan):
         for effect in (-x, -2.0 * (x == 1))
     )
     assert straight["p_value"].median() > 0.1 and (bent["p_value"] == 1 / 40).all()
+
+
+def test_floating_point_error_in_rounded_times_changes_no_p_value():
+    lives = np.random.default_rng(0).weibull([1.5, 2.5], (200, 2))
+    events = (1 + lives.argmin(axis=1)) * (lives.min(axis=1) < 1.2)
+    steps = np.round(10 * np.minimum(lives.min(axis=1), 1.2))
+    assert (steps[events > 0] == 12).any()
+    with our_warnings_allowed():
+        clean, noisy = (
+            Fitter().fit(times, events).goodness_of_fit(99, random_state=0)
+            for times in (steps / 10, np.where(events > 0, 0.1 * steps, 1.2))
+        )
+    np.testing.assert_allclose(noisy, clean, atol=0.011)
+    # Exact times give 0.55; a failure's interval taken as one point would add about 1.
+    assert clean.loc[("system", "AD"), "statistic"] < 0.7
