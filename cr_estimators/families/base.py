@@ -121,6 +121,8 @@ class Family:
     scanned_parameter: str | None = None
     #: The times at which the hazard is not smooth.
     breaks: tuple[float, ...] = ()
+    #: Whether it jumps there.
+    hazard_jumps = False
     #: Whether H can level off, so that some units never fail.
     may_never_end = False
     #: The parameters, if any, that are a fraction that never fails, and a time before which none does.

@@ -196,6 +196,7 @@ class PiecewiseExponential(ClosedForm):
 
     default_effects = "hazard"
     allows_effects_on_time = False
+    hazard_jumps = True
     allows_time_zero = True
     # A piece without failures has the rate 0.
     limiting_family = "exponential"

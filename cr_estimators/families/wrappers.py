@@ -30,6 +30,7 @@ _INHERITED = (
     "allows_effects_on_time",
     "level_parameters",
     "scanned_parameter",
+    "hazard_jumps",
     "may_never_end",
     "cure_parameter",
     "threshold_parameter",

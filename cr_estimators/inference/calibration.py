@@ -16,6 +16,7 @@ test that cannot be fitted is left out, as the data would have been; the level h
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +25,10 @@ from scipy.special import ndtri
 from ..model.likelihood import Likelihood
 from ..numerics import Array, quiet
 from .fit import Fit
+from .inversion import inverse_of, inverted_end
 from .life_tests import Reruns
 from .profile import End, Profile, Profiled, profile_end, under_spring
-from .resampling import GOOD, refit
+from .resampling import GOOD, LACKS_CAUSE, refit
 
 # The spring is this many times as stiff as the profile, so a fit under it stops just short of its anchor.
 _STIFF = 30.0
@@ -68,6 +70,13 @@ def signed_roots(
         signs = np.sign(value - target.expand(free.x[good], np.full(good.size, output))[0])
         good, signs = good[signs != -side], signs[signs != -side]
     starts = np.broadcast_to(starts, free.x.shape)
+    if [c.role for c in likelihood.layout.moving] == ["base"] and len(likelihood.model.families) == 1:
+        # Where only the scale is free, a test without failures has bounds too. Its likelihood rises to 1.
+        empty = np.flatnonzero(free.status == LACKS_CAUSE)
+        if empty.size:
+            at_value, rise, _ = likelihood.derivatives(starts[empty], empty)
+            slope = target.expand(starts[empty], np.full(empty.size, output))[1]
+            roots.root[empty] = -np.sign(rise * slope)[:, 0] * np.sqrt(-2 * at_value)
     # A sample that is far more precise than was expected needs a stiffer spring.
     for stiffness in _STIFF / error**2 * np.array([1.0, 1e2, 1e4]):
         if not good.size:
@@ -96,6 +105,18 @@ def _simulated_roots(reruns: Reruns, hypothesis: Hypothesis, x: Array, side: flo
     return roots[~np.isnan(roots)]
 
 
+def _gap(roots: Array, z: float, alpha: float) -> float:
+    """Return about how far the root must move from z to meet its critical value.
+
+    It is measured in normal scores. With very few failures the roots bunch, and the distance to their
+    quantile is small however wrong the level is.
+    """
+    ordered, shares = np.sort(roots), np.arange(1, roots.size + 1) / (roots.size + 1)
+    if ordered[0] < z < ordered[-1] and shares[-1] >= 1 - alpha / 2:
+        return float(ndtri(1 - alpha / 2) - ndtri(np.interp(z, ordered, shares)))
+    return float(np.interp(1 - alpha / 2, shares, ordered)) - z
+
+
 class Calibrated(NamedTuple):
     """Calibrated intervals, and for each end the number of simulated tests that were left out."""
 
@@ -106,24 +127,31 @@ class Calibrated(NamedTuple):
 def _end(reruns: Reruns, target: Profiled, output: int, side: float, alpha: float) -> tuple[End, int]:
     """Return one end of an interval, and the number of tests left out in its last step."""
     likelihood, fit, z, failed = reruns.likelihood, reruns.fit, float(-ndtri(alpha / 2)), 0
-    estimate = target.expand(fit.x[None], np.array([output]))[0][0]
     tried: list[tuple[float, float]] = []
-    end = profile_end(likelihood, fit, target, output, side, z)
+    if (inverse := inverse_of(target, fit.x, output)) is None:
+        end_at = partial(profile_end, likelihood, fit, target, output, side)
+    else:
+        end_at = partial(inverted_end, likelihood, fit, inverse, side)
+    end = end_at(z)
     for _ in range(5):
         if end.x is None:
             break
-        hypothesis = Hypothesis(target, output, end.value, abs(end.value - estimate) / z)
-        roots = _simulated_roots(reruns, hypothesis, end.x, side)
+        tested, own, value, outwards = target, np.array([output]), end.value, side
+        if inverse is not None:
+            tested, own = inverse.dual(end.x[None])
+            value, outwards = tested.expand(end.x[None], own)[0][0], side * inverse.direction
+        error = abs(value - tested.expand(fit.x[None], own)[0][0]) / z
+        roots = _simulated_roots(reruns, Hypothesis(tested, int(own[0]), value, error), end.x, outwards)
         failed = reruns.count - roots.size
         if roots.size < min(reruns.count, 2 / alpha - 1) / 2:
             # Under this value hardly any test could be fitted, so there is nothing to calibrate by.
             return end._replace(doubtful=True), failed
-        gap = float(np.quantile(roots, 1 - alpha / 2, method="weibull")) - z
+        gap = _gap(roots, z, alpha)
         # The critical value follows the root with a slope far below 1, and noise must not say otherwise.
         slope = np.clip((gap - tried[-1][1]) / (z - tried[-1][0]), -2.0, -0.6) if tried else -1.0
         tried.append((z, gap))
         z = float(np.clip(z - gap / slope, _LEAST_ROOT, _MOST_ROOT))
-        end = profile_end(likelihood, fit, target, output, side, z)
+        end = end_at(z)
         if abs(z - tried[-1][0]) < _NEAR * len(tried):
             break
     else:
@@ -143,4 +171,4 @@ def calibrated_bounds(reruns: Reruns, target: Profiled, size: int, alpha: float,
             end.open,
             end.doubtful,
         )
-    return Calibrated(Profile(np.sort(target.natural(bounds), axis=0), is_open, doubtful), n_failed)
+    return Calibrated(Profile.of(target, bounds, is_open, doubtful), n_failed)

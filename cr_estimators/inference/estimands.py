@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -88,6 +88,8 @@ class Quantity(NamedTuple):
     natural: Callable[[Array, Array], Array]
     #: What ``at`` holds: "time", "fraction" or nothing.
     argument: str | None
+    #: If it is a life: the fraction failed, given ``at``.
+    fraction: Callable[[Array], Array] | None = None
 
 
 def _incidence(lives: LifeDistributions, times: Array, causes: Sequence[int]) -> Array:
@@ -105,6 +107,12 @@ def _life(lives: LifeDistributions, fractions: Array, causes: Sequence[int]) -> 
     return lives.log_life(np.log(-np.log1p(-fractions)), causes)
 
 
+def mean_steepness(lives: LifeDistributions, fractions: Array, causes: Sequence[int]) -> Array:
+    """Return the slope of log H in log t around some lives, over a span that evens out corners and cycles."""
+    level = np.log(-np.log1p(-fractions))
+    return 2 * _SPAN / (lives.log_life(level + _SPAN, causes) - lives.log_life(level - _SPAN, causes))
+
+
 def _exp(working: Array, at: Array) -> Array:
     return np.exp(working)
 
@@ -117,11 +125,15 @@ QUANTITIES = {
     "cumulative_hazard": Quantity(lambda v, t, c: v.log_cumulative_hazard(t, c), _exp, "time"),
     "incidence": Quantity(_incidence, lambda w, _: expit(w), "time"),
     "restricted_mean": Quantity(_restricted_mean, lambda w, t: expit(w) * t, "time"),
-    "life": Quantity(_life, _exp, "fraction"),
+    "life": Quantity(_life, _exp, "fraction", lambda at: at),
     "mean": Quantity(lambda v, _, c: np.log(v.mean(c)), _exp, None),
-    # The ratio of two median lives, which for one cause is the ratio of its scales.
-    "acceleration_factor": Quantity(lambda v, at, c: _life(v, 0 * at + 0.5, c), _exp, None),
+    # The ratio of two median lives.
+    "acceleration_factor": Quantity(
+        lambda v, at, c: _life(v, 0 * at + 0.5, c), _exp, None, lambda at: 0 * at + 0.5
+    ),
 }
+# Half the span of log H in `mean_steepness`, which is about the standard error from 16 failures.
+_SPAN = 0.25
 # Values computed at a time, which bounds memory however many points there are.
 _CHUNK = 40_000
 
@@ -140,7 +152,7 @@ class Derived:
     causes: Sequence[int]
     #: The age at which each row is known to be working, from which its times then count.
     ages: Array | None = None
-    #: Whether gradients may come from forward differences, as where the rows are many.
+    #: Whether gradients may come from forward differences, with no curvature, as where the rows are many.
     rough: bool = False
 
     @property
@@ -177,10 +189,36 @@ class Derived:
         return np.concatenate(values).reshape(len(x), -1)
 
     def _by_locals(
+        self,
+        population: Population,
+        local: list[Array],
+        at: Array,
+        ages: Array | None,
+        cornered: Array,
+        curvature: bool,
+    ) -> Jet:
+        """Differentiate in the few locals, shape (units, 1), and not in the many coefficients.
+
+        A life's slope is that of log H over the hazard at that instant, which under a cycle depends on the
+        phase. So where units are ``cornered``, the slope of log H is divided by `mean_steepness` instead.
+        """
+        jet = self._differentiated(population, local, at, ages, curvature)
+        if self.quantity.fraction is None or not cornered.any():
+            return jet
+        lives = self._from(ages, Lives(population.model, local, len(jet.value)))
+        steepness = mean_steepness(lives, self.quantity.fraction(at), self.causes)
+        even = np.resize(cornered, (len(jet.value), 1)) & (steepness > 0)
+        hazard = replace(self, quantity=QUANTITIES["cumulative_hazard"])
+        slopes = hazard._differentiated(population, local, np.exp(jet.value), ages, False).gradient
+        return Jet(
+            jet.value,
+            {j: np.where(even, -slopes[j] / steepness, own) for j, own in jet.gradient.items()},
+            {pair: np.where(even, 0.0, own) for pair, own in jet.hessian.items()},
+        )
+
+    def _differentiated(
         self, population: Population, local: list[Array], at: Array, ages: Array | None, curvature: bool
     ) -> Jet:
-        """Differentiate in the few locals, shape (units, 1), and not in the many coefficients."""
-
         def function(stencil: list[Array]) -> Array:
             count, units = stencil[0].shape[:2]
             lives = Lives(population.model, [part.reshape(-1, 1) for part in stencil], count * units)
@@ -191,7 +229,7 @@ class Derived:
 
         moving = [j for j, affine in enumerate(population.affines) if affine.columns.size]
         bounds = population.model.local_bounds()
-        if self.rough and not curvature:
+        if self.rough:
             jet = forward_gradient(function, local, moving, bounds)
         else:
             jet = differentiate(function, local, moving, curvature=curvature, bounds=bounds)
@@ -212,7 +250,7 @@ class Derived:
             for sign, population in self.terms:
                 affines = population.affines
                 local = [np.broadcast_to(affine(part), shape[:2]).reshape(-1, 1) for affine in affines]
-                jet = self._by_locals(population, local, self.at[None], self.ages, curvature=False)
+                jet = self._by_locals(population, local, self.at[None], self.ages, population.cornered, False)
                 value += sign * jet.value.reshape(shape)
                 for j, slope in jet.gradient.items():
                     gradient[..., affines[j].columns] += (
@@ -231,9 +269,8 @@ class Derived:
             chosen = [affine.take(rows) for affine in population.affines]
             maps = [affine.dense(x.shape[1]) for affine in chosen]
             local = [((x * m).sum(axis=1) + affine.offset)[:, None] for m, affine in zip(maps, chosen)]
-            jet = self._by_locals(
-                population, local, at, None if self.ages is None else self.ages[rows], curvature=True
-            )
+            ages, cornered = None if self.ages is None else self.ages[rows], population.cornered
+            jet = self._by_locals(population, local, at, ages, cornered[rows % cornered.size], True)
             for total, part in zip((value, gradient, hessian), (jet.value[:, 0], *jet.through(maps))):
                 total += sign * part
         return value, gradient, hessian

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.derived_lives import Mixed
 from ..numerics import Array, quiet
-from .estimands import QUANTITIES, Derived, Quantity, Target
+from .estimands import QUANTITIES, Derived, Quantity, Target, mean_steepness
 
 
 def _natural_slope(estimand: Target, working: Array) -> Array:
@@ -89,8 +89,12 @@ class Averaged(_Composite):
             # The time moves so that the mean survival stays the same.
             times = np.exp(np.minimum(working, 700.0))
             alive, slope = self._mean(survival, x, times)
-            density = alive * np.exp(self._mixed(x[None]).log_hazard(times[None], self.rows.causes)[0])
-            return slope / density[:, None]
+            mixed, causes = self._mixed(x[None]), self.rows.causes
+            hazard = np.exp(mixed.log_hazard(times[None], causes)[0])
+            if self.rows.terms[0][1].cornered.any():
+                even = -np.log1p(-at) * mean_steepness(mixed, at[None], causes)[0] / times
+                hazard = np.where(even > 0, even, hazard)
+            return slope / (alive * hazard)[:, None]
         if quantity is QUANTITIES["hazard"]:
             (alive, alive_slope), (rate, rate_slope) = (
                 self._by_row(each, x, at) for each in (survival, quantity)

@@ -23,6 +23,7 @@ The ends of all intervals walk outwards by such steps, in one batch, each inside
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Protocol
@@ -139,6 +140,11 @@ class Profile(NamedTuple):
     #: True where a constrained fit did not converge, or rose above the reported maximum.
     doubtful: Array
 
+    @classmethod
+    def of(cls, target: Profiled, working: Array, is_open: Array, doubtful: Array) -> Profile:
+        """Leave the working scale."""
+        return cls(np.sort(target.natural(working), axis=0), is_open, doubtful)
+
 
 def _origins(likelihood: Likelihood, fit: Fit, z: float) -> tuple[Array, Array, float]:
     """Return the maxima whose roots are below z, those roots, and the highest log-likelihood."""
@@ -150,27 +156,36 @@ def _origins(likelihood: Likelihood, fit: Fit, z: float) -> tuple[Array, Array, 
 
 
 @quiet
-def profile_bounds(likelihood: Likelihood, fit: Fit, target: Profiled, size: int, alpha: float) -> Profile:
+def profile_bounds(
+    likelihood: Likelihood,
+    fit: Fit,
+    target: Profiled,
+    size: int,
+    alpha: float,
+    known: Mapping[int, Sequence[End]] | None = None,
+) -> Profile:
     """Find where the profile log-likelihood falls by half the chi-square quantile.
 
     The walk starts from every local maximum above that level, and the interval spans what they reach.
+    Outputs whose ends are ``known`` already are not walked.
     """
     z = -ndtri(alpha / 2)
     origins, roots, top = _origins(likelihood, fit, z)
     origin, side, output = (axis.ravel() for axis in np.indices((len(origins), 2, size)))
-    ends, doubtful = np.empty(origin.size), np.zeros(origin.size, dtype=bool)
-    for first in range(0, origin.size, 256):
-        part = slice(first, first + 256)
+    ends, doubtful = np.zeros(origin.size), np.zeros(origin.size, dtype=bool)
+    walked = np.flatnonzero(~np.isin(output, list(known or ())))
+    for first in range(0, walked.size, 256):
+        part = walked[first : first + 256]
         slices = _Slices(likelihood, target, output[part], 2.0 * side[part] - 1, top)
         walk = _Walk(slices, fit, origins[origin[part]], roots[origin[part]], z)
         ends[part], doubtful[part] = walk.run()
     ends = ends.reshape(len(origins), 2, size)
     bounds = np.stack([ends[:, 0].min(axis=0), ends[:, 1].max(axis=0)])
     certain = np.isinf(target.expand(np.tile(fit.x, (size, 1)), np.arange(size))[0])
-    is_open = np.isinf(bounds) & ~certain
-    return Profile(
-        np.sort(target.natural(bounds), axis=0), is_open, doubtful.reshape(ends.shape).sum(axis=0) > 0
-    )
+    is_open, doubtful = np.isinf(bounds) & ~certain, doubtful.reshape(ends.shape).sum(axis=0) > 0
+    for j, pair in (known or {}).items():
+        bounds[:, j], _, is_open[:, j], doubtful[:, j] = zip(*pair)
+    return Profile.of(target, bounds, is_open, doubtful)
 
 
 class End(NamedTuple):

@@ -282,6 +282,8 @@ class Population:
     model: Model
     affines: Sequence[Affine]
     n_rows: int
+    #: Marks the rows whose hazard jumps or swings, so that their lives have corners.
+    cornered: Array
 
     def at(self, x: Array) -> Lives:
         """Describe every row under every point; rows vary fastest."""

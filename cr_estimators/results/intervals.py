@@ -10,7 +10,8 @@ import pandas as pd
 from ..data.columns import one_of
 from ..exceptions import ConvergenceWarning, FewFailuresWarning, warn
 from ..inference.calibration import calibrated_bounds
-from ..inference.profile import Profile, Profiled, profile_bounds
+from ..inference.inversion import profile_or_inverted
+from ..inference.profile import Profile, Profiled
 from ..numerics import Array, Seed
 from ..states.interface import Bounded, Question
 from ..states.no_failures import NoFailures
@@ -49,7 +50,7 @@ class _Bounder:
     def __call__(self, target: Profiled, size: int) -> Profile:
         fitted, level = self.fitted, self.level
         if not self.calibrated:
-            return profile_bounds(fitted.likelihood, fitted.fit, target, size, level.alpha)
+            return profile_or_inverted(fitted.likelihood, fitted.fit, target, size, level.alpha)
         tests = reruns(fitted, *self.simulation)
         report_too_few(tests.count, level.alpha)
         profile, n_failed = calibrated_bounds(tests, target, size, level.alpha, level.wanted)

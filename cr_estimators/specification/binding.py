@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..copulas import Copula, Independence
 from ..data.covariates import Covariates, match_covariates
+from ..data.histories import History
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, warn
 from ..families import Family, as_family
@@ -27,6 +28,7 @@ from .assembly import Assembly
 from .coefficients import hold_aliased, list_coefficients
 from .predictors import design_causes, warn_of_changing_shape
 from .scaling import build_layout
+from .segments import changing_columns
 from .settings import Settings, by_cause
 
 
@@ -135,6 +137,12 @@ class Specification:
         """The columns of X on which the model depends."""
         return [name for name in self.covariates.columns if name in self.laws]
 
+    @property
+    def placed_knots(self) -> bool:
+        """Whether the data gave some margin knots that the settings do not state."""
+        stated = stated_families(self.settings, self.causes)
+        return list(map(repr, self.model.families)) != list(map(repr, stated))
+
     def read(self, X: Any, under_test: bool = False) -> Covariates:
         """Read the rows at which to predict. In use, a stepped stress is a column like any other."""
         steps = self.settings.steps
@@ -184,7 +192,11 @@ class Specification:
     def population(self, rows: Covariates, under_test: bool, check: bool = True) -> Population:
         """Describe the units of any rows, at whatever point."""
         model, forms = self.locals_of(rows, under_test, check)
-        return Population(model, self.layout.affines(forms), rows.n_rows)
+        stepped = under_test and bool(self.settings.steps.change_times)
+        cornered = np.full(rows.n_rows, stepped or any(family.hazard_jumps for family in model.families))
+        for name in changing_columns(rows, self.laws):
+            cornered |= [isinstance(cell, History) for cell in rows.columns[name]]
+        return Population(model, self.layout.affines(forms), rows.n_rows, cornered)
 
     def instant_failures(self, sample: Sample) -> Array:
         """Mark the failures at exactly time 0 that a margin's density does not allow."""

@@ -19,6 +19,7 @@ from ..exceptions import IdentifiabilityWarning, NotAvailableError, Note, warn
 from ..families.checks import Redeclared
 from ..inference.estimands import QUANTITIES, Derived, Parameters, Target
 from ..inference.fit import Fit, diverged, maximum_likelihood
+from ..inference.inversion import delta_or_inverted
 from ..inference.populations import Averaged, Contrast
 from ..inference.profile import Profile, Profiled, ProfiledParameters, profile_bounds
 from ..inference.sandwich import Clusters, sandwich
@@ -275,7 +276,8 @@ class Fitted(State):
             question.size * self.fit.x.size, limits.OUTPUT, "at", "answers times parameters", remedy
         )
         estimand = self.estimand(question)
-        return self.opened_at_limits(estimand, wald_bounds(estimand, self.fit, alpha))
+        values = delta_or_inverted(estimand, self.fit, self.specification.layout.box, alpha)
+        return self.opened_at_limits(estimand, values)
 
     def opened_at_limits(self, estimand: Target, values: Array) -> Bounded:
         """Widen to their whole range the bounds of answers that move with an infinite effect."""

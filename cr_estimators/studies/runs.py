@@ -15,8 +15,9 @@ from ..data.covariates import Covariates
 from ..exceptions import collecting_notes
 from ..families import Family
 from ..fitters.parametric import ParametricFitter
-from ..inference.estimands import Estimand, Parameters
+from ..inference.estimands import Estimand, Parameters, Target
 from ..inference.fit import invert
+from ..inference.inversion import delta_or_inverted, needs_inverse
 from ..inference.resampling import GOOD, refit
 from ..inference.wald import spread
 from ..model.layout import Key
@@ -163,6 +164,12 @@ class Study:
         )[0]
         shifts = ndtri(significance(pilot.alpha) / 2) * np.array([0.0, 1.0, -1.0])[:, None, None]
 
+        def inverted(target: Target) -> Array:
+            fits = (replace(fit, x=point, covariance=own) for point, own in zip(x, covariance))
+            return np.stack(
+                [delta_or_inverted(target, each, spec.layout.box, pilot.alpha).T for each in fits]
+            )
+
         def bounded(estimand: Estimand) -> Array:
             values, gradients = estimand.linearise(x)
             return estimand.natural(values + shifts * spread(gradients, covariance)).transpose(1, 2, 0)
@@ -171,10 +178,9 @@ class Study:
         answers: list[Array] = []
         for name, arguments in self.quantities.items():
             question = ask(fitted, **_PLAIN_QUESTION | arguments)
-            keys, answers = (
-                keys + _quantity_keys(name, question.size),
-                [*answers, bounded(fitted.estimand(question))],
-            )
+            target = fitted.estimand(question)
+            keys += _quantity_keys(name, question.size)
+            answers.append(inverted(target) if needs_inverse(target, fit.x).size else bounded(target))
         tables = [
             np.hstack([bounded(Parameters(spec.layout, m == "log-wald")), *answers]) for m in self.methods
         ]
