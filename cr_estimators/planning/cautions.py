@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from ..data.histories import changes_over_time
 from ..exceptions import FewFailuresWarning, IdentifiabilityWarning, Note
 from .outlook import Outlook
+from .support import Cells, chance_of_too_few
 
 #: A chance of learning nothing that is worth a warning.
 _LIKELY = 0.05
@@ -25,29 +23,23 @@ def _unidentified(outlook: Outlook) -> Iterator[Note]:
         yield Note(f"{text} Test at more stresses or for longer, or fix parameters.", IdentifiabilityWarning)
 
 
-def _needs_two_levels(outlook: Outlook, k: int) -> bool:
-    """Tell whether a cause has an effect of its own that only a comparison of levels can show."""
-    constant = not any(map(changes_over_time, outlook.rows.columns.values()))
-    moving = outlook.truth.fitted.specification.layout.moving
-    sloped = any(c.role == "slope" and c.causes == (k,) for c in moving)
-    return constant and sloped and len(outlook.levels) > 1 and not outlook.truth.has_own_steps
-
-
 def _unseen(outlook: Outlook, causes: list[int]) -> Iterator[Note]:
+    cells = Cells.of(outlook)
     for k in causes:
         name, none = outlook.truth.fitted.causes[k], outlook.chances_of_none[:, k]
-        at_one = sum((1 - none[j]) * np.delete(none, j).prod() for j in range(none.size))
         if none.prod() > _LIKELY:
             yield Note(
                 f"The test sees no failure of cause {name!r} with a chance of {none.prod():.0%}, and that "
                 "cause then has no estimate. Use more units, more time or more stress.",
                 IdentifiabilityWarning,
             )
-        elif none.prod() + at_one > _LIKELY and _needs_two_levels(outlook, k):
+        elif cells is not None and (chance := chance_of_too_few(outlook, cells, k)) > _LIKELY:
+            remedy = "Put more units where it is rare, as min_failures does in constant_stress."
+            if cells.level.size > len(outlook.levels):
+                remedy = "Give more time to the steps in which it is rare, and check that plan with evaluate."
             yield Note(
-                f"Cause {name!r} is seen at fewer than two levels with a chance of "
-                f"{none.prod() + at_one:.0%}, and the effect of stress on it then has no estimate. Put more "
-                "units where it is rare, as min_failures does in constant_stress.",
+                f"With a chance of {chance:.0%}, cause {name!r} is seen at too few stresses to tell their "
+                f"effects on it, and the fit may then fail. {remedy}",
                 IdentifiabilityWarning,
             )
 

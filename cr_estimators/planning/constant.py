@@ -78,8 +78,8 @@ def constant_stress(
     truths = read_truths(truth, goal, needs_goal=variance)
     if any(each.has_own_steps for each in truths):
         raise ValueError(
-            "truth: a step-stress fitter describes a test with its own steps. Give its parameters to "
-            "CopulaCompetingRiskFitter.from_parameters."
+            "truth: a step-stress fitter describes a test with its own steps. Fit CopulaCompetingRiskFitter "
+            "with a law instead, and Steps as each unit's stress."
         )
     region = read_region(truths, stresses)
     advice = "Give more stresses or more time, or fix parameters."

@@ -38,8 +38,9 @@ def _column(outlook: Outlook, against: str) -> str:
     movable = [n for n in names if _is_numeric(outlook.rows, n) and not isinstance(laws[n], Levels)]
     if not movable or len(outlook.levels) < 2:
         raise ValueError("against: only a plan with several constant levels of a stress has one to move.")
-    if against == "stress" and len(movable) == 1:
-        return movable[0]
+    varied = [name for name in movable if np.ptp(outlook.rows.columns[name])] or movable
+    if against == "stress" and len(varied) == 1:
+        return varied[0]
     if against not in movable:
         raise ValueError(f"against: give 'units' or one of the stresses {movable}, not {against!r}.")
     return against

@@ -184,9 +184,13 @@ class LevelSearch:
     def compromise(self, middle_units: int) -> Draft:
         """Return the best plan that has so many units at a middle level."""
         ends = replace(self, n=self.n - middle_units).optimum()
-        if not np.ptp(ends.levels.points, axis=0).any():
-            raise ValueError("middle_share: the best plan's levels have no middle. Leave it out.")
         one_range = self.region.continuous and len(self.region.axes) == 1
+        if not np.ptp(ends.levels.points, axis=0).any():
+            if not one_range:
+                raise ValueError("middle_share: the best plan's levels have no middle. Leave it out.")
+            # One level would do, as when the law is fixed; to check that law, start from the whole range.
+            half = ends.units.sum() // 2
+            ends = Draft(self._at(np.array([[0.0], [1.0]])), np.array([half, ends.units.sum() - half]))
         draft = (self._three_levels if one_range else self._with_a_middle)(ends, middle_units)
         if draft is None:
             raise self._no_plan(compromise=True)

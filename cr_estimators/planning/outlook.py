@@ -59,6 +59,16 @@ class Level:
         log_hazards = self._lives.model.system(self._lives.local, log_times.reshape(1, -1))[0]
         return np.exp(log_hazards).reshape(log_times.shape)
 
+    @quiet
+    def failures_from(self, starts: Array) -> Array:
+        """Return each cause's expected failures from each of some times, the first 0, until the next."""
+        nodes = self._nodes
+        expected = nodes.masses * self._risk(nodes.hazards).units[:, :, None]
+        span = np.searchsorted(self._hazards(np.log(starts[1:])), nodes.hazards) if starts[1:].size else 0
+        totals = np.zeros((starts.size, self.failures.size))
+        np.add.at(totals, np.broadcast_to(span, nodes.hazards.shape), expected)
+        return totals
+
     def running(self, log_times: Array) -> Array:
         """Return the chance that the test is still running, and will end."""
         plan, chance = self.plan, self._risk(self._hazards(log_times)).running - self._endless

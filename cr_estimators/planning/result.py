@@ -33,7 +33,7 @@ class PlannedTest:
     Attributes
     ----------
     plan : Plan or dict
-        In whole units, as ``simulate``, ``bootstrap`` and ``monte_carlo`` take it.
+        In whole units, as ``simulate`` and ``monte_carlo`` take it, and ``bootstrap`` after the test.
     notes : tuple of str
         The warnings that came with it.
     """
@@ -71,7 +71,10 @@ class PlannedTest:
 
     @property
     def precision_factor(self) -> float:
-        """The upper end of the goal's two-sided Wald interval over its estimate, at the truth's ``alpha``."""
+        """The upper end of the goal's two-sided Wald interval over its estimate, at the truth's ``alpha``.
+
+        For a survival it is that of the chance of failure.
+        """
         goal, error = _goal(self._outlooks[0])
         return goal.precision_factor(error)
 

@@ -15,6 +15,7 @@ from ..results.levels import level_name
 from ..specification.step_test import STEP
 from ..states.interface import Fact
 from .outlook import Outlook
+from .support import Cells
 from .truths import Goal
 
 _WIDTH = 100
@@ -91,6 +92,18 @@ def _instructions(outlook: Outlook, unit: str) -> Iterator[str]:
         yield from (f"Level {row}: {text}" for row, text in enumerate(texts, start=1))
 
 
+def _by_step(outlook: Outlook) -> Iterator[str]:
+    if (cells := Cells.of(outlook)) is None:
+        return
+    for row in range(len(outlook.levels)):
+        failures = cells.failures[cells.level == row]
+        if 1 < len(failures) <= 12:
+            pairs = zip(outlook.truth.fitted.causes, failures.T)
+            parts = [f"{', '.join(f'{c:.1f}' for c in counts)} of cause {cause}" for cause, counts in pairs]
+            where = f" of level {row + 1}" * (len(outlook.levels) > 1)
+            yield f"Expected failures in each step{where}: {'; '.join(parts)}."
+
+
 def _goal_in_words(goal: Goal, causes: Sequence[object]) -> str:
     question, at = goal.question, goal.question.at[0]
     text = question.quantity.replace("_", " ")
@@ -115,6 +128,7 @@ def _facts(outlook: Outlook, unit: str) -> Iterator[Fact]:
         yield "goal", f"{_goal_in_words(goal, fitted.causes)}, taken to be {value}"
         yield "standard error", f"{goal.standard_error(error):.4g}" + ", of its log" * goal.is_logged
         meaning = f"the upper end of the {level_name(goal.alpha)} interval over the estimate"
+        meaning += ", for the chance of failure" * (goal.question.quantity == "survival")
         yield "precision factor", f"{goal.precision_factor(error):.4g}, {meaning}"
     endless = "infinite, as the longest lives have a heavy tail"
     yield "expected duration", _number(outlook.duration) + unit if outlook.duration < np.inf else endless
@@ -143,7 +157,7 @@ def written(outlook: Outlook, truths: pd.DataFrame, notes: Sequence[str]) -> str
         return "\n".join(textwrap.fill(line, _WIDTH, subsequent_indent="  ") for line in lines)
 
     blocks = [title + "; expectations under truth 0" * (len(truths) > 1), _levels(outlook)]
-    blocks.append(wrapped(_instructions(outlook, unit)))
+    blocks.append(wrapped(itertools.chain(_instructions(outlook, unit), _by_step(outlook))))
     blocks.append("\n".join(f"{name:<19}{text}" for name, text in _facts(outlook, unit)))
     if len(truths) > 1:
         blocks.append(truths.reset_index().to_string(index=False, float_format=_number))

@@ -27,6 +27,8 @@ from .truths import Truth, read_truths
 _FARTHEST, _STEP = 14.0, 1e-3
 # A step is left out if the loss then rises by less than this.
 _INDIFFERENT = 1e-4
+# So many of the first steps are each tried as skipped, from so many starts.
+_MOST_SKIPPED, _EACH_SKIPPED = 4, 32
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,7 @@ def _read_steps(truths: list[Truth], stresses: Any) -> Covariates:
     if any(truth.has_own_steps for truth in truths):
         raise ValueError(
             "truth: a step-stress fitter's change times are part of the model, so a plan cannot move them. "
-            "Give its parameters and law to CopulaCompetingRiskFitter.from_parameters, or use evaluate."
+            "Use evaluate; or fit CopulaCompetingRiskFitter with a law, and Steps as each unit's stress."
         )
     steps = read_levels(truths, stresses)
     if any(map(changes_over_time, steps.columns.values())):
@@ -145,13 +147,21 @@ def step_stress(truth: Any, n: int, time: float, stresses: Any, **goal: Any) -> 
     schedules = _Schedules(steps, rule.time, np.exp(np.max(log_lives, axis=0)))
     count = 5 if steps.n_rows == 2 else 7
     starts = 1.5 * logit(qmc.Sobol(steps.n_rows - 1, scramble=False).random_base2(count) + 0.5 ** (count + 1))
+    if steps.n_rows > 2:
+        # The best plan often skips a step, which no start inside the range comes near.
+        skipping = np.eye(steps.n_rows - 1, dtype=bool)[:_MOST_SKIPPED, None]
+        starts = np.vstack([starts, *np.where(skipping, -8.0, starts[:_EACH_SKIPPED])])
     advice = "Give more steps or more time, or fix parameters."
     rows = schedules.rows(schedules.change_times(starts))
     whole, information, _ = Criterion.for_rows(truths, rows, rule.time, True, advice)
 
     def search(criterion: Criterion) -> tuple[tuple[Covariates, Array], Array]:
-        promising = starts[np.argsort(criterion(information))[: min(steps.n_rows - 1, 3)]]
-        found = [schedules.polished(criterion, start) for start in promising]
+        losses, inner = criterion(information), 2**count
+        promising = [*np.argsort(losses[:inner])[: min(steps.n_rows - 1, 3)]]
+        promising += [
+            j + np.argmin(losses[j : j + _EACH_SKIPPED]) for j in range(inner, len(starts), _EACH_SKIPPED)
+        ]
+        found = [schedules.polished(criterion, start) for start in starts[promising]]
         return schedules.tidied(criterion, min(found, key=lambda each: each[0])[1])
 
     (row, unused), efficiencies = whole.minimised(search)

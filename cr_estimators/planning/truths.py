@@ -66,15 +66,22 @@ class Goal:
         slope = (self._natural(1e-5) - self._natural(-1e-5)) / 2e-5
         return error * slope / (self.value if self.is_logged else 1.0)
 
+    def _factor(self, shift: float) -> float:
+        """Return an upper bound over the estimate. A survival is near 1, so its complement is taken."""
+        if self.question.quantity == "survival":
+            failed = -np.expm1(-np.exp(np.minimum(np.array([shift, 0.0]) - self.working, _FARTHEST)))
+            return float(failed[0] / failed[1])
+        return self._natural(shift) / self.value
+
     def precision_factor(self, error: float) -> float:
         """Return the upper bound over the estimate, given the standard error on the working scale."""
-        return self._natural(-ndtri(self.alpha / 2) * error) / self.value
+        return self._factor(-ndtri(self.alpha / 2) * error)
 
     def error_for(self, factor: float) -> float:
         """Invert `precision_factor`; infinite if even the end of the range is within the factor."""
-        if self._natural(_FARTHEST) <= factor * self.value:
+        if self._factor(_FARTHEST) <= factor:
             return np.inf
-        shift = brentq(lambda s: min(self._natural(s) / self.value, 2 * factor) - factor, 0.0, _FARTHEST)
+        shift = brentq(lambda s: min(self._factor(s), 2 * factor) - factor, 0.0, _FARTHEST)
         return float(shift / -ndtri(self.alpha / 2))
 
 
@@ -168,6 +175,12 @@ def _read_truth(model: Any, goal: Mapping[str, Any], needs_goal: bool, prefix: s
         warn(f"{prefix}The plan takes as known what rests on a bound: {names}. {remedy}", BoundaryWarning)
     if settings.penalizer:
         warn(f"{prefix}The precision is that of a fit without the truth's penalizer.", DataWarning)
+    if fitted.specification.placed_knots:
+        warn(
+            f"{prefix}The precision is that of a fit with the truth's knots, and a new fit would place its "
+            "own. To keep them, plan and fit with truth.from_parameters({}).",
+            DataWarning,
+        )
     asked = _read_goal(fitted, significance(model.alpha), goal) if needs_goal or goal else None
     if asked is not None and not asked.gradient[~held].any():
         raise ValueError("quantity: it depends on no free parameter, so no test is needed to learn it.")

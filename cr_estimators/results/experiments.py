@@ -116,8 +116,8 @@ def _warn_if_not_the_test(plan: Plan, sample: Sample, where: str) -> bool:
     reason = plan.contradiction(sample.durations, sample.counts * (sample.events.codes > 0), sample.units)
     if reason:
         warn(
-            f"plan: it cannot have given the data{where}: {reason}. The result describes the planned test, "
-            "and not the precision of these data. Correct the plan, or leave it out.",
+            f"plan: it cannot have given the data{where}: {reason}. The resamples are of the planned test, "
+            "so the bounds do not give the precision of these data. Correct the plan, or leave it out.",
             DataWarning,
         )
     return bool(reason)
@@ -140,7 +140,7 @@ def _planned_groups(fitted: Fitted, plan: Any) -> Groups:
         if set(given) != set(tested):
             raise ValueError(
                 f"plan: its stresses are {list(plan)}, but the data's are "
-                f"{[t[0] if len(t) == 1 else t for t in tested[:10]]}."
+                f"{[t[0] if len(t) == 1 else t for t in tested[:10]]}. To try another test, use monte_carlo."
             )
         plans = [given[each] for each in tested]
     elif examples.size > 1 and plan.n == sizes.sum():
@@ -156,7 +156,8 @@ def _planned_groups(fitted: Fitted, plan: Any) -> Groups:
     if any(each.n != size for each, size in zip(plans, sizes)):
         warn(
             f"plan: it has {[each.n for each in plans]} units, but the data have {sizes.tolist()}. The "
-            "result describes the planned test, and not the precision of these data.",
+            "resamples are of the planned test, so the bounds do not give the precision of these data. Check "
+            "that the fit had the weights and removals. For another test's precision, use planning.evaluate.",
             DataWarning,
         )
     else:

@@ -107,6 +107,7 @@ MODELS = {
 def test_the_information_of_every_kind_of_model_is_the_mean_of_the_observed(name):
     with our_warnings_allowed():
         truth, plan = MODELS[name][0](), MODELS[name][1]
+    truth = truth.from_parameters({}) if name == "spline" else truth
     planned = evaluate(truth, plan, X=[0.0] if isinstance(plan, dict) else None)
     assert_close(planned.information_matrix, simulated(truth, plan, 600)[1], 0.05)
 
@@ -133,7 +134,10 @@ def test_the_standard_error_is_that_of_a_large_fit():
         ends = row[["lower", "upper"]].to_numpy(float)
         width = np.ptp(np.log(ends) if goal["quantity"] in ("life", "mean", "restricted_mean") else ends)
         assert planned.standard_error == pytest.approx(width / 2 / 1.96, rel=0.02), goal
-        assert planned.precision_factor - 1 == pytest.approx(row["upper"] / row["estimate"] - 1, rel=0.02)
+        factor = row["upper"] / row["estimate"]
+        if goal["quantity"] == "survival":
+            factor = (1 - row["lower"]) / (1 - row["estimate"])
+        assert planned.precision_factor - 1 == pytest.approx(factor - 1, rel=0.02)
 
 
 @given(st.lists(st.integers(0, 400), min_size=1, max_size=150), st.floats(-8, 8))
@@ -201,7 +205,7 @@ def test_stresses_far_from_one_lose_no_digits():
 def test_rare_causes_and_few_failures_are_named():
     with pytest.warns(IdentifiabilityWarning, match="no failure of cause 'b' with a chance of"):
         evaluate(pair(), TypeI(30, 1.0))
-    with pytest.warns(IdentifiabilityWarning, match="is seen at fewer than two levels"):
+    with pytest.warns(IdentifiabilityWarning, match="is seen at too few stresses"):
         evaluate(motors(), {130: TypeI(100, 400), 200: TypeI(100, 400)}, **USE)
     with pytest.warns(FewFailuresWarning, match="cause 'b' expects .* optimistic"):
         evaluate(pair(), TypeI(20, 9.0))
@@ -262,3 +266,29 @@ def test_an_unknown_argument_is_refused_and_the_callers_plan_is_not_kept():
     plan.n = 3
     assert planned.plan == ONE
     pd.testing.assert_index_equal(planned.information_matrix.index, pair().params_.index)
+
+
+def test_the_chance_of_too_few_stresses_counts_steps_and_every_effect():
+    late = np.exp(-100 * (np.exp(-((10 / np.e**3) ** 2)) - np.exp(-((10 / np.e**3 + 0.01 / np.e) ** 2))))
+    with pytest.warns(IdentifiabilityWarning, match=f"chance of {late:.0%}, cause 'a' is seen at too few"):
+        planned = evaluate(sloped(), {cr.Steps([10], [0, 1]): TypeI(100, 10.01)}, X=[0])
+    assert f"in each step: 22.0, {-np.log(late):.1f} of cause a." in str(planned)
+    values = {("a", "scale", "Intercept"): 0.0, ("a", "scale", "u"): -1.0, ("a", "scale", "v"): -1.0}
+    truth = cr.CopulaCompetingRiskFitter("exponential").from_parameters(values)
+    plan = {(0, 0): TypeI(1, 1.0), (0, 1): TypeI(50, 1.0), (1, 0): TypeI(50, 1.0)}
+    with pytest.warns(IdentifiabilityWarning, match=f"chance of {np.exp(-1):.0%}"):
+        evaluate(truth, plan, X={"u": 0, "v": 0})
+
+
+def test_the_precision_of_a_survival_is_that_of_its_chance_of_failure():
+    planned = evaluate(single("exponential", scale=100.0), cr.TypeII(60, 25), quantity="survival", at=1)
+    hazard = 0.01 * np.exp(1.959964 / 5)
+    assert planned.precision_factor == pytest.approx(np.expm1(-hazard) / np.expm1(-0.01))
+    assert planned.units_for(planned.precision_factor) == 60
+
+
+def test_knots_that_the_pilot_placed_are_named():
+    pilot = cr.CopulaCompetingRiskFitter("spline").fit(np.random.default_rng(0).weibull(2, 200))
+    with pytest.warns(cr.exceptions.DataWarning, match="knots"):
+        evaluate(pilot, TypeI(100, 2.0))
+    assert not evaluate(pilot.from_parameters({}), TypeI(100, 2.0)).notes

@@ -230,3 +230,18 @@ def search(stresses=RANGE, n=200, time=1000, **options):
 def test_refusals(call, match):
     with pytest.raises(ValueError, match=match):
         call()
+
+
+def test_a_first_step_is_skipped_where_that_is_best():
+    goal = {"X": [110], "cause": "wear"}
+    with our_warnings_allowed():
+        four, three = (step_stress(motors(), 100, 1000, s, **goal) for s in ([140, 200] * 2, [200, 140, 200]))
+    assert four.standard_error == pytest.approx(three.standard_error, rel=1e-3)
+
+
+def test_a_compromise_plan_can_check_a_law_that_is_fixed():
+    truth = sloped(fixed={("a", "scale", "x"): -2.0})
+    with our_warnings_allowed():
+        levels = constant_stress(truth, 100, 5.0, {"x": (0, 1)}, X=[0], middle_share=0.2).levels
+    assert levels["units"].iloc[1] == 20 and levels["units"].min() >= 8
+    assert levels["x"].iloc[1] == pytest.approx(levels["x"].iloc[[0, 2]].mean(), abs=1e-3)
