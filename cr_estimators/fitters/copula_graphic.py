@@ -15,6 +15,7 @@ from ..data.covariates import split_columns
 from ..data.forms import sort_arguments
 from ..data.sample import Sample
 from ..exceptions import DataWarning, IdentifiabilityWarning, warn
+from ..results.levels import Level
 from ..results.predictions import read_times
 from ..results.questions import ask
 from ..results.sensitivity import by_tau, family_and_taus
@@ -207,12 +208,14 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
         conditional_after: Any = None,
         reference: Any = None,
         kind: str = "difference",
+        alpha: float | None = None,
+        side: str = "two-sided",
     ) -> pd.DataFrame:
         """Estimate a quantity under each assumed tau. Only those of a ``cause`` depend on it.
 
         Parameters
         ----------
-        quantity, X, at, cause, taus, copula, average, conditional_after, reference, kind
+        quantity, X, at, cause, taus, copula, average, conditional_after, reference, kind, alpha, side
             As in `CopulaCompetingRiskFitter.sensitivity`.
 
         Returns
@@ -224,4 +227,4 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
         question = ask(state, quantity, X, at, cause, False, average, conditional_after, contrast)
         family, values = family_and_taus(state.copula, copula, taus, len(self.causes_))
         states = [replace(state, copula=type(family)(tau=tau)) for tau in values]
-        return by_tau(states, pd.DataFrame({"tau": values}), question, self._alpha)
+        return by_tau(states, pd.DataFrame({"tau": values}), question, Level.read(alpha, side, self.alpha))

@@ -279,12 +279,14 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
         conditional_after: Any = None,
         reference: Any = None,
         kind: str = "difference",
+        alpha: float | None = None,
+        side: str = "two-sided",
     ) -> pd.DataFrame:
         """Refit under each assumed tau, and estimate a quantity, or an effect named by its key, at each.
 
         Parameters
         ----------
-        quantity, X, at, cause, taus, copula, average, conditional_after, reference, kind
+        quantity, X, at, cause, taus, copula, average, conditional_after, reference, kind, alpha, side
             As in `CopulaCompetingRiskFitter.sensitivity`.
 
         Returns
@@ -296,6 +298,7 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
         options = {"average": average, "conditional_after": conditional_after, "contrast": contrast}
         question = sensitivity.ask_or_key(state, quantity, X, at, cause, **options)
         family, values = sensitivity.family_and_taus(state.copula, copula, taus, len(state.causes))
+        level = Level.read(alpha, side, self.alpha)
         states: list[CoxState | None] = []
         for tau in values:
             try:
@@ -305,5 +308,5 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
                 warn(f"No maximum was found at tau = {tau:g}, so its answers are NaN.", ConvergenceWarning)
         fits = [np.nan if each is None else each.log_likelihood for each in states]
         return sensitivity.by_tau(
-            states, pd.DataFrame({"tau": values, "log_likelihood": fits}), question, self._alpha
+            states, pd.DataFrame({"tau": values, "log_likelihood": fits}), question, level
         )

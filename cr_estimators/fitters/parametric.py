@@ -14,7 +14,7 @@ from sklearn.base import clone
 from ..copulas import Copula, as_copula
 from ..data.columns import one_of
 from ..data.forms import sort_arguments
-from ..exceptions import collecting_notes
+from ..exceptions import NotAvailableError, collecting_notes
 from ..inference.sampling import run_chains
 from ..numerics import Array, Seed, generator
 from ..results import experiments, goodness, intervals, report, scoring, sensitivity, summary
@@ -24,7 +24,6 @@ from ..results.intervals import Simulation
 from ..results.levels import Level, level_name
 from ..results.posterior import Posterior, read_priors
 from ..results.questions import ask, check_output
-from ..specification.binding import stated_families
 from ..specification.settings import Settings, read_shared, split_dependence
 from ..states.from_values import from_values
 from ..states.interface import Bounded, Question
@@ -335,6 +334,11 @@ class ParametricFitter(Fitter[Fitted]):
             A row for each ``horizon``, with ``expected``, ``lower`` and ``upper``. ``attrs["n_failed"]``
             counts the resamples that were left out.
         """
+        if isinstance(self.state_, NoFailures):
+            raise NotAvailableError(
+                "There are no failures, so there is no forecast. The chance that a unit fails has an exact "
+                "bound: estimate('incidence', at=horizon, conditional_after=age, side='upper')."
+            )
         level, x = Level.read(alpha, side, self.alpha), self.state_.fit.x
         fleet = Fleet.read(self.state_, horizon, ages, X, counts, cause, under_test)
         if one_of(method, "method", ("bootstrap", "plug-in")) == "plug-in":
@@ -466,12 +470,14 @@ class ParametricFitter(Fitter[Fitted]):
         conditional_after: Any = None,
         reference: Any = None,
         kind: str = "difference",
+        alpha: float | None = None,
+        side: str = "two-sided",
     ) -> pd.DataFrame:
         """Refit under each assumed tau, and estimate a quantity at each.
 
         Parameters
         ----------
-        quantity, X, at, cause, under_test, average, conditional_after
+        quantity, X, at, cause, under_test, average, conditional_after, alpha, side
             As in `estimate`. The quantity may also be a parameter's key in ``params_``.
         reference, kind
             As in `contrast`, whose sensitivity is then given.
@@ -488,7 +494,9 @@ class ParametricFitter(Fitter[Fitted]):
         options = {"under_test": under_test, "average": average, "conditional_after": conditional_after}
         contrast = None if reference is None else (reference, kind)
         question = sensitivity.ask_or_key(self.state_, quantity, X, at, cause, contrast=contrast, **options)
-        return sensitivity.sensitivity(self.state_, question, taus, copula, self._alpha)
+        return sensitivity.sensitivity(
+            self.state_, question, taus, copula, Level.read(alpha, side, self.alpha)
+        )
 
     def goodness_of_fit(
         self,
@@ -550,10 +558,7 @@ class ParametricFitter(Fitter[Fitted]):
         if earlier is not None:
             spec = earlier.specification
             twin.set_params(time_unit=earlier.time_unit)
-            if list(map(repr, spec.model.families)) != list(
-                map(repr, stated_families(spec.settings, spec.causes))
-            ):
-                # The fit placed knots, which the parameters need.
+            if spec.placed_knots:
                 twin.set_params(marginals=dict(zip(spec.causes, spec.model.families)))
             if spec.layout.estimates_dependence and not dependence:
                 dependence = {"theta": self.theta_}

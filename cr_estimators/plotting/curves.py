@@ -123,7 +123,9 @@ def plot_curve(
             marks = {"color": look["color"]} | dict(censor_styles or {})
             at_risk.mark_censored(ax, drawn[-1][1], times, curve, bool(step), marks)
     if quantity == "survival":
-        ax.set_ylim(0, 1.02)
+        # Where few fail, the whole range would show only a flat line.
+        lost = 1 - ax.dataLim.y0
+        ax.set_ylim((1 - 1.1 * lost, 1 + 0.02 * lost) if 0 < lost < 0.2 else (0, 1.02))
     names = " and ".join(style.cause_name(state, k) for k in question.causes)
     name = f"cumulative incidence{f' of {names}' * named}" if quantity == "incidence" else quantity
     name += f", {names} alone" if named and label is not None and quantity != "incidence" else ""

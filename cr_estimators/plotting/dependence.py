@@ -81,9 +81,9 @@ def plot_sensitivity(
         name = style.literal(", ".join(f"{key}={value}" for key, value in zip(keys, values)))
         name = name if label is None else label if len(part) == len(table) else f"{label}, {name}"
         ax.plot(part["tau"], part["estimate"], marker="o", markersize=3, label=name or None, **look)
-        ax.fill_between(
-            part["tau"], part["lower"], part["upper"], color=look["color"], alpha=0.15, linewidth=0
-        )
+        # A one-sided band runs from its bound to the estimate.
+        edges = [part[end].where(np.isfinite(part[end]), part["estimate"]) for end in ("lower", "upper")]
+        ax.fill_between(part["tau"], *edges, color=look["color"], alpha=0.15, linewidth=0)
     return style.finish(ax, "assumed Kendall's tau", ylabel)
 
 

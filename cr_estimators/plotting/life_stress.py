@@ -10,6 +10,7 @@ import numpy as np
 
 from ..data import labels
 from ..data.covariates import Covariates
+from ..data.histories import History
 from ..data.sample import Sample
 from ..numerics import Array, quiet
 from ..results.levels import level_name, significance
@@ -39,6 +40,8 @@ def _axis_and_held(
     coded = {n for d in spec.designs for p in d.regressions for n in p.regression.design.categories}
     numeric = [name for name, law in spec.laws.items() if name not in coded and not isinstance(law, Levels)]
     free = [str(stress)] if stress is not None else [name for name in numeric if name not in held][:1]
+    if any(isinstance(value, History) for value in (use_stress, *use.values())):
+        raise ValueError("use_stress: a history has no place on the axis. Give it to plot_probability.")
     if unknown := [name for name in (*free, *held, *use) if name not in spec.laws]:
         raise ValueError(
             f"stress, hold and use_stress name the columns {list(spec.laws)}, and not {unknown}."
@@ -98,6 +101,7 @@ def _draw_units(ax: Axes, fitted: Fitted, sample: Sample, name: str, causes: tup
     may_be_drawn = np.take(sample.events.patterns[:, list(causes)].any(axis=1), codes)
     masked = (codes > len(fitted.causes)) & may_be_drawn
     kinds += [(masked, "masked failures", "0.3", "x"), (codes == 0, "survivors", "0.45", "^")]
+    kinds.append(((codes > 0) & ~may_be_drawn, "ended by another cause", "0.7", "^"))
     floor = min(
         sample.ends[sample.ends > 0].min() / 3, sample.durations[sample.durations > 0].min(initial=np.inf)
     )

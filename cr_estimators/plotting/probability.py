@@ -17,7 +17,8 @@ from ..exceptions import DataWarning, collecting_notes, warn
 from ..inference.resampling import stress_levels
 from ..model.lives import Lives
 from ..numerics import Array, quiet
-from ..results.levels import level_name, significance
+from ..results.intervals import Simulation, quantity_bounds
+from ..results.levels import Level, level_name, significance
 from ..results.questions import ask
 from ..specification.segments import changing_columns
 from ..specification.settings import Settings
@@ -172,17 +173,21 @@ class _Sheet:
         """Draw the life at the use stress with its band, over all the heights shown and that of interest."""
         heights = np.concatenate([question.at, *(found.failed for found in self.seen)])
         fractions = expit(np.linspace(logit(heights.min() / 2), logit((1 + heights.max()) / 2), 40))
-        life, lower, upper = self.fitted.estimate(
-            replace(question, at=np.append(fractions, question.at)), alpha
-        ).values
+        along = replace(question, at=np.append(fractions, question.at))
+        life, lower, upper = quantity_bounds(self.fitted, along, "wald", Level(alpha), Simulation()).values
         colour, where = self.colour(question.causes), style.literal(question.rows.describe(0))
         name = self.name(question.causes) if len(question.causes) in (1, len(self.fitted.causes)) else ""
         label = style.joined(name, f"use: {where}" if where else "fitted")
         self.ax.plot(life[:40], fractions, color=colour, linewidth=2, label=label)
-        self.ax.fill_betweenx(
-            fractions, lower[:40], upper[:40], color=colour, label=f"{level_name(alpha)} band", **style.BAND
-        )
+        # A band whose lives may never end runs off the paper.
+        edges = np.minimum([lower[:40], upper[:40]], 1e3 * lower[np.isfinite(lower)].max(initial=1.0))
+        edges[1] = np.where(np.isfinite(upper[:40]), upper[:40], edges[1])
+        name = f"{level_name(alpha)} Wald band"
+        self.ax.fill_betweenx(fractions, *edges, color=colour, label=name, **style.BAND)
         for fraction, value, *ends in zip(question.at, life[40:], lower[40:], upper[40:]):
+            if np.isinf(value):
+                self.ax.plot([], [], " ", label=f"B{100 * fraction:g} is never reached")
+                continue
             text = [scales.plain(float(f"{number:.3g}")) for number in (value, *ends)]
             label = f"B{100 * fraction:g} = {text[0]}\n({text[1]} to {text[2]})"
             self.ax.plot(

@@ -13,6 +13,13 @@ from .levels import Level
 from .questions import ask, tabulate
 
 
+def table_at(question: Question, answer: Bounded, level: Level) -> pd.DataFrame:
+    """Tabulate an answer, with its bounds within their range and on the side that was asked for."""
+    ends = whole_range(question)
+    bounds = level.applied(np.clip(answer.values[1:], *ends), ends)
+    return tabulate(question, answer._replace(values=np.vstack([answer.values[0], bounds])))
+
+
 class Estimates:
     """Gives `contrast`, and the work of ``estimate``, to a class that can bound an answer."""
 
@@ -33,9 +40,7 @@ class Estimates:
         self, question: Question, method: str, alpha: float | None, side: str, **options: Any
     ) -> pd.DataFrame:
         level = Level.read(alpha, side, self._source.alpha)
-        answer, ends = self._answer(question, method, level, **options), whole_range(question)
-        bounds = level.applied(np.clip(answer.values[1:], *ends), ends)
-        return tabulate(question, answer._replace(values=np.vstack([answer.values[0], bounds])))
+        return table_at(question, self._answer(question, method, level, **options), level)
 
     def contrast(
         self,

@@ -31,12 +31,13 @@ def _laws(fitted: Fitted) -> dict[Key, Law]:
 
 
 def parameters(fitted: Fitted, alpha: float) -> pd.DataFrame:
-    """Return ``summary`` without the tests that mean nothing: of a level of life, or a known value."""
+    """Return ``summary`` without tests that mean nothing: of a level of life, a spread, a boundary."""
     table = summary.parameter_table(fitted, alpha).drop(columns="-log2(p)")
     reported, tests = fitted.specification.layout.reported, ["cmp to", "z", "p"]
     levels = {key for design in fitted.specification.designs for key in design.scale.line_keys[:1]}
     idle = [c.role == "base" or c.sets_level or bool(c.time_power) or c.key in levels for c in reported]
-    idle = np.array(idle) | table["z"].isna().to_numpy()
+    arbitrary = [c.role == "shape" and (c.closed or c.key[1] == "sigma") for c in reported]
+    idle = np.array(idle) | arbitrary | table["z"].isna().to_numpy()
     if idle.all():
         return table.drop(columns=tests)
     return table.assign(**{name: table[name].astype(object).mask(idle, "") for name in tests})

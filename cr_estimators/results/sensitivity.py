@@ -21,7 +21,10 @@ from ..specification.binding import Specification
 from ..specification.settings import COPULA
 from ..states.interface import Question, State
 from ..states.parametric import Fitted
-from .questions import ask, headings, tabulate
+from .estimates import table_at
+from .intervals import parameter_table
+from .levels import Level
+from .questions import ask, headings
 
 
 def family_and_taus(own: Copula, copula: Any, taus: Any, n_causes: int) -> tuple[Copula, Array]:
@@ -94,33 +97,35 @@ def ask_or_key(
     return index[named]
 
 
-def _answer(state: State | None, asked: Question | pd.MultiIndex, alpha: float) -> pd.DataFrame:
+def _answer(state: State | None, asked: Question | pd.MultiIndex, level: Level) -> pd.DataFrame:
     if isinstance(asked, Question):
         if state is not None:
-            return tabulate(asked, state.estimate(asked, alpha))
+            return table_at(asked, state.estimate(asked, level.alpha), level)
         return headings(asked).assign(estimate=np.nan, lower=np.nan, upper=np.nan)
     values = np.full((3, len(asked)), np.nan)
     if state is not None:
-        estimates = state.parameters()
-        values = np.vstack([estimates, state.parameter_bounds(alpha)])[
-            :, [list(estimates.index).index(k) for k in asked]
-        ]
+        estimates, bounds = state.parameters(), state.parameter_bounds(level.alpha)
+        if isinstance(state, Fitted):
+            bounds = parameter_table(state, bounds, level).to_numpy().T
+        else:
+            bounds = level.applied(bounds, np.array([[-np.inf], [np.inf]]))
+        values = np.vstack([estimates, bounds])[:, [list(estimates.index).index(k) for k in asked]]
     return asked.to_frame(index=False).assign(estimate=values[0], lower=values[1], upper=values[2])
 
 
 def by_tau(
-    states: Sequence[State | None], leading: pd.DataFrame, question: Question | pd.MultiIndex, alpha: float
+    states: Sequence[State | None], leading: pd.DataFrame, question: Question | pd.MultiIndex, level: Level
 ) -> pd.DataFrame:
     """Answer a question in each state, after its row of ``leading``; None stands for a failed fit."""
     with collecting_notes() as notes:
-        tables = [_answer(state, question, alpha) for state in states]
+        tables = [_answer(state, question, level) for state in states]
     announce(notes)
     leading = leading.iloc[np.repeat(np.arange(len(leading)), len(tables[0]))].reset_index(drop=True)
     return pd.concat([leading, pd.concat(tables, ignore_index=True)], axis=1)
 
 
 def sensitivity(
-    fitted: Fitted, question: Question | pd.MultiIndex, taus: Any, copula: Any, alpha: float
+    fitted: Fitted, question: Question | pd.MultiIndex, taus: Any, copula: Any, level: Level
 ) -> pd.DataFrame:
     """Refit a parametric model under each tau, and answer the question."""
     family, taus = family_and_taus(fitted.specification.settings.copula, copula, taus, len(fitted.causes))
@@ -134,4 +139,4 @@ def sensitivity(
     leading = pd.DataFrame(
         {"tau": taus, "log_likelihood": values, "AIC": 2 * (spec.layout.size - 1 - values)}
     )
-    return by_tau(states, leading, question, alpha)
+    return by_tau(states, leading, question, level)

@@ -57,13 +57,15 @@ def _advice(spec: Specification, likelihood: Likelihood, lost: Sequence[Coeffici
         return (
             "Failures at time 0 reward a spike there. Give the time of the first inspection as their upper."
         )
+    if far := _far_baseline(spec, k):
+        return far
     if "factor" in roles:
         return "A step's factor needs failures on both sides of it: use a common factor or a law, or fix it."
     if _one_history(spec, k) and slopes:
         return (
             "Every unit has the same stress history, and under it the data cannot tell the law from the life "
-            "distribution. Test a second history, such as another ramp rate, or fix "
-            f"{short_name(slopes[0].key)}."
+            "distribution. Steps need failures under two stresses or more, and a ramp from 0 needs a second "
+            f"rate. Test a second history, or fix {short_name(slopes[0].key)}."
         )
     distinct = np.unique(times).size
     count = sum(k in c.causes and c.role != "dependence" for c in spec.layout.moving)
@@ -85,6 +87,23 @@ def _advice(spec: Specification, likelihood: Likelihood, lost: Sequence[Coeffici
     ]
     seen = f"The search stopped where {' and '.join(runs)}. " if runs else ""
     return seen + _fix_a_shape(spec, lost)
+
+
+def _far_baseline(spec: Specification, k: int) -> str:
+    """Say so if a cause's fit depends on where X is 0, and that is far from the data."""
+    design = spec.designs[k]
+    if design.hazard is None or design.family.hazard_multipliers:
+        return ""
+    regression = design.hazard.regression
+    distant = np.abs(regression.mean) > 3 * np.sqrt(np.diag(regression.covariance))
+    terms = [term for term, far in zip(regression.terms[1:], distant[1:]) if far]
+    if not terms or not regression.farthest[1:][distant[1:]].any():
+        return ""
+    return (
+        f"With effects on the hazard, the life of cause {spec.causes[k]!r} is {design.family.name} only "
+        f"where {terms[:4]} are 0 after their laws. That is far from the data, and the fit depends on it. "
+        f"Centre them, as in formula='center({terms[0]})', or use 'weibull' or 'spline', which do not care."
+    )
 
 
 def _one_history(spec: Specification, k: int) -> bool:
@@ -111,8 +130,15 @@ def _require_local_threshold(spec: Specification, likelihood: Likelihood, found:
     k = int(np.argmax(reached))
     key = (spec.causes[k], spec.model.families[k].threshold_parameter)
     if not any(c.key[1] == key[1] and k in c.causes for c in spec.layout.moving):
+        scaled = spec.designs[k].scale.regression.design.laws
         raise ConvergenceError(
             f"Cause {key[0]!r} has a failure at or before its fixed threshold. Fix {key} at a lower value."
+            + (
+                " Stress rescales it, and the value is that where the columns are 0 after their laws; with "
+                f"formula='center({next(iter(scaled))})' it is that at the mean."
+                if scaled
+                else ""
+            )
         )
     raise ConvergenceError(
         f"The likelihood has no local maximum in {key}: it rises until the threshold meets a failure, as it "
@@ -316,6 +342,8 @@ def notes(
     elif not found_notes:
         found_notes += _rival_notes(likelihood, fit, alpha)
     found_notes += [*_knot_notes(spec), *_interval_notes(likelihood, fit)]
+    distant = filter(None, (_far_baseline(spec, k) for k in spec.model.causes))
+    found_notes += [Note(text, IdentifiabilityWarning) for text in distant]
     if spec.settings.two_stage and not fit.irregular.any():
         found_notes += _line_notes(spec, fit)
     if found.highest_failure > found.best.value[0] + 1e-3:

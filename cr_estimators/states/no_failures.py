@@ -91,7 +91,8 @@ class NoFailures(Fitted):
         patterns = np.array([[False], [True]])
         sample = replace(sample, events=Events(sample.events.codes, patterns, (_named_cause(settings),)))
         spec = Specification.for_sample(settings, sample)
-        free = [c for c in spec.layout.moving if c.role != "base"] or spec.layout.moving[1:]
+        moving = spec.layout.moving
+        free = [c for c in moving if c.role != "base" and c.key[1:] != ("scale", "")] or moving[1:]
         if free or not spec.layout.size or spec.clusters(sample) is not None:
             raise ValueError(
                 "events: there are no failures, so no life distribution can be estimated. Every row was read "

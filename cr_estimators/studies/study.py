@@ -29,6 +29,8 @@ from ..specification.coefficients import DEPENDENCE
 from .measures import measures
 from .runs import BAYES, BOOTSTRAP, LIKELIHOOD, Study, quantity_rows
 
+_OF_THE_STUDY = {"method", "plan", "n_resamples", "random_state"}
+
 
 def monte_carlo(
     truth: ParametricFitter,
@@ -88,6 +90,8 @@ def monte_carlo(
         for name in names
     ]
     analysis, quantities = clone(truth if fitter is None else fitter), quantities or {}
+    if given := {name for arguments in quantities.values() for name in arguments} & _OF_THE_STUDY:
+        raise ValueError(f"quantities: leave out {sorted(given)}. Choose the methods by intervals=.")
     alpha, total = significance(analysis.alpha), check_resamples(n_runs, "n_runs", 2)
     with collecting_notes() as notes:
         true = {key: row[0] for key, row in quantity_rows(truth, quantities)}

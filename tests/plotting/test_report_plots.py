@@ -155,3 +155,18 @@ def test_the_printed_summary_names_units_and_counts_and_tests_no_scale(capsys):
     )
     fit(weibull_test(), effects="hazard").print_summary(style="html")
     assert "Ratios of hazard" in capsys.readouterr().out
+
+
+def test_one_causes_life_stress_plot_shows_the_units_that_another_ended(ax):
+    data = weibull_test()
+    model = fit(data)
+    plotting.plot_life_stress(model, cause="a", ax=ax)
+    assert sorted(line(ax, "ended by another cause").get_ydata()) == sorted(data.time[data.cause == "b"])
+    with pytest.raises(ValueError, match="a history has no place"):
+        plotting.plot_life_stress(model, use_stress=cr.Steps([1], [0, 1]), ax=ax)
+
+
+def test_a_life_printed_from_few_failures_warns(ax):
+    model = cr.CopulaCompetingRiskFitter().fit([3, 5, 8, 9, 9, 9], [1, 1, 1, 0, 0, 0])
+    with pytest.warns(cr.exceptions.FewFailuresWarning):
+        plotting.plot_probability(model, at=0.1, ax=ax)

@@ -104,3 +104,41 @@ def test_without_failures_everything_else_is_refused():
     for method in (model.bootstrap, model.sample_posterior, model.goodness_of_fit, lambda: model.forecast(1)):
         with pytest.raises(ValueError, match="no failures"):
             method()
+
+
+def test_one_failure_in_a_timed_test_gets_the_exact_bound():
+    """A test gives an estimate as high if it has no failure, or one that comes no sooner."""
+
+    def chance(mean):
+        return np.exp(-20_000 / mean) + 20 * np.exp(-19_000 / mean) * (
+            np.exp(-300 / mean) - np.exp(-1000 / mean)
+        )
+
+    model = Fitter("exponential").fit([300] + [1000] * 19, [1] + [0] * 19)
+    options = {"plan": cr.TypeI(20, 1000), "n_resamples": 4000, "random_state": 0}
+    bound = model.estimate("mean", method="calibrated", side="lower", **options)
+    assert chance(bound["lower"][0]) == pytest.approx(0.05, abs=0.01)
+    assert bound.attrs["n_failed"] == 0
+
+
+def test_no_failures_bound_a_scale_beyond_a_fixed_threshold_and_forecast_nothing():
+    with pytest.warns(BoundaryWarning, match="no failures"):
+        model = Fitter(cr.families.Threshold("weibull"), fixed={"shape": 2, "threshold": 100})
+        model.fit([500] * 8, [0] * 8)
+    scale = 400 * np.sqrt(8 / -np.log(0.05))
+    assert model.confidence_intervals(side="lower")["lower"].iloc[0] == pytest.approx(scale)
+    with pytest.raises(ValueError, match="there is no forecast"):
+        model.forecast(500, ages=0, counts=1000, method="plug-in")
+    chance = model.estimate("incidence", at=500, conditional_after=0, side="upper")["upper"][0]
+    assert chance == pytest.approx(1 - 0.05 ** (1 / 8))
+
+
+@pytest.mark.parametrize("fitter", [Fitter(), cr.CopulaCoxFitter(), cr.CopulaGraphicFitter(tau=0, by="x")])
+def test_sensitivity_takes_a_level_and_a_side(fitter):
+    data = weibull_test()
+    model = fitter.fit(data.time, data.cause, data[["x"]])
+    table = model.sensitivity("survival", [0.5], 30, taus=[0], alpha=0.1, side="lower")
+    assert table["lower"][0] == pytest.approx(
+        model.estimate("survival", [0.5], 30, alpha=0.2)["lower"][0], 1e-4
+    )
+    assert table["upper"][0] == 1

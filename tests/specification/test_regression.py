@@ -177,3 +177,13 @@ def test_methods_that_need_a_true_likelihood_say_so():
             call()
     with pytest.warns(IdentifiabilityWarning, match="from 4 clusters"):
         Fitter().fit(data.time, data.cause, cluster=np.arange(60) % 4)
+
+
+def test_a_hazard_baseline_far_from_the_data_is_named_and_centring_frees_the_fit_of_the_origin():
+    data = weibull_test(theta=0)
+    far = data.assign(x=data.x + 3)
+    with pytest.warns(cr.exceptions.IdentifiabilityWarning, match=r"formula='center\(x\)'"):
+        fit(far, "loglogistic", effects="hazard")
+    first, second = (fit(each, "loglogistic", effects="hazard", formula="center(x)") for each in (data, far))
+    assert first.log_likelihood_ == pytest.approx(second.log_likelihood_)
+    assert fit(far, effects="hazard").log_likelihood_ == pytest.approx(fit(data).log_likelihood_)
