@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -127,9 +128,12 @@ def _draw_units(ax: Axes, fitted: Fitted, sample: Sample, name: str, causes: tup
         heights = np.where(exact, sample.ends, np.sqrt(starts * sample.ends))
         counted = np.flatnonzero(spans | (points & (sample.counts != 1)))
         counts += [(sample.counts[row], stress[row], heights[row], colour, marker == "^") for row in counted]
+    taken: Counter[tuple[float, float, bool]] = Counter()
     for count, x, y, colour, left in sorted(counts, reverse=True)[:_MOST_COUNTS]:
+        # Counts of several kinds at one place stand side by side.
+        taken[x, y, left] += 1
         place: dict[str, Any] = {
-            "xytext": (-5 if left else 6, 0),
+            "xytext": ((-1 if left else 1) * (12 * taken[x, y, left] - 6), 0),
             "ha": "right" if left else "left",
             "va": "center",
         }

@@ -35,6 +35,7 @@ _PAPERS: dict[str, tuple[Any, Any]] = {
     "lognormal": (ndtri, ndtr),
     "loglogistic": (logit, expit),
 }
+_LINE = 160
 #: In the order in which they get room on the axis.
 _PERCENTS = [
     10,
@@ -172,19 +173,19 @@ class _Sheet:
     def in_use(self, question: Question, alpha: float) -> None:
         """Draw the life at the use stress with its band, over all the heights shown and that of interest."""
         heights = np.concatenate([question.at, *(found.failed for found in self.seen)])
-        fractions = expit(np.linspace(logit(heights.min() / 2), logit((1 + heights.max()) / 2), 40))
+        fractions = expit(np.linspace(logit(heights.min() / 2), logit((1 + heights.max()) / 2), _LINE))
         along = replace(question, at=np.append(fractions, question.at))
         life, lower, upper = quantity_bounds(self.fitted, along, "wald", Level(alpha), Simulation()).values
         colour, where = self.colour(question.causes), style.literal(question.rows.describe(0))
         name = self.name(question.causes) if len(question.causes) in (1, len(self.fitted.causes)) else ""
         label = style.joined(name, f"use: {where}" if where else "fitted")
-        self.ax.plot(life[:40], fractions, color=colour, linewidth=2, label=label)
+        self.ax.plot(life[:_LINE], fractions, color=colour, linewidth=2, label=label)
         # A band whose lives may never end runs off the paper.
-        edges = np.minimum([lower[:40], upper[:40]], 1e3 * lower[np.isfinite(lower)].max(initial=1.0))
-        edges[1] = np.where(np.isfinite(upper[:40]), upper[:40], edges[1])
+        edges = np.minimum([lower[:_LINE], upper[:_LINE]], 1e3 * lower[np.isfinite(lower)].max(initial=1.0))
+        edges[1] = np.where(np.isfinite(upper[:_LINE]), upper[:_LINE], edges[1])
         name = f"{level_name(alpha)} Wald band"
         self.ax.fill_betweenx(fractions, *edges, color=colour, label=name, **style.BAND)
-        for fraction, value, *ends in zip(question.at, life[40:], lower[40:], upper[40:]):
+        for fraction, value, *ends in zip(question.at, life[_LINE:], lower[_LINE:], upper[_LINE:]):
             if np.isinf(value):
                 self.ax.plot([], [], " ", label=f"B{100 * fraction:g} is never reached")
                 continue

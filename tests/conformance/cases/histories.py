@@ -7,7 +7,7 @@ import cr_estimators as cr
 from cr_estimators import CopulaCompetingRiskFitter as Fitter
 from cr_estimators import Ramp, Steps
 
-from ..registry import case
+from ..registry import Refusal, case
 from ..tables import entered, inspected, latent, lives, masked, stopped, withdrawn
 
 TESTED = [Steps([0.3], [1.0, 2.0]), Ramp([0.0, 1.0], [0.0, 3.0]), 1.0, Steps([0.1], [2.0, 1.0], period=0.25)]
@@ -55,6 +55,17 @@ case(
     exposed(temp=[330.0, Steps([0.4], [330.0, 360.0]), 360.0]),
     tags=("no single law",),
 )
-case("a history in the field alone", fitter(acceleration="power"), lives(volts=[1.0, 1.2, 1.5]), rows=FIELD)
+case(
+    "a history in the field alone",
+    fitter(acceleration="power"),
+    lives(volts=[1.0, 1.2, 1.5]),
+    rows=FIELD,
+    focus=("estimate of a life against*",),
+)
 case("start and stop", fitter("weibull", "gumbel", tau=0.3, effects="hazard"), from_start_and_stop())
-case("Cox, start and stop", lambda terms: cr.CopulaCoxFitter(), from_start_and_stop())
+case(
+    "Cox, start and stop",
+    lambda terms: cr.CopulaCoxFitter(),
+    from_start_and_stop(),
+    refusals={"*sensitivity*": Refusal("histories need independent causes", "under independence only")},
+)

@@ -86,3 +86,13 @@ def widths_agree(s):
     tables = s.bootstrap.estimate(*question, "percentile"), s.model.estimate(*question, "profile")
     resampled, profiled = ((table["upper"] - table["lower"]).iloc[0] for table in tables)
     assert 0.6 < resampled / profiled < 1.6
+
+
+@operation("estimate of a life against that of survival", CHECK, applies=smooth, share=0.08)
+def bounds_are_each_others(s):
+    """The lower bound on B20 is the time at which the lower bound on survival is 0.8."""
+    row, options = s.rows(slice(1)), {"method": "profile", "side": "lower"}
+    life = s.model.estimate("life", row, 0.2, **options).iloc[0]
+    assert_allclose(s.model.estimate("survival", row, life["lower"], **options)["lower"], 0.8, atol=2e-3)
+    wald = s.model.estimate("life", row, 0.2, side="lower")["lower"].iloc[0]
+    assert 0.5 < np.log(wald / life["estimate"]) / np.log(life["lower"] / life["estimate"]) < 1.5

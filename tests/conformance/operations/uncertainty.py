@@ -62,6 +62,13 @@ def parameter_sensitivity(s):
     return s.model.sensitivity(key, taus=[0.0, 0.3])[["tau", "estimate", "lower", "upper"]]
 
 
+@operation("sensitivity on one side", refusals=ONE_CAUSE, share=0.05)
+def one_sided_sensitivity(s):
+    table = s.model.sensitivity("survival", s.X, s.times[1], s.cause, taus=[0.3], alpha=0.1, side="lower")
+    assert (table["upper"] == 1).all()
+    return table[["estimate", "lower", "upper"]]
+
+
 @operation("goodness_of_fit", RANDOM, IN_CAUSE_ORDER, share=0.1)
 def goodness_of_fit(s):
     table = s.model.goodness_of_fit(9, random_state=0)
