@@ -2,7 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs bench calibrate
+.PHONY: install demo test lint docs bench calibrate
+
+# All that lint, docs and test need, in one step. Each of them also installs its own part.
+install: | $(BIN)/python
+	$(BIN)/python -m pip install -q --no-compile -e ".[lint,docs,test]"
+	touch $(VENV)/.has-core $(VENV)/.has-lint $(VENV)/.has-docs $(VENV)/.has-test
 
 demo: $(VENV)/.has-core
 	$(BIN)/python examples/demo.py

@@ -86,6 +86,8 @@ class Case:
             "one cause": len(causes) == 1 and "time_2" not in self.table,
             "steps": hasattr(self.kind, "acceleration_factor_"),
             "two-stage": getattr(fitter, "estimation", None) == "two-stage",
+            "penalised": getattr(fitter, "penalizer", 0),
+            "no survivors": "censored" not in set(self.table["cause"]) and "removals" not in self.table,
         }
         return {*self.tags, *(tag for tag, present in found.items() if present)}
 
@@ -116,6 +118,11 @@ class Operation:
         own = (refusal for pattern, refusal in case.refusals.items() if fnmatchcase(self.name, pattern))
         by_tag = (refusal for tag, refusal in self.refusals.items() if tag in case.all_tags)
         return next(own, None) or next(by_tag, None)
+
+
+NO_FLEET = {
+    "no survivors": Refusal("the default fleet is the survivors", "every unit in the data has failed")
+}
 
 
 def case(name, build, table, **details):

@@ -72,10 +72,20 @@ def compare_by_aic(s):
     noise=0.1,
 )
 def compare_by_brier(s):
-    return np.sort(compared(s, "brier")["brier"])
+    table = compared(s, "brier")
+    # A candidate that cannot be scored keeps its row, with the reason.
+    if table["brier"].isna().all():
+        raise ValueError(table["error"].iloc[0])
+    return np.sort(table["brier"])
 
 
-@operation("likelihood_ratio_test", applies=parametric, share=0.1)
+NO_MAXIMUM = {
+    "two-stage": Refusal("its likelihood is that of free levels", "two-stage"),
+    "penalised": Refusal("a penalised fit is no maximum", "penalised"),
+}
+
+
+@operation("likelihood_ratio_test", applies=parametric, refusals=NO_MAXIMUM, share=0.1)
 def likelihood_ratio(s):
     """Fixing a parameter at its own estimate costs nothing."""
     errors = s.model.standard_errors_

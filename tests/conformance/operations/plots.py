@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from cr_estimators import plotting
 
-from ..registry import BY_ROW, IN_CAUSE_ORDER, IN_TIME_UNIT, RANDOM, SERIAL, Refusal, operation
+from ..registry import BY_ROW, IN_CAUSE_ORDER, IN_TIME_UNIT, NO_FLEET, RANDOM, SERIAL, Refusal, operation
 
 NONPARAMETRIC = {"nonparametric": Refusal("it checks a parametric fit", "parametric")}
 EXACT = NONPARAMETRIC | {"intervals": Refusal("it marks each failure's time", "exact")}
@@ -65,6 +65,7 @@ plot(
 plot(
     "forecast plotted",
     lambda s, ax: plotting.plot_forecast(s.model.forecast(s.times, method="plug-in"), ax=ax),
+    refusals=NO_FLEET,
 )
 plot(
     "plot_life_stress",

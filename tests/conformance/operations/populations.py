@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.testing import assert_allclose
 
-from ..registry import BY_ROW, CHECK, IN_TIME_UNIT, POINT, RANDOM, Refusal, operation
+from ..registry import BY_ROW, CHECK, IN_TIME_UNIT, NO_FLEET, POINT, RANDOM, Refusal, operation
 
 BOUNDED = ["estimate", "lower", "upper"]
 SOURCES = (
@@ -91,7 +91,7 @@ def plug_in(s):
     return table["expected"].to_numpy()
 
 
-@operation("forecast of the survivors", RANDOM, share=0.06, noise=0.45)
+@operation("forecast of the survivors", RANDOM, refusals=NO_FLEET, share=0.06, noise=0.45)
 def survivors(s):
     return s.model.forecast(s.times[1:], n_resamples=60, random_state=0)[["expected", "lower", "upper"]]
 
