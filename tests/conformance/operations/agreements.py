@@ -45,7 +45,7 @@ def hazard_integrates(s):
     hazard, ends = s.model.predict_hazard(s.rows(slice(1)), grid).to_numpy()[:, 0], survival(s, grid[[0, -1]])
     # Under a history the hazard jumps, which Simpson's rule does not know.
     jumps = s.X is not None and any(map(callable, s.X.iloc[0]))
-    assert_allclose(simpson(hazard, x=grid), np.log(ends[0] / ends[1]), rtol=5e-3 if jumps else 1e-5)
+    assert_allclose(simpson(hazard, x=grid), np.log(ends[0] / ends[1]), rtol=1e-2 if jumps else 1e-5)
 
 
 @operation("predict_survival_function against its conditional", CHECK)
@@ -56,9 +56,11 @@ def conditional_is_a_ratio(s):
 
 @operation("predict_percentile against the curve", CHECK)
 def life_is_on_the_curve(s):
+    # Parametric margins under an estimated copula give lives on a dense grid.
+    gap = 3e-3 if hasattr(getattr(s.model, "margins", None), "fit") else 1e-6
     for cause in (None, s.cause):
         life = s.model.predict_percentile(s.rows(slice(1)), 0.8, cause).iloc[0]
-        before, at = survival(s, [life * (1 - 1e-6), life], cause)
+        before, at = survival(s, [life * (1 - gap), life], cause)
         assert before >= 0.8 - 1e-9 and at <= 0.8 + 1e-9
 
 

@@ -110,7 +110,8 @@ def residuals(s):
     kinds = [
         s.model.residuals(kind).to_numpy()[:, s.order] for kind in ("martingale", "cox-snell", "deviance")
     ]
-    assert_allclose((kinds[0] + kinds[1]).sum(axis=1), s.table["cause"] != "censored", atol=1e-9)
+    failed = (s.table.filter(like="cause") != "censored").any(axis=1)
+    assert_allclose((kinds[0] + kinds[1]).sum(axis=1), failed, atol=1e-9)
     return np.hstack(kinds)
 
 
