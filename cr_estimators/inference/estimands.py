@@ -260,15 +260,30 @@ class Derived:
             gradients.append(gradient.reshape(*values[-1].shape, x.shape[1]))
         return np.concatenate(values), np.concatenate(gradients)
 
+    @staticmethod
+    def _paired(population: Population, x: Array, rows: Array) -> tuple[list[Array], list[Array]]:
+        """Return the locals of one row at each point, and their gradients."""
+        chosen = [affine.take(rows) for affine in population.affines]
+        maps = [affine.dense(x.shape[1]) for affine in chosen]
+        return [((x * m).sum(axis=1) + affine.offset)[:, None] for m, affine in zip(maps, chosen)], maps
+
+    @quiet
+    def each(self, x: Array, outputs: Array) -> Array:
+        """Return one output at each point."""
+        rows, at = outputs // self.at.size, self.at[outputs % self.at.size, None]
+        total, ages = np.zeros(len(x)), None if self.ages is None else self.ages[rows]
+        for sign, population in self.terms:
+            lives = Lives(population.model, self._paired(population, x, rows)[0], len(x))
+            total += sign * self.quantity.working(self._from(ages, lives), at, self.causes)[:, 0]
+        return total
+
     @quiet
     def expand(self, x: Array, outputs: Array) -> tuple[Array, Array, Array]:
         """Return one output at each point, with its gradient and Hessian."""
         rows, at = outputs // self.at.size, self.at[outputs % self.at.size, None]
         value, gradient, hessian = np.zeros(len(x)), np.zeros(x.shape), np.zeros((*x.shape, x.shape[1]))
         for sign, population in self.terms:
-            chosen = [affine.take(rows) for affine in population.affines]
-            maps = [affine.dense(x.shape[1]) for affine in chosen]
-            local = [((x * m).sum(axis=1) + affine.offset)[:, None] for m, affine in zip(maps, chosen)]
+            local, maps = self._paired(population, x, rows)
             ages, cornered = None if self.ages is None else self.ages[rows], population.cornered
             jet = self._by_locals(population, local, at, ages, cornered[rows % cornered.size], True)
             for total, part in zip((value, gradient, hessian), (jet.value[:, 0], *jet.through(maps))):

@@ -29,7 +29,8 @@ from .profile import End, Profile, Profiled, profile_bounds, profile_end
 from .wald import wald_bounds
 
 _LIFE, _HAZARD = QUANTITIES["life"], QUANTITIES["cumulative_hazard"]
-_ROUNDS, _SETTLED = 12, 1e-4
+# A round's error is about the square of its gain, so a gain this small is the last.
+_ROUNDS, _SETTLED = 12, 3e-3
 _MEMBERS = 2000
 # A working value beyond this stands for an infinite one.
 _CERTAIN = 1e5
@@ -91,7 +92,7 @@ class Inverse:
 
     def _evaluate(self, quantity: Quantity, at: Array, x: Array) -> Array:
         asked, outputs = self._asked(quantity, at, rough=True)
-        return asked.expand(x, outputs)[0]
+        return asked.each(x, outputs)
 
     def values(self, x: Array) -> Array:
         """Return the members' working values."""
@@ -184,6 +185,6 @@ def inverted_end(likelihood: Likelihood, fit: Fit, inverse: Inverse, side: float
         gain = side * (reached - end.value)
         if gain > 0:
             end = End(reached, found.x, False, found.doubtful)
-        if not gain > 10 * _SETTLED:
+        if not gain > _SETTLED:
             return end
     return end._replace(doubtful=True)

@@ -68,6 +68,10 @@ class Averaged(_Composite):
         """Leave the working scale."""
         return self.rows.quantity.natural(working, self.rows.at)
 
+    def each(self, x: Array, outputs: Array) -> Array:
+        """Return one output at each point."""
+        return self.working(x)[np.arange(len(x)), outputs]
+
     def _by_row(self, quantity: Quantity, x: Array, at: Array) -> tuple[Array, Array]:
         """Return the rows' natural values at one point, shape (rows, at), and their gradients."""
         rows = replace(self.rows, quantity=quantity, at=at, rough=True)
