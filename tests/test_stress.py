@@ -17,10 +17,11 @@ def test_small_awkward_fits_reach_the_maximum_or_say_why_not(block):
     assert sum(row["outcome"] == "clean" for row in rows) > 10
 
 
-def test_a_generalized_gamma_likelihood_that_rises_again_is_reported():
-    # It has a maximum at q = -3.4, and rises above it from q = -9 on.
-    fitter, _, arguments = make_case(FIRST_FLEXIBLE + 77)
-    with pytest.warns(ConvergenceWarning, match="rises higher"):
+@pytest.mark.parametrize("case", [77, 102_278])
+def test_a_generalized_gamma_likelihood_that_rises_again_is_reported(case):
+    # The first has a maximum at q = -3.4, and rises above it from q = -9 on; the second only at another tau.
+    fitter, _, arguments = make_case(FIRST_FLEXIBLE + case)
+    with our_warnings_allowed(), pytest.warns(ConvergenceWarning, match="rises higher"):
         fitter.fit(**arguments)
 
 

@@ -220,20 +220,33 @@ def _distinct(solutions: list[Solution], most: int) -> Array:
     return points[order[np.diff(values[order], prepend=np.inf) < -_SAME][:most]]
 
 
+def _scanned(likelihood: Likelihood) -> list[int]:
+    """Return the positions of the shapes towards whose ends the likelihood may rise again."""
+    families = likelihood.model.families
+    return [
+        i
+        for i, c in enumerate(likelihood.layout.moving)
+        if c.role == "shape" and c.key[1] == families[c.causes[0]].scanned_parameter
+    ]
+
+
+def _holding(likelihood: Likelihood, points: Array, positions: list[int]) -> Solution:
+    """Climb roughly, with some coordinates held."""
+    layout = likelihood.layout
+    points = off_independence(points) if layout.estimates_dependence else points
+    held = np.isin(np.arange(layout.size), positions)
+    return maximise(lambda x, _: likelihood.derivatives(x), points, layout.box, held, 1e-4, 40)
+
+
 def _scan(likelihood: Likelihood, best: Solution) -> Array:
     """Walk each scanned shape out to both its ends; return the points on the way that beat the maximum."""
-    layout, families, found = likelihood.layout, likelihood.model.families, [best.x[:0]]
-    for i, c in enumerate(layout.moving):
-        if c.role != "shape" or c.key[1] != families[c.causes[0]].scanned_parameter:
-            continue
-        held = layout.having("dependence") | (np.arange(layout.size) == i)
+    found = [best.x[:0]]
+    for i in _scanned(likelihood):
         points, signs = np.repeat(best.x, 2, axis=0), np.array([-1.0, 1.0])
         for size in _SCAN:
             # On its own side, the walk begins at the maximum.
             points[:, i] = signs * np.maximum(signs * points[:, i], size)
-            there = maximise(
-                lambda x, _: likelihood.derivatives(x, dependence=False), points, layout.box, held, 1e-4, 40
-            )
+            there = _holding(likelihood, points, [i])
             found.append(there.x[there.value > best.value[0] + _SAME])
             hopeful = there.value > best.value[0] - _HOPELESS
             points, signs = there.x[hopeful], signs[hopeful]

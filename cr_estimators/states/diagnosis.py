@@ -35,6 +35,7 @@ def _names(coefficients: Sequence[Coefficient]) -> str:
 def _fix_a_shape(spec: Specification, lost: Sequence[Coefficient]) -> str:
     """Advise fixing a shape, at a value that it can take."""
     shapes = [c for c in (*lost, *spec.layout.moving) if c.role == "shape" and lost[0].causes[0] in c.causes]
+    shapes.sort(key=lambda c: c.key[1] != spec.model.families[lost[0].causes[0]].scanned_parameter)
     simpler = "use a simpler family such as 'exponential'"
     if not shapes or shapes[0].time_power:
         return f"Fix one of these parameters with fixed=, or {simpler}."
