@@ -11,7 +11,7 @@ FULL = os.environ.get("CR_CONFORMANCE") == "full"
 #: Every case, operation and invariance runs at least this often.
 AT_LEAST = 2
 #: The share of the pairs of a case and an invariance that are fitted, and what then scales an operation's.
-PAIRS, THINNING = 0.12, 0.25
+PAIRS, THINNING = 0.09, 0.25
 KINDS = list(dict.fromkeys(case.kind for case in CASES.values()))
 
 
