@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 
 # All that lint, docs and test need, in one step. Each of them also installs its own part.
 install: | $(BIN)/python
-	$(BIN)/python -m pip install -q --no-compile -e ".[lint,docs,test]"
+	$(BIN)/python -m pip install -q -e ".[lint,docs,test]"
 	touch $(VENV)/.has-core $(VENV)/.has-lint $(VENV)/.has-docs $(VENV)/.has-test
 
 demo: $(VENV)/.has-core

@@ -47,7 +47,12 @@ case(
     focus=("predict_median",),
 )
 case("histories, intervals and entry", fitter(), entered(inspected(exposed(TESTED[::2]))), rows=FIELD)
-case("histories on the hazard", fitter("lognormal", "frank", tau=0.3, effects="hazard"), exposed(TESTED[:3]))
+case(
+    "histories on the hazard",
+    fitter("lognormal", "frank", tau=0.3, effects="hazard"),
+    exposed(TESTED[:3]),
+    by_default_without=("bootstrap.estimate *", "bootstrap.contrast *", "sample_posterior.*"),
+)
 case("a cycle on the hazard", fitter(effects="hazard"), exposed(TESTED[2:]))
 case(
     "two histories",
