@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
 import cr_estimators as cr
 
@@ -36,7 +37,8 @@ class Subject:
     present: object = lambda X: X
 
     def unfitted(self):
-        return self.case.build(self.terms)
+        # An invariance edits arguments in place, which must not reach the case's own.
+        return clone(self.case.build(self.terms))
 
     @cached_property
     def table(self):
