@@ -84,14 +84,14 @@ class Inverse:
         at = _rows(self.target).at
         return at[self.outputs % at.size]
 
-    def _asked(self, quantity: Quantity, at: Array, rough: bool) -> tuple[Derived | Averaged, Array]:
+    def _asked(self, quantity: Quantity, at: Array, rough: bool = False) -> tuple[Derived | Averaged, Array]:
         """Return another quantity of the members' rows, each at its own ``at``, and their outputs in it."""
         rows = replace(_rows(self.target), quantity=quantity, at=at, rough=rough)
         outputs = self.outputs // _rows(self.target).at.size * at.size + np.arange(at.size)
         return replace(self.target, rows=rows) if isinstance(self.target, Averaged) else rows, outputs
 
     def _evaluate(self, quantity: Quantity, at: Array, x: Array) -> Array:
-        asked, outputs = self._asked(quantity, at, rough=True)
+        asked, outputs = self._asked(quantity, at)
         return asked.each(x, outputs)
 
     def values(self, x: Array) -> Array:

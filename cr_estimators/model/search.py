@@ -230,11 +230,11 @@ def _scanned(likelihood: Likelihood) -> list[int]:
     ]
 
 
-def _holding(likelihood: Likelihood, points: Array, positions: list[int]) -> Solution:
-    """Climb roughly, with some coordinates held."""
+def _holding(likelihood: Likelihood, points: Array, position: int) -> Solution:
+    """Climb roughly, with one coordinate held."""
     layout = likelihood.layout
     points = off_independence(points) if layout.estimates_dependence else points
-    held = np.isin(np.arange(layout.size), positions)
+    held = np.arange(layout.size) == position
     return maximise(lambda x, _: likelihood.derivatives(x), points, layout.box, held, 1e-4, 40)
 
 
@@ -246,7 +246,7 @@ def _scan(likelihood: Likelihood, best: Solution) -> Array:
         for size in _SCAN:
             # On its own side, the walk begins at the maximum.
             points[:, i] = signs * np.maximum(signs * points[:, i], size)
-            there = _holding(likelihood, points, [i])
+            there = _holding(likelihood, points, i)
             found.append(there.x[there.value > best.value[0] + _SAME])
             hopeful = there.value > best.value[0] - _HOPELESS
             points, signs = there.x[hopeful], signs[hopeful]
