@@ -16,12 +16,11 @@ from ..stress import Law, Levels, Linear, as_law
 from . import labels
 from .columns import refuse
 from .covariates import Covariates
-from .formulas import formula_columns, formula_matrix, learn_formula, mixes_rows, select
+from .formula_text import INTERCEPT, formula_columns, select, term_label
+from .formulas import Formula, mixes_rows
 from .tables import find_column
 
 __all__ = ["INTERCEPT", "Design", "assign_laws", "formula_columns", "moments"]
-
-INTERCEPT = "Intercept"
 
 
 def _column_meant(key: Any, names: Sequence[str]) -> str:
@@ -78,7 +77,7 @@ class Design:
         self, laws: dict[str, Law], categories: dict[str, list[Any]], formula: str | None = None
     ) -> None:
         self.laws, self.categories, self.formula = laws, categories, formula
-        self._spec: Any = None
+        self._formula: Formula | None = None
         self._leading = next((n for n, law in laws.items() if isinstance(law, Levels) and not formula), None)
         self.terms: list[Any] = (
             list(categories[self._leading]) if self._leading else [INTERCEPT if laws else ""]
@@ -86,9 +85,8 @@ class Design:
         self.n_base = len(self.terms)
         for name in laws:
             if name != self._leading:
-                self.terms += (
-                    [f"{name}[T.{c}]" for c in categories[name][1:]] if name in categories else [name]
-                )
+                coded = [f"{name}[T.{c}]" for c in categories.get(name, [])[1:]]
+                self.terms += coded if name in categories else [term_label(name)]
 
     @classmethod
     def learn(cls, covariates: Covariates, laws: dict[str, Law], formula: str | None = None) -> Design:
@@ -118,12 +116,13 @@ class Design:
 
     def _learn_formula(self, formula: str, covariates: Covariates) -> None:
         columns = self._transformed(covariates, check=False)[0]
-        self._spec, terms, whole, has_intercept = learn_formula(formula, columns, covariates.n_rows)
+        self._formula = bound = Formula(formula, columns)
+        terms, whole = bound.learn(columns, covariates.n_rows)
         self.terms = list(terms) if len(terms) > 1 else [""]
-        self._must_warn_of_intercept = not has_intercept
+        self._must_warn_of_intercept = not bound.has_intercept
 
         def code(rows: Array) -> Array:
-            return formula_matrix(formula, self._spec, {n: c[rows] for n, c in columns.items()}, rows.size)
+            return bound.matrix({n: c[rows] for n, c in columns.items()}, rows.size)
 
         self._mixes_rows = mixes_rows(formula, whole, code)
 
@@ -155,8 +154,8 @@ class Design:
         if not self.laws:
             return np.ones((1, 1)), 0.0
         columns, offset = self._transformed(covariates, check)
-        if self.formula is not None:
-            matrix = formula_matrix(self.formula, self._spec, columns, covariates.n_rows)
+        if self._formula is not None:
+            matrix = self._formula.matrix(columns, covariates.n_rows)
             finite = np.asarray(np.isfinite(matrix).all(axis=1))
             refuse("formula", ~finite, "not finite", "Check its logs and ratios.")
             return matrix, offset

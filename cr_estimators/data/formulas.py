@@ -1,9 +1,8 @@
-"""Formulas: which columns they use, and their matrices, by way of formulaic."""
+"""A formula's matrix, by way of formulaic. No formula is evaluated anywhere else."""
 
 from __future__ import annotations
 
 import copy
-import keyword
 import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
@@ -17,148 +16,24 @@ from .. import limits
 from ..numerics import Array
 from . import labels
 from .columns import refuse
-from .tables import find_column
+from .formula_guard import check_before_evaluating
+from .formula_text import Rewritten
 
-_STRING = r"'[^']*'|\"[^\"]*\""
-_NAME = r"(?<![\w.])[^\W\d][\w.]*"
-_DOT = r"(?<![\w.)\]`'\"])\.(?![\w.])"
-_TOKEN = re.compile(rf"{_STRING}|`[^`]*`|{_NAME}|{_DOT}")
 _WIDTH = re.compile(r"\b(?:df|degree)\s*=\s*(\d+)|\b(?:bs|cc|cr|cs|poly)\([^,()]*,\s*(\d+)")
-_MODULES = ("np", "contr")
-# Put before a name that would be mistaken for another, and taken off again in all that users see.
-_MARK = "alias0_"
-
-
-class AllColumns(str):
-    """Stands for a formula's ``.`` among the names it uses: every column but those ``left_out``."""
-
-    left_out: frozenset[str] = frozenset()
-
-
-def _role(token: re.Match[str]) -> str:
-    """Say whether a token is the dot, text, a keyword argument, a function or a column."""
-    word, rest = token.group(), token.string[token.end() :].lstrip()
-    if word == ".":
-        return "dot"
-    if word[0] in "'\"":
-        return "text"
-    if rest.startswith("=") and not rest.startswith("=="):
-        return "argument"
-    module, dot, _ = word.partition(".")
-    if rest.startswith("(") and (not dot or module in _MODULES):
-        return "function"
-    return "column"
-
-
-def _is_summand(token: re.Match[str], signs: tuple[str, ...]) -> bool:
-    """Tell whether a token is a whole term outside any brackets, after one of the signs."""
-    before, after = token.string[: token.start()].rstrip(), token.string[token.end() :].lstrip()
-    return before[-1:] in signs and after[:1] in ("", "+", "-") and before.count("(") == before.count(")")
-
-
-def formula_columns(formula: str) -> set[str]:
-    """Return the names that a formula may use as columns; an `AllColumns` stands for its dot."""
-    if not isinstance(formula, str):
-        raise ValueError(f"formula: give text such as 'temperature + C(batch)', not {formula!r}.")
-    tokens = list(_TOKEN.finditer(formula))
-    dots = [token for token in tokens if _role(token) == "dot"]
-    additive = bool(dots) and all(_is_summand(dot, ("", "+")) for dot in dots)
-    names, subtracted = set(re.findall(r"Q\(['\"]([^'\"]*)['\"]\)", formula)), set()
-    for token in tokens:
-        word = token.group()
-        if _role(token) != "column":
-            continue
-        if additive and _is_summand(token, ("-",)):
-            subtracted.add(word.strip("`"))
-        else:
-            # "x.mean" is a column with a dot in its name, or a method of the column x.
-            names |= {word[1:-1]} if word[0] == "`" else {word, word.partition(".")[0]}
-    if dots:
-        everything = AllColumns(formula)
-        everything.left_out = frozenset(subtracted - names)
-        names.add(everything)
-    return names
-
-
-def select(wanted: Collection[str], names: Collection[str]) -> list[str]:
-    """Return those of the columns that are ``wanted``, by name or through a dot."""
-    dots = [{find_column(n, names) for n in dot.left_out} for dot in wanted if isinstance(dot, AllColumns)]
-    return [name for name in names if name in wanted or any(name not in left_out for left_out in dots)]
-
-
-def _spelled_out(formula: str, names: Collection[str]) -> str:
-    """Expand the dot, and mark the functions and columns whose names would be confused."""
-
-    def column(name: str, written: str) -> str:
-        return _MARK + name if keyword.iskeyword(name) and name in names else written
-
-    def rewrite(token: re.Match[str]) -> str:
-        word, role = token.group(), _role(token)
-        if role == "dot":
-            return "(" + (" + ".join(column(name, f"`{name}`") for name in names) or "1") + ")"
-        if role == "function" and word.partition(".")[0] in names:
-            return _MARK + word
-        return column(word.strip("`"), word) if role == "column" else word
-
-    return _TOKEN.sub(rewrite, formula)
+_TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*m")
+_FEWER_TERMS = "Use fewer interactions, categories or degrees of freedom."
 
 
 @cache
-def _functions() -> dict[str, Any]:
-    """Return formulaic's transforms, also under their marked names, with B-splines that extrapolate."""
+def _transforms() -> dict[str, Any]:
+    """Return formulaic's transforms, with B-splines that extrapolate."""
     from formulaic.transforms import TRANSFORMS, stateful_transform
 
     @stateful_transform
     def bs(x: Any, *args: Any, _state: Any = None, **options: Any) -> Any:
         return TRANSFORMS["bs"](x, *args, _state=_state, **{"extrapolation": "extend"} | options)
 
-    functions = {**TRANSFORMS, "bs": bs, "abs": np.abs}
-    return functions | {_MARK + name: function for name, function in functions.items()}
-
-
-def _frame(columns: dict[str, Any], n_rows: int) -> pd.DataFrame:
-    marked = {_MARK + name: column for name, column in columns.items() if keyword.iskeyword(name)}
-    return pd.DataFrame(columns | marked, index=pd.RangeIndex(n_rows))
-
-
-@contextmanager
-def _named_errors(formula: str, columns: Collection[str]) -> Iterator[None]:
-    from formulaic.errors import FormulaicError
-
-    try:
-        with np.errstate(all="ignore"):
-            yield
-    except (FormulaicError, SyntaxError) as error:
-        reason = str(error).replace(_MARK, "")
-        raise ValueError(f"formula: {formula!r} fails on the columns {list(columns)}: {reason}") from None
-
-
-def _parse(formula: str, names: Collection[str]) -> tuple[Any, bool]:
-    """Return the terms, with an intercept, and whether the formula asked for one."""
-    from formulaic import Formula, SimpleFormula
-    from formulaic.errors import FormulaicError
-    from formulaic.parser.algos import tokenize
-
-    text = _spelled_out(formula, names)
-    operators = "".join(t.token for t in tokenize(text) if t.kind and t.kind.value == "operator")
-    if "~" in operators:
-        raise FormulaicError("give its right-hand side only, without '~'")
-    terms = None if "|" in operators else Formula(f"{text} + 1")
-    if not isinstance(terms, SimpleFormula):
-        raise FormulaicError("'|' is not supported. Join terms with '+', or write an interaction with '*'")
-    return terms, any(str(term) == "1" for term in Formula(text))
-
-
-def _factor_values(factor: Any, frame: pd.DataFrame, state: Any) -> Any:
-    """Evaluate one factor without coding it; None if that fails, which formulaic will then report."""
-    from formulaic.utils.stateful_transforms import stateful_eval
-
-    if factor.eval_method.value != "python":
-        return frame.get(factor.expr)
-    try:
-        return stateful_eval(factor.expr, _functions() | dict(frame.items()), {}, state, None)
-    except Exception:
-        return None
+    return {**TRANSFORMS, "bs": bs, "abs": np.abs}
 
 
 def _categories(values: Any) -> list[Any] | None:
@@ -171,50 +46,140 @@ def _categories(values: Any) -> list[Any] | None:
     return list(pd.unique(np.asarray(values))) if coded else None
 
 
-def _check_size(formula: str, terms: Any, frame: pd.DataFrame) -> None:
-    """Count the matrix's columns before it is built."""
-    remedy = "Use fewer interactions, categories or degrees of freedom."
-    for stated in _WIDTH.findall(formula):
-        limits.enforce(int("".join(stated)), limits.TERMS, "formula", "terms", remedy)
-    widths = {}
-    for factor in {factor for term in terms for factor in term.factors}:
-        values = _factor_values(factor, frame, {})
-        if (categories := _categories(values)) is not None:
-            what = f"categories in {factor.expr.replace(_MARK, '')}"
-            advice = "Drop it if it is an identifier, or use it as a number."
-            limits.enforce(len(categories), limits.CATEGORIES, "formula", what, advice)
-            widths[factor] = max(len(categories) - 1, 1)
-        else:
-            widths[factor] = len(values) if isinstance(values, dict) else np.prod(np.shape(values)[1:])
-    count = sum(np.prod([float(widths[factor]) for factor in term.factors]) for term in terms)
-    limits.enforce(float(count), limits.TERMS, "formula", "terms", remedy)
+class Formula:
+    """A formula bound to the names of its columns. `learn` fixes its categories, knots and centres.
 
+    Attributes
+    ----------
+    has_intercept : bool
+        Whether the formula asks for an intercept. The matrix has one in any case.
+    """
 
-def learn_formula(formula: str, columns: dict[str, Any], n_rows: int) -> tuple[Any, list[str], Array, bool]:
-    """Return formulaic's record of the coding, the terms, the matrix, and whether an intercept was wanted."""
-    frame = _frame(columns, n_rows)
-    with _named_errors(formula, columns):
-        terms, has_intercept = _parse(formula, columns)
-        _check_size(formula, terms, frame)
-        matrix = terms.get_model_matrix(frame, context=_functions(), na_action="ignore")
-    names = [name.replace(_MARK, "") for name in matrix.columns]
-    return matrix.model_spec, names, matrix.to_numpy(dtype=float), has_intercept
+    def __init__(self, text: str, columns: Collection[str]) -> None:
+        from formulaic import Formula as Parsed
+        from formulaic import SimpleFormula
+        from formulaic.errors import FormulaicError
+        from formulaic.parser.algos import tokenize
 
+        self.text, self._columns = text, list(columns)
+        self._rewritten = Rewritten.of(text, columns, _transforms())
+        check_before_evaluating(text, self._rewritten)
+        code = self._rewritten.text
+        with self._named_errors():
+            operators = "".join(t.token for t in tokenize(code) if t.kind and t.kind.value == "operator")
+            if "~" in operators:
+                raise FormulaicError("give its right-hand side only, without '~'")
+            terms = None if "|" in operators else Parsed(f"{code} + 1")
+            if not isinstance(terms, SimpleFormula):
+                raise FormulaicError(
+                    "'|' is not supported. Join terms with '+', or write an interaction with '*'"
+                )
+            self.has_intercept = any(str(term) == "1" for term in Parsed(code))
+        self._terms: Any = terms
+        self._factors = list(dict.fromkeys(factor for term in terms for factor in term.factors))
+        self._spec: Any = None
 
-def formula_matrix(formula: str, spec: Any, columns: dict[str, Any], n_rows: int) -> Array:
-    """Code rows as the fit did."""
-    frame = _frame(columns, n_rows)
-    with _named_errors(formula, columns):
-        for factor in {factor for term in spec.formula for factor in term.factors}:
-            known = spec.encoder_state.get(factor.expr, (None, {}))[1].get("categories")
-            if known is None or factor.eval_method.value != "python":
+    @contextmanager
+    def _named_errors(self) -> Iterator[None]:
+        from formulaic.errors import FormulaicError
+
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except (FormulaicError, SyntaxError, TypeError) as error:
+            # After a blank line formulaic repeats the formula, marked up for a terminal.
+            reason = _TERMINAL_COLOUR.sub("", str(error).partition("\n\n")[0]).rstrip(".")
+            raise ValueError(
+                f"formula: {self.text!r} fails on the columns {self._columns}: "
+                f"{self._rewritten.as_written(reason)}. A heading with spaces, brackets or signs goes in "
+                "backticks, as in '`Stroke (mm)` + load'."
+            ) from None
+
+    def _scope(self, columns: dict[str, Any], n_rows: int) -> tuple[pd.DataFrame, dict[str, Any]]:
+        """Return the columns under their names in the rewritten text, and all else that it may name."""
+        identifiers = self._rewritten.identifiers
+        frame = pd.DataFrame({identifiers[n]: c for n, c in columns.items()}, index=pd.RangeIndex(n_rows))
+        return frame, _transforms() | self._rewritten.literals | {"Q": lambda name: frame[identifiers[name]]}
+
+    @staticmethod
+    def _values(factor: Any, frame: pd.DataFrame, context: dict[str, Any], state: Any) -> Any:
+        """Evaluate one factor without coding it; None if that fails, which formulaic will then report."""
+        from formulaic.utils.stateful_transforms import stateful_eval
+
+        if factor.eval_method.value != "python":
+            return frame.get(factor.expr)
+        try:
+            return stateful_eval(factor.expr, context | dict(frame.items()), {}, state, None)
+        except Exception:
+            return None
+
+    def _check_size(self, frame: pd.DataFrame, context: dict[str, Any]) -> None:
+        """Count the matrix's columns before it is built."""
+        for stated in _WIDTH.findall(self.text):
+            limits.enforce(int("".join(stated)), limits.TERMS, "formula", "terms", _FEWER_TERMS)
+        widths = {}
+        for factor in self._factors:
+            values, name = self._values(factor, frame, context, {}), self._rewritten.as_written(factor.expr)
+            if (categories := _categories(values)) is None:
+                widths[factor] = len(values) if isinstance(values, dict) else np.prod(np.shape(values)[1:])
                 continue
-            values = _factor_values(factor, frame, copy.deepcopy(spec.transform_state))
-            if values is not None:
-                unseen = ~pd.Series(np.asarray(values)).isin(list(known)).to_numpy()
-                where = f"formula: {factor.expr.replace(_MARK, '')}"
-                refuse(where, unseen, "an unseen level", f"The fit knows {list(map(labels.tidy, known))}.")
-        return np.asarray(spec.get_model_matrix(frame, context=_functions()).to_numpy(dtype=float))
+            advice = "Drop it if it is an identifier, or use it as a number."
+            limits.enforce(len(categories), limits.CATEGORIES, "formula", f"categories in {name}", advice)
+            if hidden := [c for c in categories if isinstance(c, str) and c.startswith("__")]:
+                # formulaic takes these for notes of its own, and would leave them out.
+                raise ValueError(f"formula: the categories {hidden} of {name} begin with '__'. Rename them.")
+            widths[factor] = max(len(categories) - 1, 1)
+        count = sum(np.prod([float(widths[factor]) for factor in term.factors]) for term in self._terms)
+        limits.enforce(float(count), limits.TERMS, "formula", "terms", _FEWER_TERMS)
+
+    def learn(
+        self, columns: dict[str, Any], n_rows: int, coding: dict[str, Any] | None = None
+    ) -> tuple[list[str], Array]:
+        """Learn the coding from these rows, or take an earlier `coding`; return the terms and the matrix."""
+        from formulaic import ModelSpec
+        from formulaic.parser.types import Factor
+
+        frame, context = self._scope(columns, n_rows)
+        known: dict[str, Any] = {}
+        if coding is not None:
+            known["transform_state"] = copy.deepcopy(coding["transforms"])
+            known["encoder_state"] = {
+                factor: (Factor.Kind.CATEGORICAL, {"categories": categories})
+                for factor, categories in coding["categories"].items()
+            }
+        with self._named_errors():
+            self._check_size(frame, context)
+            spec = ModelSpec(formula=self._terms, na_action="ignore", **known)  # type: ignore[arg-type]
+            matrix: Any = spec.get_model_matrix(frame, context=context)
+        self._spec = matrix.model_spec
+        terms = self._rewritten.labels(matrix.columns, (factor.expr for factor in self._factors))
+        return terms, matrix.to_numpy(dtype=float)
+
+    @property
+    def coding(self) -> dict[str, Any]:
+        """What `learn` took from the rows, as plain values."""
+        states = {factor: state for factor, (_, state) in self._spec.encoder_state.items()}
+        categories = {f: list(state["categories"]) for f, state in states.items() if "categories" in state}
+        return {"transforms": self._spec.transform_state, "categories": categories}
+
+    def matrix(self, columns: dict[str, Any], n_rows: int) -> Array:
+        """Code rows as the fit did."""
+        frame, context = self._scope(columns, n_rows)
+        categories = self.coding["categories"]
+        with self._named_errors():
+            for factor in self._factors:
+                if factor.expr not in categories or factor.eval_method.value != "python":
+                    continue
+                values = self._values(factor, frame, context, copy.deepcopy(self._spec.transform_state))
+                if values is not None:
+                    known = categories[factor.expr]
+                    refuse(
+                        f"formula: {self._rewritten.as_written(factor.expr)}",
+                        ~pd.Series(np.asarray(values)).isin(known).to_numpy(),
+                        "an unseen level",
+                        f"The fit knows {list(map(labels.tidy, known))}.",
+                    )
+            return np.asarray(self._spec.get_model_matrix(frame, context=context).to_numpy(dtype=float))
 
 
 def mixes_rows(formula: str, whole: Array, code: Callable[[Array], Array]) -> bool:

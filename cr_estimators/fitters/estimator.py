@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from ..data.columns import as_times
+from ..data.formula_guard import reading_from
 from ..storage import documents, files
 
 
@@ -130,9 +131,10 @@ class Stored(BaseEstimator, Generic[S]):
 
     def restore_document(self, arguments: dict[str, Any], fitted: dict[str, Any] | None) -> Self:
         """Become the fitter that a file describes, and check it; internal to ``load``."""
-        self._become(arguments, fitted)
-        if fitted is not None:
-            self._verify()
+        with reading_from("json"):
+            self._become(arguments, fitted)
+            if fitted is not None:
+                self._verify()
         return self
 
     def _become(self, arguments: dict[str, Any], fitted: dict[str, Any] | None) -> None:
@@ -158,5 +160,6 @@ class Stored(BaseEstimator, Generic[S]):
         return self.to_document(portable=False) | {"attributes": attributes}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._become(*documents.read(state))
+        with reading_from("pickle"):
+            self._become(*documents.read(state))
         self.__dict__.update(state["attributes"])

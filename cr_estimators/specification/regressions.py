@@ -102,7 +102,13 @@ class Regression:
 
     @classmethod
     def learn(
-        cls, formula: str | None, acceleration: Any, rows: Covariates, units: Array, check: bool
+        cls,
+        formula: str | None,
+        acceleration: Any,
+        rows: Covariates,
+        units: Array,
+        check: bool,
+        of_shape: bool = False,
     ) -> Regression:
         """Learn the design from the rows, each taken under every stress of its history."""
         reference = at_reference(rows)

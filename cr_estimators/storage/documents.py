@@ -21,13 +21,15 @@ import pandas as pd
 from .. import copulas, families, stress
 from ..data.covariates import Covariates
 from ..data.events import Events
+from ..data.formula_guard import Medium, check_storable
 from ..data.histories import History, Ramp, Steps, column_of
 from ..data.sample import Sample
 from . import validation
-from .formulas import check_formula
 
 LIBRARY = "cr_estimators"
-FORMAT = 2
+FORMAT = 3
+#: The arguments that hold formulas: text, or a dict of texts.
+_FORMULA_ARGUMENTS = ("formula", "ancillary")
 
 
 def _from_format_1(document: dict[str, Any]) -> dict[str, Any]:
@@ -35,8 +37,13 @@ def _from_format_1(document: dict[str, Any]) -> dict[str, Any]:
     return document | {"format": 2}
 
 
+def _from_format_2(document: dict[str, Any]) -> dict[str, Any]:
+    """Format 3 adds files without rows, typed row labels, and fields that older files lack and default."""
+    return document | {"format": 3}
+
+
 #: For each older format, the function that turns a document into the next format.
-MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_format_1}
+MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {1: _from_format_1, 2: _from_format_2}
 
 
 class Value(NamedTuple):
@@ -234,7 +241,9 @@ def write(
 ) -> dict[str, Any]:
     """Return the document of a fitter."""
     if portable:
-        _check_formulas(arguments, fitted)
+        _check_formulas([arguments, {} if fitted is None else fitted["arguments"]], "json")
+    elif fitted is not None:
+        _check_formulas([fitted["arguments"]], "pickle")
     parts = {"arguments": _encode(arguments, portable), "fitted": _encode(fitted, portable)}
     document = {"library": LIBRARY, "format": FORMAT, "class": name} | parts
     return document | {"checksum": _checksum(document)} if portable else document
@@ -273,10 +282,13 @@ def read(document: Any, reader: Reader | None = None) -> tuple[dict[str, Any], d
         (reader or Reader(trusting=True))(document[part]) for part in ("arguments", "fitted")
     )
     if reader is not None:
-        _check_formulas(arguments, fitted)
+        _check_formulas([arguments, {} if fitted is None else fitted["arguments"]], "json")
     return arguments, fitted
 
 
-def _check_formulas(arguments: dict[str, Any], fitted: dict[str, Any] | None) -> None:
-    for given in [arguments] + ([] if fitted is None else [fitted["arguments"]]):
-        check_formula(given.get("formula"))
+def _check_formulas(argument_sets: Sequence[dict[str, Any]], medium: Medium) -> None:
+    """Refuse formulas that would run code, also those that only a later ``fit`` would evaluate."""
+    for given in (arguments.get(name) for arguments in argument_sets for name in _FORMULA_ARGUMENTS):
+        for formula in given.values() if isinstance(given, Mapping) else [given]:
+            if isinstance(formula, str):
+                check_storable(formula, medium)

@@ -111,3 +111,27 @@ def test_formulas_that_are_refused(formula, message):
     x = np.arange(50_000)
     with pytest.raises(ValueError, match=message):
         Fitter(formula=formula).fit(x + 1.0, X={"x": x, "a": x % 150, "b": x % 151, "c": x % 149})
+
+
+@pytest.mark.parametrize(
+    ("formula", "headings", "terms"),
+    [
+        (".", ["0", "1"], ["0", "1"]),
+        ("`1` + `2`", ["1", "2"], ["1", "2"]),
+        (".", ["Intercept", "."], ["`Intercept`", "."]),
+        (None, ["Intercept", "z"], ["`Intercept`", "z"]),
+        ("I(`Stroke (mm)`) + I(µ)", ["Stroke (mm)", "µ"], ["I(`Stroke (mm)`)", "I(µ)"]),
+        ("Q('a (b') + I(`z`)", ["a (b", "z"], ["Q('a (b')", "I(`z`)"]),
+    ],
+)
+def test_any_heading_is_a_column_like_another(formula, headings, terms):
+    model = fit(formula, X.set_axis(headings, axis=1))
+    assert list(model.params_[1, "scale"].index) == ["Intercept", *terms]
+    np.testing.assert_allclose(model.params_, fit(None).params_, rtol=1e-6)
+
+
+@pytest.mark.parametrize("formula", ["Stroke (mm)", "Stroke (mm) + z", "log(Stroke (mm))"])
+def test_a_heading_without_backticks_gets_a_plain_hint(formula):
+    with pytest.raises(ValueError, match="backticks") as refusal:
+        fit(formula, X.rename(columns={"x": "Stroke (mm)"}))
+    assert "\x1b" not in str(refusal.value)

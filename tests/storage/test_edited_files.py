@@ -38,7 +38,7 @@ def saved(tmp_path_factory):
 
 def test_a_new_file_keeps_clusters_and_marks_and_may_be_reformatted(saved):
     model, path, text = saved
-    assert json.loads(text)["format"] == 2
+    assert json.loads(text)["format"] == documents.FORMAT
     path.write_text(json.dumps(json.loads(text), indent=2, sort_keys=True), encoding="utf-16")
     twin = cr.load(path)
     assert twin.summary.equals(model.summary) and twin.state_.sample.censored_labels == ("Runout",)
