@@ -1,0 +1,40 @@
+"""The progress bar of long computations."""
+
+import time
+
+import pytest
+
+from cr_estimators.inference import parallel
+from cr_estimators.inference.parallel import progress_bar
+
+
+def nested_work(progress):
+    with progress_bar(2, "bound", progress), progress_bar(5, "resample") as advance:
+        time.sleep(0.11)
+        advance(1)
+
+
+@pytest.mark.parametrize(
+    ("interactive", "delay", "progress", "shown"),
+    [
+        (True, 0.05, "auto", True),
+        (False, 0.05, "auto", False),
+        (True, 60, "auto", False),
+        (True, 0, False, False),
+    ],
+)
+def test_only_the_outer_bar_of_a_long_interactive_run_appears(
+    monkeypatch, capsys, interactive, delay, progress, shown
+):
+    monkeypatch.setattr(parallel, "_is_interactive", lambda: interactive)
+    monkeypatch.setattr(parallel, "_DELAY", delay)
+    nested_work(progress)
+    printed = capsys.readouterr().err
+    assert ("bound" in printed) == shown and "resample" not in printed
+
+
+def test_an_error_closes_the_bar(capsys):
+    with pytest.raises(KeyError), progress_bar(1, "first", False):
+        raise KeyError
+    with progress_bar(1, "second", True):
+        assert "second" in capsys.readouterr().err
