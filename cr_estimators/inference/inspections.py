@@ -91,7 +91,16 @@ class Inspections:
     @property
     def once(self) -> bool:
         """Whether each unit was seen just once, as in current-status data."""
-        return self._only_first_looks and not self._exact.any()
+        if not self._only_first_looks or self._exact.any():
+            return False
+        # Units that share a schedule, and outlast its only read-out with failures, were seen at that one too.
+        assert self.data.upper is not None
+        found, times, upper = self._found, self.data.durations[0], self.data.upper[0]
+        return not self.schedules or not any(
+            times[rows].max() > upper[rows][found[rows]].max() * (1 + _SAME)
+            for rows in group_rows(self.groups)
+            if found[rows].any()
+        )
 
     def _own(self, lives: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Keep each unit's known inspections, and draw the unknown ones to be like those of other units."""
