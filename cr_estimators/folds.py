@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from sklearn.model_selection import BaseCrossValidator
 
 from .data.columns import as_numbers, as_vector, whole_number
@@ -42,6 +44,13 @@ def deal_clusters(events: Events, cluster: Array, n_splits: int, order: Array) -
     return folds
 
 
+def _joined(labelings: list[Array]) -> Array:
+    """Label the rows so that any two which share a label in either labeling stay together."""
+    first, second = labelings[0], labelings[-1] + labelings[0].max() + 1
+    links = coo_array((np.ones(first.size), (first, second)), shape=(second.max() + 1,) * 2)
+    return connected_components(links, directed=False)[1][first]
+
+
 def _warn_of_heavy_rows(fields: dict[str, Any], events: Events, n_splits: int) -> None:
     """Warn of a row that holds a quarter of a fold, or more than a fold's share of the survivors."""
     ones = np.ones(events.codes.size)
@@ -63,8 +72,8 @@ def _warn_of_heavy_rows(fields: dict[str, Any], events: Events, n_splits: int) -
 class CauseStratifiedKFold(BaseCrossValidator):
     """K folds, among which each cause, each mask and the censored rows are spread evenly.
 
-    If ``y`` has clusters, each stays in one fold. Rows are dealt whole, so apply `expand_units` first to
-    data with weights or removals.
+    Each of the ``groups`` given to ``split``, and each cluster in ``y``, stays in one fold. A row is never
+    divided, so apply `expand_units` first to data with weights or removals.
 
     Parameters
     ----------
@@ -74,7 +83,21 @@ class CauseStratifiedKFold(BaseCrossValidator):
     random_state : int, Generator or None
     censored_label, masked_label
         As in `CopulaCompetingRiskFitter`.
+
+    See Also
+    --------
+    sklearn.model_selection.StratifiedGroupKFold : The same idea for classes.
+
+    Examples
+    --------
+    >>> import cr_estimators as cr
+    >>> y = cr.make_target([1, 2, 3, 4, 5, 6], ["wear", "wear", "crack", "crack", 0, 0])
+    >>> [test.tolist() for _, test in cr.CauseStratifiedKFold(2).split(y, y)]
+    [[0, 2, 4], [1, 3, 5]]
     """
+
+    # With metadata routing on, scikit-learn then passes ``groups`` to ``split``.
+    __metadata_request__split: ClassVar = {"groups": True}
 
     def __init__(
         self,
@@ -116,10 +139,9 @@ class CauseStratifiedKFold(BaseCrossValidator):
                 )
         size = events.codes.size
         order = generator(self.random_state).permutation(size) if self.shuffle else np.arange(size)
-        if "cluster" in fields:
-            folds = deal_clusters(
-                events, read_cluster(as_vector(fields["cluster"], "y")), self.n_splits, order
-            )
+        given = {"y": fields.get("cluster"), "groups": groups}
+        if together := [read_cluster(as_vector(v, name)) for name, v in given.items() if v is not None]:
+            folds = deal_clusters(events, _joined(together), self.n_splits, order)
         else:
             _warn_of_heavy_rows(fields, events, self.n_splits)
             folds = deal(events, self.n_splits, order)
