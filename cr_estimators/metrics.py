@@ -17,18 +17,21 @@ Examples
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from sklearn.utils.metadata_routing import MetadataRequest
 
 from .comparison.candidates import PredictsIncidence, foreign_outcomes, incidence, unwrap
 from .data import labels
 from .data.columns import as_times
+from .data.covariates import split_columns
 from .data.sample import Sample
 from .fitters.base import Fitter
 from .fitters.parametric import ParametricFitter
 from .nonparametric import scores
 from .numerics import Array
+from .results import scoring
 
 __all__ = ["concordance_scorer", "integrated_brier_scorer", "log_likelihood_scorer"]
 
@@ -44,69 +47,104 @@ class _Scored(NamedTuple):
     time_unit: str | None
 
     @classmethod
-    def read(cls, estimator: Any, X: Any, y: Any) -> _Scored:
+    def read(cls, estimator: Any, X: Any, y: Any, weights: Any) -> _Scored:
         model, X = unwrap(estimator, X)
         if isinstance(model, Fitter):
-            outcomes, X = model.read_outcomes(X, y)
+            outcomes, X = model.read_outcomes(X, y, weights)
             return cls(model, X, outcomes, model.state_.sample or outcomes, model.time_unit_)
-        outcomes, training = foreign_outcomes(model, y)
+        outcomes, training = foreign_outcomes(model, y, weights)
         return cls(model, X, outcomes, training or outcomes, outcomes.time_unit)
 
-    def incidence(self, times: Array) -> Array:
-        return incidence(self.model, self.X, times, self.outcomes)
 
-    def risk(self) -> Array:
-        """Rank the rows for failure from any cause."""
-        if isinstance(self.model, Fitter):
-            return np.broadcast_to(self.model.predict(self.X), len(self.outcomes))
-        return -self.incidence(scores.default_times(self.reference))[:, 0].mean(axis=1)
+class _Scorer:
+    """Takes ``sample_weight`` as scikit-learn's own scorers do, with metadata routing on or off."""
+
+    _weight_request: bool | str | None = True
+
+    def _accept_sample_weight(self) -> bool:
+        return True
+
+    def set_score_request(self, *, sample_weight: bool | str | None) -> Self:
+        """Say whether, or under which name, routed weights reach this scorer. By default they do."""
+        self._weight_request = sample_weight
+        return self
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        """Return the request that scikit-learn's routers read."""
+        request = MetadataRequest(owner=type(self).__name__)
+        request.score.add_request(param="sample_weight", alias=self._weight_request)
+        return request
 
 
-@dataclass(frozen=True)
-class _LogLikelihood:
-    def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
+@dataclass(unsafe_hash=True)
+class _LogLikelihood(_Scorer):
+    def __call__(self, estimator: Any, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         fitter, X = unwrap(estimator, X)
         if not isinstance(fitter, ParametricFitter):
             raise ValueError(
                 f"{type(fitter).__name__} has no likelihood of new data. Use integrated_brier_scorer()."
             )
-        return fitter.score(X, y)
+        return fitter.score(X, y, sample_weight=sample_weight)
 
 
-@dataclass(frozen=True)
-class _Concordance:
+@dataclass(unsafe_hash=True)
+class _Concordance(_Scorer):
     cause: Any
     horizon: Any
     weighted: bool
 
-    def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
-        scored = _Scored.read(estimator, X, y)
-        sample, causes = scored.outcomes, list(labels.positions(self.cause, scored.outcomes.causes))
-        horizon = np.inf if self.horizon is None else as_times(self.horizon, "horizon", scored.time_unit)[0]
-        if self.cause is None and self.horizon is None:
-            risk = scored.risk()
-        else:
-            predicted = scored.incidence(np.array([min(horizon, sample.durations.max())]))
-            risk = predicted[:, 1:, 0][:, causes].sum(axis=1)
-        chance = scores.uncensored_chance(scored.reference) if self.weighted else None
-        return scores.concordance(sample, risk, causes, chance, horizon)
+    def __call__(self, estimator: Any, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        model, X, sample, reference, time_unit = _Scored.read(estimator, X, y, sample_weight)
+        scores.require_exact(sample)
+        if sample.entry is not None and (self.weighted or self.cause is not None):
+            raise ValueError(
+                "entry: under delayed entry only Harrell's index for any cause is defined. Use "
+                "concordance_scorer(weighted=False), or integrated_brier_scorer()."
+            )
+        causes = list(labels.positions(self.cause, sample.causes))
+        horizon = np.inf if self.horizon is None else as_times(self.horizon, "horizon", time_unit)[0]
+        chance = scores.uncensored_chance(reference) if self.weighted else None
+        overall, times = (
+            self.cause is None and self.horizon is None,
+            np.array([min(horizon, sample.ends.max())]),
+        )
+        if not isinstance(model, Fitter):
+            times = scores.default_times(reference) if overall else times
+            risk = incidence(model, X, times, sample, causes)[:, 1:][:, causes].sum(axis=1).mean(axis=1)
+            return scores.concordance(sample, risk, causes, chance, horizon)
+
+        def risk_of(rows: Any) -> Array:
+            if overall:
+                return model.predict(rows)
+            return model.predict_cumulative_incidence(rows, times, under_test=True)[:, 1:, 0][:, causes].sum(
+                axis=1
+            )
+
+        return scoring.concordance(model.state_, sample, X, risk_of, causes, chance, horizon)
 
 
-@dataclass(frozen=True)
-class _Brier:
+@dataclass(unsafe_hash=True)
+class _Brier(_Scorer):
     cause: Any
     times: Any
 
-    def __call__(self, estimator: Any, X: Any, y: Any = None) -> float:
-        scored = _Scored.read(estimator, X, y)
-        sample, causes = scored.outcomes, list(labels.positions(self.cause, scored.outcomes.causes))
+    def __call__(self, estimator: Any, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        model, rows, sample, reference, time_unit = _Scored.read(estimator, X, y, sample_weight)
+        scores.require_exact(sample)
+        causes = list(labels.positions(self.cause, sample.causes))
         if self.times is None:
-            times = scores.default_times(scored.reference)
+            times = scores.default_times(reference)
         else:
-            times = np.unique(as_times(self.times, "times", scored.time_unit))
-        chance = scores.uncensored_chance(scored.reference)
-        losses, counts = scores.brier(sample, scored.incidence(times), times, causes, chance)
-        return -float(counts @ losses / counts.sum())
+            times = np.unique(as_times(self.times, "times", time_unit))
+        predicted = incidence(model, rows, times, sample, causes)
+        # A table that holds its own outcomes may hold other columns that follow from them.
+        columns = {} if X is None or y is None else split_columns(X)[0]
+        state = model.state_ if isinstance(model, Fitter) else None
+        weights = scoring.censoring_weights(sample, reference, times, columns, state, rows)
+        counts = sample.unpacked().counts
+        loss, share = (counts @ part for part in scores.brier(sample, predicted, times, causes, weights))
+        scores.require_followed(share)
+        return -float(loss / share)
 
 
 def log_likelihood_scorer() -> Any:

@@ -101,3 +101,34 @@ def test_the_scorers_give_hazardous_own_scores_for_its_boosting():
 )
 def test_a_foreign_model_without_training_data_is_weighted_by_the_scored_data(scorer):
     assert scorer(Foreign().fit(X, Y), X, Y) == pytest.approx(scorer(Fitter().fit(X, Y), X, Y))
+
+
+def test_compare_names_the_candidate_that_it_cannot_take():
+    with pytest.raises(ValueError, match="StandardScaler is none of these"):
+        cr.compare([Fitter(), StandardScaler()], X, Y)
+
+
+def test_comprisks_models_are_scored_by_their_own_incidences():
+    comprisk = pytest.importorskip("comprisk")
+    y = comprisk.Surv.from_arrays(event=Y.event, time=Y.duration)
+    forest = comprisk.CompetingRiskForest(n_estimators=3, mode="reference", random_state=0, n_jobs=1)
+    fine_gray = comprisk.FineGrayRegression(cause=2)
+    # Nobody is censored by time 40, so the Brier score is a plain mean.
+    failed = (Y.event == 2) & (Y.duration <= 40)
+    for model, risk in [
+        (forest.fit(X, y), forest.predict_cif(X, [40.0])[:, 1, 0]),
+        (fine_gray.fit(X, y), fine_gray.predict_cumulative_incidence(X, [40.0])[:, 0]),
+    ]:
+        assert integrated_brier_scorer(2, [40])(model, X, y) == pytest.approx(-np.mean((failed - risk) ** 2))
+        signs = np.sign(risk[failed, None] - risk[None, ~failed])
+        later = np.sign(risk[failed, None] - risk[failed])[
+            Y.duration[failed].to_numpy()[:, None] < Y.duration[failed].to_numpy()
+        ]
+        by_pairs = (np.append(signs, later).mean() + 1) / 2
+        assert concordance_scorer(2, 40, weighted=False)(model, X, y) == pytest.approx(by_pairs, abs=0.005)
+    with pytest.raises(ValueError, match="predicts only cause 2"):
+        integrated_brier_scorer()(fine_gray, X, y)
+    with our_warnings_allowed():
+        candidates = [Fitter(), forest, make_pipeline(StandardScaler(), fine_gray)]
+        table = cr.compare(candidates, X, cr.make_target(DATA.time, DATA.cause), cv=2)
+    assert (table.error == "").all() and table.delta.max() < 0.01

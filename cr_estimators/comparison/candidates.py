@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from ..data.covariates import Covariates
+from ..data.covariates import Covariates, split_columns
 from ..data.forms import Reading, make_target, read_sample, sort_arguments
 from ..data.sample import Sample
 from ..fitters.base import Fitter
 from ..numerics import Array
+from ..results.scoring import held_out_incidence
+from . import comprisk_models
 
 _ROW = "row"
 
@@ -26,9 +28,14 @@ class PredictsIncidence(Protocol):
         """Return survival and each cause's incidence, shape (rows, 1 + causes, times)."""
 
 
+def is_model(estimator: Any) -> bool:
+    """Tell whether an estimator predicts incidences itself."""
+    return isinstance(estimator, PredictsIncidence) or comprisk_models.is_forest(estimator)
+
+
 def last_step(estimator: Any) -> Any:
     """Return the model at the end of any pipelines and searches, as it is before a fit."""
-    while not isinstance(estimator, PredictsIncidence):
+    while not is_model(estimator):
         inner = (
             estimator.steps[-1][1] if hasattr(estimator, "steps") else getattr(estimator, "estimator", None)
         )
@@ -40,7 +47,7 @@ def last_step(estimator: Any) -> Any:
 
 def unwrap(estimator: Any, X: Any = None) -> tuple[PredictsIncidence, Any]:
     """Find the fitted model inside pipelines and searches, and pass X through what comes before it."""
-    while not isinstance(estimator, PredictsIncidence):
+    while not is_model(estimator):
         if hasattr(estimator, "best_estimator_"):
             estimator = estimator.best_estimator_
         elif hasattr(estimator, "steps"):
@@ -48,21 +55,23 @@ def unwrap(estimator: Any, X: Any = None) -> tuple[PredictsIncidence, Any]:
             estimator = estimator[-1]
         else:
             raise ValueError(
-                "These scorers need a fitter from cr_estimators, a model with hazardous's "
+                "These scorers need a fitter from cr_estimators, a model from comprisk, one with hazardous's "
                 f"predict_cumulative_incidence, or a pipeline that ends in one, not {estimator!r}."
             )
     return estimator, X
 
 
-def incidence(model: PredictsIncidence, X: Any, times: Array, outcomes: Sample) -> Array:
-    """Predict for each row of the outcomes, shape (rows, 1 + causes, times)."""
-    shape = (len(outcomes), 1 + len(outcomes.causes), times.size)
+def incidence(model: PredictsIncidence, X: Any, times: Array, outcomes: Sample, causes: list[int]) -> Array:
+    """Predict for each row of the outcomes, shape (rows, 1 + causes, times). Only ``causes`` will be read."""
     if isinstance(model, Fitter):
-        predicted = model.predict_cumulative_incidence(X, times, under_test=True)
-        if len(predicted) not in (1, shape[0]):
-            raise ValueError(f"X: {len(predicted)} rows, but y has {shape[0]}.")
-        return np.broadcast_to(predicted, shape)
-    predicted = np.asarray(model.predict_cumulative_incidence(X, times=times), dtype=float)
+        return held_out_incidence(model.state_, outcomes, X, times)
+    if outcomes.entry is not None:
+        raise ValueError("entry: another library's model cannot be scored under delayed entry.")
+    shape = (len(outcomes), 1 + len(outcomes.causes), times.size)
+    if comprisk_models.is_comprisk(model):
+        predicted = comprisk_models.incidence(model, X, times, outcomes.causes, causes)
+    else:
+        predicted = np.asarray(model.predict_cumulative_incidence(X, times=times), dtype=float)
     name = f"{type(model).__name__}.predict_cumulative_incidence"
     if predicted.shape != shape:
         raise ValueError(
@@ -73,18 +82,18 @@ def incidence(model: PredictsIncidence, X: Any, times: Array, outcomes: Sample) 
     return predicted
 
 
-def foreign_outcomes(model: PredictsIncidence, y: Any) -> tuple[Sample, Sample | None]:
+def foreign_outcomes(model: PredictsIncidence, y: Any, weights: Any = None) -> tuple[Sample, Sample | None]:
     """Read the outcomes that score another library's model, and its training data if it keeps them."""
     if y is None:
         raise ValueError(f"y: it is needed to score a {type(model).__name__}.")
     ids = getattr(model, "event_ids_", None)
-    reading = Reading("auto", "*", None, None, None if ids is None else tuple(np.asarray(ids)[1:].tolist()))
+    causes = comprisk_models.causes(model) if ids is None else tuple(np.asarray(ids)[1:].tolist())
 
-    def read(target: Any) -> Sample:
-        return read_sample(sort_arguments({"y": target})[0], reading)
+    def read(**given: Any) -> Sample:
+        return read_sample(sort_arguments(given)[0], Reading("auto", "*", None, None, causes))
 
     training = getattr(getattr(model, "weighted_targets_", None), "y_train", None)
-    return read(y), None if training is None else read(training)
+    return read(y=y, sample_weight=weights), None if training is None else read(y=training)
 
 
 @dataclass(frozen=True)
@@ -124,9 +133,17 @@ class Wrapped:
         rows = sample.covariates.columns[_ROW]
         return self.X.iloc[rows].reset_index(drop=True) if hasattr(self.X, "iloc") else self.X[rows]
 
-    def fit(self, sample: Sample) -> Any:
-        """Fit a copy to some of the outcomes."""
+    def columns(self) -> dict[str, Array]:
+        """Return the columns of X, for the rows of the outcomes."""
+        return {
+            name: np.asarray(values) for name, values in split_columns(self._rows(self.outcomes))[0].items()
+        }
+
+    def fit(self, sample: Sample, cause: int | None = None) -> Any:
+        """Fit a copy to some of the outcomes; a model of one cause's incidence, to that ``cause``."""
         model = clone(self.estimator, safe=False)
+        if cause is not None:
+            last_step(model).set_params(cause=cause + 1)
         if isinstance(last_step(model), Fitter):
             # Every step that reads labels gets the standard ones, so that no fold is read otherwise.
             marks = {"censored_label": "censored", "masked_label": "*", "time_unit": sample.time_unit}
@@ -145,12 +162,19 @@ class Wrapped:
         if sample.entry is not None or sample.upper is not None:
             raise ValueError("Another library's model takes neither entry nor upper.")
         units = sample.take(np.repeat(np.arange(len(sample)), sample.counts.astype(int)))
+        y = pd.DataFrame({"event": units.events.codes.astype(int), "duration": units.durations})
         model.fit(
             self._rows(units),
-            pd.DataFrame({"event": units.events.codes.astype(int), "duration": units.durations}),
+            comprisk_models.target(y) if comprisk_models.is_comprisk(last_step(model)) else y,
         )
         return model
 
     def held_out(self, training: Sample, test: Sample, times: Array) -> Array:
         """Fit to some of the outcomes, and predict for others."""
-        return incidence(*unwrap(self.fit(training), self._rows(test)), times, test)
+        causes, model = list(range(len(test.causes))), last_step(self.estimator)
+        if not isinstance(model, Fitter):  # it was given the causes as 1, 2, ...
+            test = replace(test, events=replace(test.events, causes=tuple(k + 1 for k in causes)))
+        if comprisk_models.is_of_one_cause(model):
+            fits = [unwrap(self.fit(training, k), self._rows(test)) for k in causes]
+            return np.sum([incidence(*fits[k], times, test, [k]) for k in causes], axis=0)
+        return incidence(*unwrap(self.fit(training), self._rows(test)), times, test, causes)

@@ -4,38 +4,27 @@ from __future__ import annotations
 
 import inspect
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
 from ..data.columns import one_of, whole_number
+from ..data.covariates import Covariates
+from ..data.internal_covariates import at_baseline, internal_columns
 from ..data.sample import Sample
 from ..exceptions import ConvergenceWarning, IdentifiabilityWarning, collecting_notes, warn
 from ..fitters.base import Fitter
 from ..fitters.parametric import ParametricFitter
-from ..folds import deal, deal_clusters
-from ..nonparametric import scores
+from ..nonparametric.censoring_weights import as_features
 from ..numerics import Array, Seed, generator
-from ..results.scoring import log_likelihood
+from ..results.scoring import log_likelihood, warn_of_baseline_values
 from ..states.parametric import Fitted
-from .candidates import PredictsIncidence, Wrapped, incidence, last_step, unwrap
-
-# Rows are split into single units, or into larger lots where there would be more rows than this.
-_MOST_LOTS = 500_000
-
-
-class _Losses(NamedTuple):
-    """Held-out losses, summed over each independent group of units, and the groups' weights."""
-
-    sums: Array
-    weights: Array
-    #: The sum of squares of a group is divided by its number of independent units.
-    copies: Array
+from .candidates import Wrapped, is_model, last_step, unwrap
+from .cross_validation import Predictor, held_out, held_out_losses, within_noise
 
 
 def _name(fitter: Any) -> str:
@@ -57,10 +46,13 @@ def _name(fitter: Any) -> str:
 def _named(fitters: Any) -> dict[Any, Any]:
     given = fitters.values() if isinstance(fitters, Mapping) else fitters
     candidates = list(given) if isinstance(given, Iterable) and not hasattr(given, "fit") else []
-    if not candidates or not all(isinstance(last_step(each), PredictsIncidence) for each in candidates):
+    unfit = [each for each in candidates if not is_model(last_step(each))]
+    if unfit or not candidates:
+        rejected = f" {type(last_step(unfit[0])).__name__} is none of these." if unfit else ""
         raise ValueError(
-            "fitters: give a list of fitters, or a dict of them by name. Models with hazardous's "
-            "predict_cumulative_incidence also count, as do pipelines and searches that end in either."
+            "fitters: give a list of fitters, or a dict of them by name. comprisk's forest and Fine-Gray "
+            "models also count, as do models with hazardous's predict_cumulative_incidence, and pipelines "
+            f"and searches that end in any of them.{rejected}"
         )
     if isinstance(fitters, Mapping):
         return dict(fitters)
@@ -70,71 +62,6 @@ def _named(fitters: Any) -> dict[Any, Any]:
         seen[name := _name(fitter)] += 1
         named[name if seen[name] == 1 else f"{name} ({seen[name]})"] = fitter
     return named
-
-
-def _as_arguments(sample: Sample) -> dict[str, Any]:
-    """Turn a sample back into the arguments of ``fit``."""
-    names = np.empty(len(sample.events.patterns), dtype=object)
-    names[:] = [
-        "censored",
-        *(frozenset(np.array(sample.causes, dtype=object)[p]) for p in sample.events.patterns[1:]),
-    ]
-    X = sample.covariates.frame() if sample.covariates.columns else None
-    given = {
-        "durations": sample.durations,
-        "events": names[sample.events.codes],
-        "X": X,
-        "cluster": sample.cluster,
-    }
-    return given | sample.optional()
-
-
-def _in_lots(sample: Sample) -> Sample:
-    """Give each unit a row of its own, so that every fold holds its share of a row's units."""
-    rows = sample.unpacked()
-    if rows.weights is None or rows.cluster is not None or (rows.weights % 1).any():
-        return rows
-    lots = np.ceil(rows.weights / np.ceil(rows.weights.sum() / _MOST_LOTS)).astype(int)
-    return replace(rows, weights=rows.weights / lots).take(np.repeat(np.arange(len(rows)), lots))
-
-
-def _held_out(fitter: Fitter, training: Sample, test: Sample, times: Array) -> Array:
-    """Fit one of our fitters to some rows, and predict for others."""
-    model = clone(fitter).set_params(censored_label="censored", time_unit=training.time_unit)
-    return incidence(model.fit(**_as_arguments(training)), _as_arguments(test)["X"], times, test)
-
-
-def _held_out_losses(
-    predict: Callable[[Sample, Sample, Array], Array], outcomes: Sample, n_splits: int, seed: int
-) -> _Losses:
-    """Return the integrated Brier losses of the units, each from the fit that held its fold out."""
-    scores.require_exact(outcomes)
-    sample = _in_lots(outcomes)
-    # The folds depend on the outcomes alone, so that candidates that use different columns share them.
-    order = np.lexsort([sample.events.codes, sample.durations])[generator(seed).permutation(len(sample))]
-    if sample.cluster is None:
-        folds = deal(sample.events, n_splits, order)
-    else:
-        folds = deal_clusters(sample.events, sample.cluster, n_splits, order)
-    times, chance, losses = (
-        scores.default_times(sample),
-        scores.uncensored_chance(sample),
-        np.zeros(len(sample)),
-    )
-    for fold in range(n_splits):
-        held = np.flatnonzero(folds == fold)
-        training, test = sample.take(np.flatnonzero(folds != fold)), sample.take(held)
-        if not training.totals()[1 : 1 + len(sample.causes)].all():
-            raise ValueError("a training fold lacks a cause")
-        predicted = predict(training, test, times)
-        losses[held] = np.mean(
-            [scores.brier(test, predicted, times, [k], chance)[0] for k in range(len(sample.causes))], axis=0
-        )
-    if sample.cluster is not None:
-        weights = np.bincount(sample.cluster, sample.counts)
-        return _Losses(np.bincount(sample.cluster, losses * sample.counts), weights, np.ones(weights.size))
-    whole = not (outcomes.counts % 1).any()
-    return _Losses(losses * sample.counts, sample.counts, sample.counts if whole else np.ones(len(sample)))
 
 
 def _criteria(fitted: Fitted) -> dict[str, float]:
@@ -148,43 +75,61 @@ def _criteria(fitted: Fitted) -> dict[str, float]:
     return {"n_parameters": count, "log_likelihood": value} | criteria
 
 
-def _assess(
-    candidate: Any, arguments: dict[str, Any], like: Fitter | None, n_splits: int, seed: int
-) -> dict[str, Any]:
-    """Fit one candidate; what goes wrong is written in its row."""
+def _fit(candidate: Any, arguments: dict[str, Any], like: Fitter | None) -> dict[str, Any]:
+    """Fit one candidate to all the data; what goes wrong is written in its row."""
     row: dict[str, Any] = {"fitter": None, "error": None, "warnings": "", "losses": None}
-    predict: Callable[[Sample, Sample, Array], Array]
     with collecting_notes() as notes:
         try:
             if isinstance(candidate, Fitter):
                 fitted = clone(candidate).fit(**arguments)
-                predict, outcomes = partial(_held_out, candidate), fitted.state_.data
+                outcomes = fitted.state_.data
+                row |= {"predict": partial(held_out, candidate), "columns": outcomes.covariates.columns}
             else:
                 wrapped = Wrapped.read(candidate, arguments, like)
-                fitted, predict, outcomes = wrapped.fit(wrapped.outcomes), wrapped.held_out, wrapped.outcomes
+                fitted, outcomes = wrapped.fit(wrapped.outcomes), wrapped.outcomes
+                row |= {"predict": wrapped.held_out, "columns": wrapped.columns()}
         except ValueError as error:
             return row | {"error": error}
-        row |= {"fitter": fitted, "warnings": " ".join(dict.fromkeys(note.message for note in notes))}
+        row |= {"fitter": fitted, "outcomes": outcomes}
+        row["warnings"] = " ".join(dict.fromkeys(note.message for note in notes))
         if isinstance(model := unwrap(fitted)[0], Fitter):
             row["tau"] = model.state_.tau
             if isinstance(model.state_, Fitted):
                 row |= _criteria(model.state_) | {"state": model.state_}
-        try:
-            if n_splits:
-                losses = row["losses"] = _held_out_losses(predict, outcomes, n_splits, seed)
-                row["brier"] = losses.sums.sum() / losses.weights.sum()
-        except ValueError as error:
-            row["error"] = ValueError(f"Cross-validation failed: {error}")
     return row
 
 
-def _within_noise(losses: _Losses | None, best: _Losses) -> bool:
-    """Tell whether a candidate's excess loss over the best is within two of its standard errors."""
-    if losses is None:
-        return False
-    excess, total = losses.sums - best.sums, losses.weights.sum()
-    mean = excess.sum() / total
-    return bool(mean <= 2 * np.sqrt(((excess - mean * losses.weights) ** 2 / losses.copies).sum()) / total)
+def _cross_validate(
+    predict: Predictor, outcomes: Sample, features: list[Array], n_splits: int, seed: int
+) -> dict[str, Any]:
+    """Return what the folds add to a candidate's row. Their fits' warnings repeat those of the whole fit."""
+    with collecting_notes():
+        try:
+            losses = held_out_losses(predict, outcomes, features, n_splits, seed)
+        except ValueError as error:
+            return {"error": ValueError(f"Cross-validation failed: {error}")}
+    return {"losses": losses, "brier": losses.sums.sum() / losses.weights.sum()}
+
+
+def _add_brier_scores(rows: list[dict[str, Any]], n_splits: int, seed: int, n_jobs: int | None) -> None:
+    """Score the fitted candidates. Censoring may depend on any column that one of them uses."""
+    from joblib import Parallel, delayed
+
+    rows = [row for row in rows if row["fitter"] is not None and row["error"] is None]
+    exact = [row for row in rows if row["outcomes"].upper is None]
+    columns = {name: values for row in exact for name, values in row["columns"].items()}
+    if exact:
+        ends = exact[0]["outcomes"].ends
+        used = Covariates(columns, ends.size)
+        if internal := internal_columns(used, ends):
+            warn_of_baseline_values(internal)
+            columns = at_baseline(used, internal).columns
+    features = as_features(columns[name] for name in sorted(columns))
+    scored = Parallel(n_jobs=n_jobs)(
+        delayed(_cross_validate)(row["predict"], row["outcomes"], features, n_splits, seed) for row in rows
+    )
+    for row, found in zip(rows, scored):
+        row |= found
 
 
 def _warn_if_incomparable(fits: Sequence[Fitted]) -> None:
@@ -252,11 +197,11 @@ def compare(
     arguments = inspect.signature(Fitter.fit).bind(None, *args, **kwargs).arguments
     del arguments["self"]
     like = next((model for model in map(last_step, named.values()) if isinstance(model, Fitter)), None)
-    rows = Parallel(n_jobs=n_jobs)(
-        delayed(_assess)(f, arguments, like, n_splits, seed) for f in named.values()
-    )
+    rows = Parallel(n_jobs=n_jobs)(delayed(_fit)(f, arguments, like) for f in named.values())
     if all(row["fitter"] is None for row in rows) and len({str(row["error"]) for row in rows}) == 1:
         raise rows[0]["error"]
+    if n_splits:
+        _add_brier_scores(rows, n_splits, seed, n_jobs)
     columns = ["tau", "n_parameters", "log_likelihood", "AIC", "BIC", "brier"]
     table = pd.DataFrame(
         [[row.get(c, np.nan) for c in columns] for row in rows], pd.Index(list(named), name="model"), columns
@@ -264,7 +209,7 @@ def compare(
     table["delta"] = table[criterion] - table[criterion].min()
     if criterion == "brier" and table["brier"].notna().any():
         best = rows[int(np.nanargmin(table["brier"]))]["losses"]
-        table["tied"] = [_within_noise(row["losses"], best) for row in rows]
+        table["tied"] = [within_noise(row["losses"], best) for row in rows]
     else:
         _warn_if_incomparable([row["state"] for row in rows if "AIC" in row])
         table["tied"] = table["delta"] < 2

@@ -12,7 +12,6 @@ from sklearn.utils import Tags
 from ..data.forms import Reading, read_sample
 from ..data.sample import Sample
 from ..exceptions import NotAvailableError, announce
-from ..nonparametric.scores import concordance
 from ..numerics import Array
 from ..plotting.curves import plot_curve, plot_incidence
 from ..plotting.effects import plot_partial_effects
@@ -20,7 +19,7 @@ from ..results import predictions
 from ..results.estimates import Estimates
 from ..results.levels import significance
 from ..results.residuals import residuals
-from ..results.scoring import Scored, read_scored
+from ..results.scoring import Scored, concordance, read_scored
 from ..states.interface import State
 from .estimator import Display, Stored
 
@@ -237,10 +236,7 @@ class Fitter(Estimates, Stored[S]):
         return self._concordance(state.data, state.data.covariates.frame() if state.needs_rows else None)
 
     def _concordance(self, sample: Sample, X: Any) -> float:
-        risk = self.predict(X)
-        if X is not None and risk.size != len(sample):
-            raise ValueError(f"X: {risk.size} rows, but y has {len(sample)}.")
-        return concordance(sample, np.broadcast_to(risk, len(sample)))
+        return concordance(self.state_, sample, X, self.predict)
 
     def _without_covariates(self) -> None:
         if self.state_.needs_rows:

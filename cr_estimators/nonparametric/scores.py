@@ -5,29 +5,23 @@ from __future__ import annotations
 import numpy as np
 
 from ..data.sample import Sample
-from ..numerics import Array, quiet
+from ..numerics import Array
+from .censoring_weights import Weights, inverse_chance
 from .product_limit import RiskTable, StepFunction
 
+# Risks closer than this are tied, as in scikit-survival.
 _TIE = 1e-8
 
 
 def require_exact(sample: Sample) -> None:
-    """Refuse data on which these scores are not defined."""
-    for name in ("upper", "entry"):
-        if getattr(sample, name) is not None:
-            raise ValueError(
-                f"{name}: this score needs exact times from age 0. Use the fitter's own score method instead."
-            )
+    """Refuse failures that are known only to an interval."""
+    if sample.upper is not None:
+        raise ValueError("upper: this score needs exact times. Use the fitter's own score method instead.")
 
 
 def uncensored_chance(sample: Sample) -> StepFunction:
     """Estimate the chance that a unit is still under observation at each time."""
     return RiskTable.of_system(sample).censoring()
-
-
-def _inverse(chance: StepFunction, times: Array) -> Array:
-    """Return censoring weights; past the end of the follow-up, the last one that exists."""
-    return 1 / np.maximum(chance(times), chance.values[chance.values > 0].min(initial=1.0))
 
 
 def _weight_below(keys: Array, weights: Array, counts: Array, limits: Array) -> Array:
@@ -70,11 +64,10 @@ def concordance(
 
     It is compared with units that lasted longer, and with those that another cause took first (Wolbers
     et al. 2014). With the ``chance`` of being uncensored, pairs are weighted by its inverse (Uno); without,
-    this is Harrell's index. A failure masked between these causes and others counts as censored. Harrell's
-    index for any cause also takes delayed entry: a failure is compared with the units then at risk.
+    this is Harrell's index. A failure masked between these causes and others counts as censored. With
+    delayed entry, a failure is compared with the rows then at risk.
     """
-    if chance is not None or causes is not None or sample.upper is not None:
-        require_exact(sample)
+    require_exact(sample)
     sample, risk = sample.unpacked(), risk[sample.unpacked_rows()]
     patterns, times = sample.events.patterns, sample.durations
     chosen = np.isin(np.arange(patterns.shape[1]), range(patterns.shape[1]) if causes is None else causes)
@@ -83,7 +76,7 @@ def concordance(
         for part in (chosen, ~chosen)
     )
     own, other = inside & ~outside, outside & ~inside
-    inverse = np.ones(times.size) if chance is None else _inverse(chance, times)
+    inverse = np.ones(times.size) if chance is None else inverse_chance(chance, times)
     ranks = 2 * np.unique(times, return_inverse=True)[1]
     weights = sample.counts[own] * inverse[own]
     tally = _pairs(
@@ -95,7 +88,9 @@ def concordance(
     if sample.entry is not None:
         late = sample.entry > 0
         limits = np.nextafter(-times[own], np.inf)
-        tally -= _pairs(-sample.entry[late], risk[late], sample.counts[late], limits, risk[own], weights)
+        tally -= _pairs(
+            -sample.entry[late], risk[late], sample.counts[late], limits, risk[own], weights * inverse[own]
+        )
     if not tally[1] > 1e-12 * weights.sum() * sample.counts.sum():
         raise ValueError(
             "No pair of units can be compared, as these data have no such failure. Use fewer folds."
@@ -112,26 +107,43 @@ def default_times(sample: Sample) -> Array:
     return np.unique(np.linspace(ends[0], ends[1], 50))
 
 
-@quiet
-def brier(
-    sample: Sample, predicted: Array, times: Array, causes: list[int], chance: StepFunction
-) -> tuple[Array, Array]:
-    """Return each unit's Brier loss averaged over time, and how many units have it.
+def cause_shares(sample: Sample) -> Array:
+    """Share each kind of ending among the causes, shape (patterns, causes).
 
-    It scores the chance of having failed from the causes, given incidences of shape (rows, 1 + causes,
-    times). A masked failure is shared among its causes in proportion to how often each is seen alone.
+    A masked failure is shared in proportion to how often each of its causes is seen alone.
     """
-    require_exact(sample)
-    sample, predicted = sample.unpacked(), predicted[sample.unpacked_rows()]
     patterns = sample.events.patterns
     seen = patterns * (sample.totals()[1 : patterns.shape[1] + 1] + 1e-9)
-    share = np.nan_to_num(seen[:, causes].sum(axis=1) / seen.sum(axis=1))[sample.events.codes, None]
-    risk = predicted[:, 1:][:, causes].sum(axis=1)
-    failed = (sample.durations[:, None] <= times) & (sample.events.codes > 0)[:, None]
-    losses = (
-        failed
-        * (share * (1 - risk) ** 2 + (1 - share) * risk**2)
-        * _inverse(chance, sample.durations)[:, None]
-    )
-    losses += (sample.durations[:, None] > times) * risk**2 * _inverse(chance, times)
-    return losses[:, 0] if times.size == 1 else np.trapezoid(losses, times) / np.ptp(times), sample.counts
+    return seen / np.maximum(seen.sum(axis=1, keepdims=True), 1e-300)
+
+
+def failed_by(units: Sample, times: Array, causes: list[int]) -> Array:
+    """Return how much of each unit had failed from the causes by each time, shape (units, times)."""
+    shares = cause_shares(units)[:, causes].sum(axis=1)[units.events.codes]
+    return shares[:, None] * (units.durations[:, None] <= times)
+
+
+def _time_average(values: Array, times: Array) -> Array:
+    return values[:, 0] if times.size == 1 else np.trapezoid(values, times) / np.ptp(times)
+
+
+def brier(
+    sample: Sample, predicted: Array, times: Array, causes: list[int], weights: Weights
+) -> tuple[Array, Array]:
+    """Return each unit's Brier loss (Graf et al. 1999) and its share of the times, both averaged over time.
+
+    It scores the chance of having failed from the causes, given incidences of shape (rows, 1 + causes,
+    times). The units are the rows of ``sample.unpacked()``. The score is the ratio of the two sums.
+    """
+    risk = predicted[:, 1:][:, causes].sum(axis=1)[sample.unpacked_rows()]
+    failed = failed_by(sample.unpacked(), times, causes)
+    losses = weights.inverse * (failed * (1 - risk) ** 2 + (1 - failed) * risk**2)
+    return _time_average(losses, times), _time_average(1.0 * weights.eligible, times)
+
+
+def require_followed(share: float) -> None:
+    """Refuse a score at times that no unit was followed to."""
+    if not share > 0:
+        raise ValueError(
+            "times: no unit was under observation at any of them. Take times inside the follow-up."
+        )
