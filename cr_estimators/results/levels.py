@@ -9,7 +9,7 @@ import numpy as np
 
 from ..data.columns import one_of
 from ..exceptions import ConvergenceWarning, warn
-from ..numerics import Array
+from ..numerics import Array, formatting
 
 
 def significance(alpha: Any) -> float:
@@ -21,7 +21,7 @@ def significance(alpha: Any) -> float:
 
 def level_name(alpha: float) -> str:
     """Name the level of bounds, as in 95%."""
-    return f"{100 * (1 - alpha):g}%"
+    return formatting.percent(1 - alpha)
 
 
 def report_too_few(count: int, alpha: float) -> None:
