@@ -51,7 +51,7 @@ class Block:
         scores = np.zeros((batch, self.n_rows, self.size))
         for i, entry in derivatives.jet.gradient.items():
             affine = self.affines[i]
-            scores[:, :, affine.columns] += _spread(entry, scores.shape[:2])[:, :, None] * affine.matrix
+            scores[:, :, affine.columns] += _broadcast(entry, scores.shape[:2])[:, :, None] * affine.matrix
         return scores
 
     def reduce(self, derivatives: RowDerivatives, batch: int) -> tuple[Array, Array]:
@@ -63,9 +63,9 @@ class Block:
                 derivatives.add_square(vector, factor)
         gradient, hessian = np.zeros((batch, len(to_x))), np.zeros((batch, len(to_x), len(to_x)))
         for i, entry in jet.gradient.items():
-            gradient[:, places[i]] = _spread(entry, full) @ columns[i]
+            gradient[:, places[i]] = _broadcast(entry, full) @ columns[i]
         for (i, j), entry in jet.hessian.items():
-            entry, left, right = _spread(entry, full), columns[i], columns[j]
+            entry, left, right = _broadcast(entry, full), columns[i], columns[j]
             if self._plain[i] or self._plain[j]:
                 part = (entry @ right)[:, None, :] if self._plain[i] else (entry @ left)[:, :, None]
             elif batch > 1 and left.size * right.shape[1] < 2**20:
@@ -81,8 +81,8 @@ class Block:
             if len(vector) > _FEW:
                 stack = np.zeros((batch, len(to_x), self.n_rows))
                 for i, entry in vector.items():
-                    stack[:, places[i]] = _spread(entry, full)[:, None, :] * columns[i].T
-                hessian += (stack * _spread(factor, full)[:, None, :]) @ stack.transpose(0, 2, 1)
+                    stack[:, places[i]] = _broadcast(entry, full)[:, None, :] * columns[i].T
+                hessian += (stack * _broadcast(factor, full)[:, None, :]) @ stack.transpose(0, 2, 1)
         return gradient @ to_x, to_x.T @ hessian @ to_x
 
     @cached_property
@@ -90,7 +90,7 @@ class Block:
         return [len(affine.matrix) == 1 for affine in self.affines]
 
 
-def _spread(entry: Any, shape: tuple[int, int]) -> Array:
+def _broadcast(entry: Any, shape: tuple[int, int]) -> Array:
     if getattr(entry, "size", 0) == shape[0] * shape[1]:
         return entry.reshape(shape)
     return entry + np.zeros(shape)

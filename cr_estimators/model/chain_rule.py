@@ -90,7 +90,7 @@ class Outcomes:
     log_mask: Array | None
 
 
-class _Blame:
+class _AllowedCauses:
     """The sum over the causes that a row allows: its value, and each cause's share of the failures."""
 
     def __init__(self, rows: Outcomes, rates: Sequence[Array], result: RowDerivatives) -> None:
@@ -106,28 +106,28 @@ class _Blame:
         self._shares = [np.exp(rate - log_sum) for rate in allowed]
         self.failures = [share * rows.failures for share in self._shares]
         # Where the cause is known, the squares cancel; leaving them out there keeps the digits.
-        self._in_doubt = rows.failures - rows.allowed.sum(axis=0)
+        self._masked_failures = rows.failures - rows.allowed.sum(axis=0)
         result.jet.value = result.jet.value + log_sum * rows.failures
-        result.outer_products.append((-self._in_doubt, self._gradient))
+        result.outer_products.append((-self._masked_failures, self._gradient))
 
-    def add_doubt(self, k: int, rate_gradient: Gradient) -> None:
+    def add_masked(self, k: int, rate_gradient: Gradient) -> None:
         """Add the terms that a mask brings, given grad(rate_k)."""
-        self._result.add_square(rate_gradient, self._shares[k] * self._in_doubt)
+        self._result.add_square(rate_gradient, self._shares[k] * self._masked_failures)
         _add_scaled(self._gradient, rate_gradient, self._shares[k])
 
 
 def independent_causes(rows: Outcomes, margins: Sequence[tuple[Jet, Jet]]) -> RowDerivatives:
     """Differentiate where G is the identity, so that outer(joined) is -n times the sum of the H_k."""
     result = RowDerivatives(Jet(-rows.failures * rows.log_time, {}, {}))
-    blame = _Blame(rows, [curve.value + slope.value for curve, slope in margins], result)
-    for k, ((curve, slope), failures) in enumerate(zip(margins, blame.failures)):
+    causes = _AllowedCauses(rows, [curve.value + slope.value for curve, slope in margins], result)
+    for k, ((curve, slope), failures) in enumerate(zip(margins, causes.failures)):
         expected = rows.alive * np.exp(curve.value)
         result.jet.value = result.jet.value - expected
         result.add_scaled(curve, failures - expected)
         result.add_square(curve.gradient, -expected)
         result.add_scaled(slope, failures)
-        if blame.masked:
-            blame.add_doubt(k, (curve + slope).gradient)
+        if causes.masked:
+            causes.add_masked(k, (curve + slope).gradient)
     return result
 
 
@@ -172,9 +172,9 @@ def dependent_causes(
 
     log_shares = [part.value - joined for part, _ in generated]
     rates = [share + g[1].value + m[1].value for share, g, m in zip(log_shares, generated, margins)]
-    blame, joined_gradient = _Blame(rows, rates, result), Gradient()
+    causes, joined_gradient = _AllowedCauses(rows, rates, result), Gradient()
     for k, ((curve, slope), (part, part_slope)) in enumerate(zip(margins, generated)):
-        failures, share = blame.failures[k], np.exp(log_shares[k])
+        failures, share = causes.failures[k], np.exp(log_shares[k])
         # This cause's block, first in its curve and the strength, and then in the locals.
         block, through_joined = RowDerivatives(Jet(None, {}, {})), outer_slope * share
         block.add_scaled(part, failures + through_joined)
@@ -186,10 +186,10 @@ def dependent_causes(
         _add_strength(result, block.jet, curve.gradient, last)
         shared = {variable: times(share, entry) for variable, entry in part.gradient.items()}
         _add_scaled(joined_gradient, _through(shared, curve, last), 1.0)
-        if blame.masked:
+        if causes.masked:
             rate_gradient = _through((part + part_slope).gradient, curve, last)
             _add_scaled(rate_gradient, slope.gradient, 1.0)
-            blame.add_doubt(k, rate_gradient)
+            causes.add_masked(k, rate_gradient)
     result.outer_products.append((outer.jet.hessian[_INPUT, _INPUT] - outer_slope, joined_gradient))
     _add_strength(result, outer.jet, joined_gradient, last)
     return result

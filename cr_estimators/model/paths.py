@@ -16,6 +16,7 @@ import numpy as np
 
 from ..numerics import Array, Number, quiet
 from ..numerics.jet import times, total
+from ..numerics.quadrature import gauss_legendre
 from ..numerics.tables import last_below
 
 #: A time this close to a change, in relative terms, is at it, and so belongs to the earlier segment.
@@ -78,8 +79,7 @@ class Paths:
     @cached_property
     def rule(self) -> tuple[Array, Array]:
         """The nodes and weights on (0, 1) by which a segment is integrated."""
-        nodes, weights = np.polynomial.legendre.leggauss(len(self.polynomials))
-        return (nodes + 1) / 2, weights / 2
+        return gauss_legendre(len(self.polynomials))
 
     def of(self, table: Array, path: Array, segment: Array) -> Array:
         """Read a table of shape (..., paths, segments) at each place."""

@@ -1,8 +1,8 @@
 """The scale on which the solver moves: the map y = matrix x + offset, from its point to the coefficients.
 
-For a local that is base + z . slopes, with ``mean`` and ``spread`` those of the regressors z:
+For a local that is base + z . slopes, with the ``mean`` and standard ``deviation`` of the regressors z:
 
-    slopes = x[slopes] / spread
+    slopes = x[slopes] / deviation
     base   = x[base] + origin - mean . slopes
 
 So x[base] is the local at the mean regressors, less an ``origin``, which for a log scale is a typical log
@@ -43,7 +43,7 @@ class _Scaling:
         return [j for j in index if self.coefficients[j].role != "slope" and self.coefficients[j].free]
 
     def _standardise(self, predictor: Predictor, centred: bool) -> tuple[Array, float]:
-        """Divide the slopes by their spreads; return mean . slopes as a line in x, or 0 if not centred."""
+        """Standardise the slopes; return mean . slopes as a line in x, or 0 if not centred."""
         regression, line, constant = predictor.regression, np.zeros(self.matrix.shape[1]), 0.0
         for term, key in enumerate(predictor.keys, predictor.first):
             j, mean = self.position[key], regression.mean[term]
@@ -51,10 +51,10 @@ class _Scaling:
                 continue
             if j not in self._scaled:
                 self._scaled.add(j)
-                spread = np.sqrt(regression.covariance[term, term] + (0.0 if centred else mean**2)) or 1.0
-                self.matrix[j] = self.identity[j] / spread
+                deviation = np.sqrt(regression.covariance[term, term] + (0.0 if centred else mean**2)) or 1.0
+                self.matrix[j] = self.identity[j] / deviation
                 if self.coefficients[j].may_diverge:
-                    reach = max(1.0, regression.farthest[term] / spread)
+                    reach = max(1.0, regression.farthest[term] / deviation)
                     self.coefficients[j] = replace(self.coefficients[j], reach=reach)
             if centred:
                 line, constant = line + mean * self.matrix[j], constant + mean * self.offset[j]
