@@ -1,4 +1,4 @@
-"""Archimedean copulas, usable alone or as the dependence of a fitter.
+"""Copulas, usable alone or as the dependence of a fitter.
 
 Examples
 --------
@@ -12,10 +12,21 @@ from __future__ import annotations
 
 from typing import Any
 
+from ..exceptions import IdentifiabilityWarning, Note
 from .archimedean import AMH, Clayton, Frank, Gumbel, Independence, Joe, Pareto
-from .base import Copula
+from .base import ArchimedeanCopula, Copula
 
-__all__ = ["AMH", "Clayton", "Copula", "Frank", "Gumbel", "Independence", "Joe", "Pareto"]
+__all__ = [
+    "AMH",
+    "ArchimedeanCopula",
+    "Clayton",
+    "Copula",
+    "Frank",
+    "Gumbel",
+    "Independence",
+    "Joe",
+    "Pareto",
+]
 
 BUILT_IN: dict[str, type[Copula]] = {
     family.__name__.lower(): family for family in (Independence, Clayton, Pareto, Gumbel, Frank, AMH, Joe)
@@ -33,3 +44,16 @@ def as_copula(copula: Any, tau: float | None = None, theta: float | None = None)
     if copula.theta is not None:
         raise ValueError(f"copula: {copula!r} already fixes the dependence, so leave out tau and theta.")
     return type(copula)(theta, tau=tau)
+
+
+def one_cause_notes(copula: Copula, n_causes: int) -> list[Note]:
+    """Say that a stated or estimated dependence is ignored, if there is only one cause."""
+    if n_causes != 1 or copula.tau == 0:
+        return []
+    ignored = "the copula is ignored" if copula.tau is None else f"tau = {copula.tau:.3g} is ignored"
+    text = (
+        f"There is one cause, so there is no dependence between causes; {ignored}, and censoring is taken "
+        "as independent. To let censoring depend on the life, give those rows a cause of their own. "
+        "Otherwise leave out the copula and its tau."
+    )
+    return [Note(text, IdentifiabilityWarning)]

@@ -13,7 +13,7 @@ from ..numerics.jet import is_traced, raw
 from ..numerics.ranges import LINE, Range
 from ..numerics.special import Pair, complement, hazard_to_odds, log_cdf, odds_to_hazard, softplus
 from . import frank_closed_form
-from .base import Copula
+from .base import ArchimedeanCopula
 
 # Added to a theta of 0 so that its log is finite; the copula is then independence to rounding error.
 _FLOOR = 1e-30
@@ -46,7 +46,7 @@ def _odds_polynomial(order: int, power: float = 0.0) -> Array:
     return coefficients
 
 
-class Independence(Copula):
+class Independence(ArchimedeanCopula):
     """Independent causes: phi(u) = -log u. It has no parameter, and its tau is 0."""
 
     def __init__(self, theta: float | None = None, *, tau: float | None = None) -> None:
@@ -72,7 +72,7 @@ class Independence(Copula):
         return -np.exp(joined)
 
 
-class Clayton(Copula):
+class Clayton(ArchimedeanCopula):
     """phi(u) = (u^-theta - 1) / theta, theta >= 0. Long lives go together. Parameters as in `Copula`."""
 
     @classmethod
@@ -120,7 +120,7 @@ class Pareto(Clayton):
         return np.log1p(0.5 / theta)
 
 
-class _Power(Copula):
+class _Power(ArchimedeanCopula):
     """A family whose theta is 1 at independence."""
 
     theta_range = Range(1.0)
@@ -190,7 +190,7 @@ class Joe(_Power):
         return index * log_cdf(joined) + polynomial - strength
 
 
-class AMH(Copula):
+class AMH(ArchimedeanCopula):
     """Ali-Mikhail-Haq: phi(u) = log((1 - theta (1 - u)) / u), -1 <= theta < 1. Parameters as in `Copula`.
 
     Its tau lies between -0.18 and 1/3.
@@ -247,7 +247,7 @@ class AMH(Copula):
         )
 
 
-class Frank(Copula):
+class Frank(ArchimedeanCopula):
     """phi(u) = -log(expm1(-theta u) / expm1(-theta)), any theta. Parameters as in `Copula`.
 
     Negative dependence is possible between two causes only.

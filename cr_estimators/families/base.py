@@ -21,7 +21,9 @@ from ..numerics.roots import LOG_LIMIT, solve_rising
 from ..numerics.special import Pair
 from ..numerics.tracing import elementwise_grad
 
-_TINY = 1e-300
+#: Added to a direct formula's H and hazard, so that their logs keep finite derivatives where they underflow.
+HAZARD_FLOOR = 1e-150
+_HAZARD_CEILING = 1e300
 
 
 @quiet
@@ -248,9 +250,10 @@ class Family:
         age = age + (np.clip(raw(age), -LOG_LIMIT, LOG_LIMIT) - raw(age) + np.zeros(full))
         t = _as_typed(anp.exp(age)) if self.is_unit_bound else anp.exp(age)
         cumulative, hazard = self._hazards(t, [natural.get(p.name, 1.0) for p in self.parameters])
-        # The floor keeps logs and their second derivatives finite where a direct formula underflows.
-        log_cumulative = anp.log(anp.minimum(cumulative + _TINY**0.5, 1 / _TINY))
-        return log_cumulative, anp.log(anp.minimum(hazard + _TINY**0.5, 1 / _TINY)) + age - log_cumulative
+        log_cumulative = anp.log(anp.minimum(cumulative + HAZARD_FLOOR, _HAZARD_CEILING))
+        return log_cumulative, anp.log(
+            anp.minimum(hazard + HAZARD_FLOOR, _HAZARD_CEILING)
+        ) + age - log_cumulative
 
     def log_age(self, log_hazard: Array, *shapes: Array) -> Array:
         """Invert `log_curve`."""

@@ -101,7 +101,12 @@ def by_autograd(
     exact, groups = isinstance(rows, PointRows), [moving]
     if rows.separate(model):
         groups = [[j for j in slots.all if j in moving] for slots in model.slots]
-    elif isinstance(rows, PointRows) and len(moving) > _MOST_PASSES and len(model.margins) > 2:
+    elif (
+        isinstance(rows, PointRows)
+        and model.archimedean
+        and len(moving) > _MOST_PASSES
+        and len(model.margins) > 2
+    ):
         return _margin_by_margin(model, rows, local, moving, full)
     return RowDerivatives(
         _differentiate(lambda numbers: rows.terms(model, numbers), local, groups, full, exact)

@@ -23,7 +23,7 @@ import numpy as np
 
 from ..families import Family
 from ..numerics import Array, Number
-from ..numerics.jet import log_sum_exp_leading, raw, rearranged, through_jets
+from ..numerics.jet import capped, log_sum_exp_leading, raw, rearranged, through_jets
 from ..numerics.roots import LOG_LIMIT, solve_rising
 from ..numerics.special import Pair
 from ..numerics.tables import last_below, runs
@@ -31,6 +31,11 @@ from .paths import Paths, Place
 
 #: Integrals over time follow about so many segments of a cycle one by one, and average the later cycles.
 _FOLLOWED = 1024
+# The smallest number whose log has a finite second derivative. It may stand in for a sum that is smaller, but
+# is never divided by one.
+_TINY = 1e-150
+# At this log H survival is long since 0, and sums of H are still finite.
+_LOG_CERTAIN = 300.0
 
 
 class Locals(NamedTuple):
@@ -261,7 +266,7 @@ class Exposure(_Changing):
             )
             mean = _where(late, line, mean + cycle.whole * (place.cycles / time))
             log_now = _where(late, np.log(cycle.mean + ~late), log_now)
-        return np.log(mean), log_now
+        return np.log(capped(mean, _TINY, np.inf)), log_now
 
     def margin(self, family: Family, local: Locals, log_time: Array) -> Pair:
         """Return log H, and the log of its slope in log time."""
@@ -303,7 +308,7 @@ class ChangingHazard(_Changing):
 
         H(t) = H(lead) + mean (H0(t) - H0(lead)) + h0(t) (D(t) - mean D) + h0(lead) mean D
 
-    up to terms in the squared ratio of the period to the age.
+    up to terms in the squared relative change of h0 over one period.
     """
 
     _sign = 1.0
@@ -320,7 +325,8 @@ class ChangingHazard(_Changing):
         log_times = np.log(times)
         log_hazard, log_slope = baseline(log_times)
         weights = np.log(self.paths.rule[1]).reshape(-1, *[1] * (times.ndim - 1))
-        log_mass = log_hazard + log_slope + (weights - log_times)
+        # The largest is taken out first, as log H may be so far below 0 that it would swallow the factors.
+        log_mass = (log_hazard - raw(log_hazard).max(axis=0)) + log_slope + (weights - log_times)
         return log_sum_exp_leading(log_mass + log_factors) - log_sum_exp_leading(log_mass)
 
     def _sums(self, family: Family, kinds: _Kinds, n_segments: int) -> Number:
@@ -329,7 +335,7 @@ class ChangingHazard(_Changing):
         baseline = partial(STEADY.margin, family, Locals(kinds.local[count], kinds.local[count + 1 :], ()))
         widths = paths.widths[kinds.path, :n_segments]
         starts = np.where(widths > 0, paths.starts[kinds.path, :n_segments], widths[:, :1] + 1e-300)
-        ends = np.exp(baseline(np.log(starts + widths))[0])
+        ends = np.exp(capped(baseline(np.log(starts + widths))[0], -np.inf, _LOG_CERTAIN))
         gained = ends - rearranged(ends, lambda a: np.pad(a[:, :-1], ((0, 0), (1, 0))))
         log_factors = self._log_factor(
             list(paths.at_nodes[:, :, kinds.path, :n_segments]), kinds.local[:count]
@@ -359,10 +365,20 @@ class ChangingHazard(_Changing):
             """Divide by H0(t), so that nothing overflows or underflows; 0 where it does not count."""
             return np.exp((log_value - log_base) * counts) * counts
 
+        def reached(segment: Array, log_base_then: Number, counts: Array) -> Number:
+            """Return H at the start of a segment, divided by H0(t)."""
+            hazard = kinds.read(sums, segment)
+            lost = raw(hazard) < _TINY
+            if not (lost & counts).any():
+                return relative(np.log(hazard + lost), counts)
+            # An H this small moves no survival, and the hazard does not depend on it. So any stand-in serves
+            # that is as small, and no larger than H0 was then.
+            stand_in = capped(log_base_then, -np.inf, np.log(_TINY))
+            return relative(_where(lost, stand_in, np.log(hazard + lost)), counts)
+
         begun = start > 0
-        earlier = relative(np.log(kinds.read(sums, place.segment) + 1e-150), begun)
-        at_start = relative(baseline(np.log(np.where(begun, start, time)))[0], begun)
-        ratio = earlier + np.exp(log_mean) * (1.0 - at_start)
+        at_start = baseline(np.log(np.where(begun, start, time)))[0]
+        ratio = reached(place.segment, at_start, begun) + np.exp(log_mean) * (1.0 - relative(at_start, begun))
         late = np.isfinite(paths.period[path]) & (place.segment >= paths.lead[path])
         if late.any():
             lead = np.where(late, paths.lead_time[path], time)
@@ -372,7 +388,7 @@ class ChangingHazard(_Changing):
                 self._cycle(kinds, factors, integrals, path),
                 baseline(np.log(lead)),
             )
-            line = relative(np.log(kinds.read(sums, paths.lead[path] * late) + 1e-150), late)
+            line = reached(paths.lead[path] * late, lead_base, late)
             line = line + cycle.mean * (1.0 - relative(lead_base, late))
             line = line + cycle.ahead * relative(lead_base + lead_slope, late) * (1 / lead)
             if self.smooth:
@@ -382,8 +398,10 @@ class ChangingHazard(_Changing):
                 within = within + kinds.read(integrals, place.segment) - cycle.at_lead
                 ahead = within - cycle.mean * (start + place.elapsed - lead) - cycle.ahead
                 line = line + ahead * np.exp(log_slope - log_time) * late
-            ratio = _where(late, line, ratio)
-        log_ratio = np.log(ratio)
+            # H / H0 is a mean of f. The expansion can leave f's range where H0 is steep, as at a threshold.
+            least, most = (end(raw(factors), axis=(0, 2))[kinds.of_unit] for end in (np.min, np.max))
+            ratio = _where(late, capped(line, least, most), ratio)
+        log_ratio = np.log(capped(ratio, _TINY, np.inf))
         return log_base + log_ratio, log_slope + (log_now - log_ratio)
 
     def margin(self, family: Family, local: Locals, log_time: Array) -> Pair:

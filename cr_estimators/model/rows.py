@@ -9,10 +9,16 @@ import autograd.numpy as anp
 import numpy as np
 
 from ..numerics import Array, Number
+from ..numerics.exponentials import log_mean_exp
 from ..numerics.jet import log_sum_exp, log_sum_exp_leading, raw, total
 from ..numerics.special import Pair, log_cdf
 from .chain_rule import Outcomes, RowDerivatives, as_jet, dependent_causes, independent_causes
-from .structure import Model
+from .structure import Hazards, Model
+
+# The log of a ratio that vanishes beside 1.
+_LOG_NOTHING = -50.0
+# Two values of log H that are closer than this leave their difference with under four digits.
+_LEVEL = 1e-11
 
 
 def _members(array: Array, members: Array) -> Array:
@@ -62,6 +68,8 @@ class PointRows(Outcomes):
         self, model: Model, local: Sequence[Number], margins: Sequence[Pair] | None = None
     ) -> RowDerivatives:
         """Differentiate `terms`, given jets for locals, and the margins if their jets are at hand."""
+        if not model.archimedean:
+            return RowDerivatives(self.terms(model, local))
         margins = margins or [model.margin(k, local, self.log_time) for k in model.causes]
         jets = [(as_jet(curve), as_jet(slope)) for curve, slope in margins]
         if model.independent:
@@ -106,10 +114,16 @@ class IntervalRows:
         ``gained`` is H(upper) - H(lower). The ``share`` of the allowed causes is the integral of their
         hazards times S over the interval, divided by that of all the causes.
         """
-        before, after = (model.hazards(local, end).log_cumulative for end in (self.log_lower, self.log_upper))
-        log_ratio = (before - after) * self.started - 50 * (1 - self.started)
-        log_ratio = log_ratio + (np.minimum(raw(log_ratio), -1e-15) - raw(log_ratio))
-        log_gained = after + anp.log(-anp.expm1(log_ratio))
+        lower, upper = (model.hazards(local, end) for end in (self.log_lower, self.log_upper))
+        before, after = lower.log_cumulative, upper.log_cumulative
+        log_ratio = (before - after) * self.started + _LOG_NOTHING * (1 - self.started)
+        level = raw(log_ratio) > -_LEVEL
+        if not level.any():
+            log_gained = after + anp.log(-anp.expm1(log_ratio))
+        else:
+            apart, level = 1.0 * ~level, 1.0 * level
+            log_gained = (after + anp.log(-anp.expm1(log_ratio * apart - level))) * apart
+            log_gained = log_gained + self._log_gained_by_hazards(lower, upper) * level
         result = log_cdf(log_gained) - anp.exp(before) * self.started
         if self.rule is not None:
             # Dividing by the same rule's total cancels most of its error, and makes the shares sum to 1.
@@ -121,6 +135,16 @@ class IntervalRows:
                 result + log_sum_exp_leading(allowed + log_weights) - log_sum_exp_leading(every + log_weights)
             )
         return result * self.weights
+
+    def _log_gained_by_hazards(self, lower: Hazards, upper: Hazards) -> Number:
+        """Integrate the hazard as the power of time that has its values at both ends.
+
+        This serves where the difference of H has lost its digits: in a very short interval, or far out on
+        the plateau of a cure.
+        """
+        first, last = (log_sum_exp(end.own) + end.common for end in (lower, upper))
+        width = np.maximum(self.log_upper - self.log_lower, np.finfo(float).eps)
+        return first + np.log(width) + log_mean_exp(last - first)
 
     def derivatives(self, model: Model, local: Sequence[Number]) -> RowDerivatives:
         """Differentiate `terms`, given jets for locals."""

@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..copulas import Copula, Independence
+from ..copulas import ArchimedeanCopula, Copula, Independence
 from ..families import Family
 from ..numerics import Array, Number
-from ..numerics.jet import log_sum_exp, raw
+from ..numerics.jet import log_sum_exp
 from ..numerics.ranges import Range
 from ..numerics.special import Pair
 from .clocks import STEADY, Clock, Locals
@@ -94,6 +94,11 @@ class Model:
         """Whether the causes are independent by construction."""
         return isinstance(self.copula, Independence)
 
+    @property
+    def archimedean(self) -> bool:
+        """Whether the copula has a generator, for which `chain_rule` has the derivatives written out."""
+        return isinstance(self.copula, ArchimedeanCopula)
+
     @cached_property
     def steady(self) -> bool:
         """Whether no stress changes over time."""
@@ -152,13 +157,8 @@ class Model:
         margins = [self.margin(k, local, log_time) for k in (self.causes if causes is None else causes)]
         if self.independent or len(margins) == 1:
             return Hazards(log_sum_exp([value for value, _ in margins]), [a + s for a, s in margins], 0.0)
-        generated = [self.copula.log_generator(value, local[-1]) for value, _ in margins]
-        joined = log_sum_exp([value for value, _ in generated])
-        log_hazard, log_slope = self.copula.log_inverse(joined, local[-1])
-        # The largest part of each term is taken out as a plain number, which keeps the digits of the rest.
-        level = raw(joined)
-        own = [(value - level) + (outer + inner) for (value, outer), (_, inner) in zip(generated, margins)]
-        return Hazards(log_hazard, own, log_hazard + log_slope - (joined - level))
+        log_hazard, own, common = self.copula.join([value for value, _ in margins], local[-1])
+        return Hazards(log_hazard, [part + slope for part, (_, slope) in zip(own, margins)], common)
 
     def system(
         self, local: Sequence[Number], log_time: Array, causes: Sequence[int] | None = None

@@ -34,6 +34,7 @@ def truth(
         on_time = {(k, "scale", "Intercept"): np.log(size * k), (k, "scale", "v"): slope}
         values |= on_time if effects == "time" else {(k, "scale"): size * k, (k, "hazard", "v"): -slope}
         values[k, "shape"] = shape
+    tau = tau if len(slopes) > 1 else 0
     return Fitter("weibull", copula, tau=tau, acceleration=law, effects=effects).from_parameters(values)
 
 
