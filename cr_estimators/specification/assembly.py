@@ -17,8 +17,8 @@ from ..stress import Power
 from .coefficients import DEPENDENCE
 from .predictors import CauseDesign, Predictor
 from .regressions import Regression, Rows, check_histories
-from .segments import at_reference, changing_columns
-from .tracing import Trace, trace
+from .segments import at_reference, at_start, changing_columns
+from .tracing import RegressorPaths, regressor_paths
 
 _ONE = np.ones((1, 1))
 
@@ -51,21 +51,27 @@ class Assembly:
         rows: Covariates,
         fitted: bool = False,
         check: bool = False,
+        shape_at_highest: bool = False,
     ) -> None:
         self._designs, self._copula, self._layout = designs, copula, layout
         self._rows, self._fitted, self._check = rows, fitted, check
         self._changing = changing_columns(rows)
         self._reference = at_reference(rows) if self._changing else rows
+        #: The shapes' regressions, which see the start of each history.
+        self._of_shapes = {id(p.regression) for d in designs for p in d.shapes if not shape_at_highest}
         self._position = {c.key: j for j, c in enumerate(layout.coefficients)}
         self._matrices: dict[int, Rows] = {}
-        self._clocks: dict[tuple[object, ...], tuple[Clock, Trace | None]] = {}
+        self._clocks: dict[tuple[object, ...], tuple[Clock, RegressorPaths | None]] = {}
 
     def design_rows(self, regression: Regression) -> Rows:
-        """Return a design's rows at the reference stress."""
+        """Return a design's rows at the reference stress, or a shape's at the start."""
         if id(regression) not in self._matrices:
             if self._changing and not self._fitted:
                 check_histories(self._rows, regression.design.laws)
-            self._matrices[id(regression)] = Rows(*regression.design.matrix(self._reference, self._check))
+            rows = self._reference
+            if self._changing and regression.design.laws and id(regression) in self._of_shapes:
+                rows = at_start(self._rows, regression.design.laws)
+            self._matrices[id(regression)] = Rows(*regression.design.matrix(rows, self._check))
         return self._matrices[id(regression)]
 
     def _part(self, predictor: Predictor) -> tuple[tuple[Key, ...], Rows]:
@@ -81,7 +87,7 @@ class Assembly:
         index = np.array([self._position[key] for own in keys for key in own], dtype=int)
         return Form(index, *_side_by_side(parts), shift)
 
-    def _trace(self, predictors: Sequence[Predictor], on_hazard: bool) -> Trace | None:
+    def _paths(self, predictors: Sequence[Predictor], on_hazard: bool) -> RegressorPaths | None:
         names, may_be_off = [], []
         for regression in (predictor.regression for predictor in predictors):
             laws = regression.design.laws
@@ -96,21 +102,21 @@ class Assembly:
                 [np.broadcast_to(matrix, (count, matrix.shape[1])), np.broadcast_to(offset, count)]
             )
 
-        return trace(self._rows, names, regressors, may_be_off, on_hazard) if names else None
+        return regressor_paths(self._rows, names, regressors, may_be_off, on_hazard) if names else None
 
     def _clock(self, predictors: Sequence[Predictor], on_hazard: bool) -> tuple[Clock, list[Form]]:
         """Return the clock that these predictors make, and its own locals."""
         kind = (on_hazard, *((id(p.regression), p.first) for p in predictors))
         if kind not in self._clocks:
-            traced = self._trace(predictors, on_hazard)
+            followed = self._paths(predictors, on_hazard)
             changing = ChangingHazard if on_hazard else Exposure
-            self._clocks[kind] = STEADY if traced is None else changing(traced.paths), traced
-        clock, traced = self._clocks[kind]
-        if traced is None:
+            self._clocks[kind] = STEADY if followed is None else changing(followed.paths), followed
+        clock, followed = self._clocks[kind]
+        if followed is None:
             return clock, []
         keys = [key for p in predictors for key in p.line_keys or p.keys]
-        coefficients = [Form(np.array([self._position[keys[j]]]), _ONE) for j in traced.terms]
-        return clock, [*coefficients, _constant(traced.of_row.astype(float))]
+        coefficients = [Form(np.array([self._position[keys[j]]]), _ONE) for j in followed.terms]
+        return clock, [*coefficients, _constant(followed.of_row.astype(float))]
 
     def build(self) -> tuple[Model, list[Form]]:
         """Return the model of these rows, and their locals in its order."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,9 @@ from ..copulas import Copula, Independence
 from ..data.covariates import Covariates, match_covariates
 from ..data.histories import History
 from ..data.sample import Sample
-from ..exceptions import IdentifiabilityWarning, warn
+from ..exceptions import DataWarning, IdentifiabilityWarning, warn
 from ..families import Family, as_family
+from ..families.checks import Redeclared
 from ..inference.sandwich import Clusters
 from ..model.layout import Form, Key
 from ..model.likelihood import Likelihood
@@ -26,7 +27,7 @@ from ..numerics import Array
 from .aliasing import rows_that_need
 from .assembly import Assembly
 from .coefficients import hold_aliased, list_coefficients
-from .predictors import design_causes, warn_of_changing_shape
+from .predictors import Predictor, design_causes, warn_of_changing_shape
 from .scaling import build_layout
 from .segments import changing_columns
 from .settings import Settings, by_cause
@@ -73,10 +74,28 @@ def _first_positive_time(sample: Sample) -> float:
     return float(times.min(initial=np.inf, where=times > 0))
 
 
+def _keeps_its_word(settings: Settings, causes: Sequence[Any]) -> bool:
+    """Tell whether every family is what it declares."""
+    try:
+        return not any(isinstance(family, Redeclared) for family in stated_families(settings, causes))
+    except ValueError:
+        return False
+
+
+class Learnt(NamedTuple):
+    """What a specification takes from the outcomes of its sample."""
+
+    #: The log of a usual time.
+    typical: float
+    #: Each cause's family, with any knots placed.
+    families: Sequence[Family]
+
+
 class Specification:
     """The model, its parameters, and the way from any rows to their locals.
 
-    ``sample`` is what the model is fitted to. Without one, ``covariates`` only show the columns' coding.
+    ``sample`` is what the model is fitted to. Without one, ``covariates`` only show the columns' coding,
+    and ``learnt`` may stand in for the outcomes of a sample that is no longer at hand.
     """
 
     def __init__(
@@ -87,13 +106,16 @@ class Specification:
         inputs: Sequence[str],
         sample: Sample | None = None,
         check: bool = False,
+        learnt: Learnt | None = None,
     ) -> None:
         self.settings, self.causes, self.inputs = settings, tuple(causes), tuple(inputs)
         self.covariates, self._sample = covariates, sample
-        families, units, typical = stated_families(settings, causes), np.ones(covariates.n_rows), None
+        units = np.ones(covariates.n_rows) if sample is None else sample.units
         if sample is not None:
-            units, typical = sample.units, _typical_log_time(sample)
-            families = [_for_failures(family, sample, k) for k, family in enumerate(families)]
+            stated = enumerate(stated_families(settings, causes))
+            learnt = Learnt(_typical_log_time(sample), [_for_failures(f, sample, k) for k, f in stated])
+        self.learnt = learnt
+        typical, families = learnt or (None, stated_families(settings, causes))
         #: The log of a usual time.
         self.typical = typical or 0.0
         self.copula: Copula = (
@@ -102,7 +124,7 @@ class Specification:
         tested = settings.steps.in_test(covariates)
         self.designs = design_causes(settings, causes, families, tested, units, check)
         coefficients = list_coefficients(settings, causes, self.designs, self.copula)
-        self.aliases = [] if sample is None else hold_aliased(settings, self.designs, coefficients)
+        self.aliases = [] if learnt is None else hold_aliased(settings, self.designs, coefficients)
         self.layout = build_layout(self.designs, coefficients, typical)
         #: The model and the locals of the rows that it was bound to, as the likelihood sees them.
         self.model, self.fitted_forms = Assembly(
@@ -113,6 +135,46 @@ class Specification:
     def for_sample(cls, settings: Settings, sample: Sample, check: bool = False) -> Specification:
         """Bind the settings to a sample."""
         return cls(settings, sample.causes, sample.covariates, sample.inputs, sample, check)
+
+    def dump(self) -> dict[str, Any]:
+        """Return what `restore` needs besides the fitter's arguments and the sample, as plain values."""
+        settings = self.settings
+        state: dict[str, Any] = {"as_declared": settings.as_declared}
+        state |= {"shape_at_highest": settings.shape_at_highest, "two_stage": settings.two_stage}
+        if self._sample is None:
+            state["template"] = {"causes": self.causes, "covariates": self.covariates, "inputs": self.inputs}
+        return state
+
+    @classmethod
+    def restore(
+        cls, settings: Settings, state: dict[str, Any], learnt: Learnt | None = None
+    ) -> Specification:
+        """Invert `dump`, given its values and the ``"sample"``. An older fit keeps its own conventions."""
+        sample = state["sample"]
+        causes = state["template"]["causes"] if sample is None else sample.causes
+        if state.get("as_declared", True) and not _keeps_its_word(settings, causes):
+            settings = replace(settings, as_declared=True)
+            warn(
+                "marginals: a family of your own is not what it declares. This model keeps the answers with "
+                "which it was saved, but its parameters are not those of your formula. Fit it again.",
+                DataWarning,
+            )
+        if sample is None:
+            at_highest = state.get("shape_at_highest", False)
+            settings = replace(settings, two_stage=state["two_stage"], shape_at_highest=at_highest)
+            return cls(settings, **state["template"], learnt=learnt)
+        if settings.ancillary and state.get("shape_at_highest", True):
+            older = cls.for_sample(replace(settings, shape_at_highest=True), sample)
+            shaping = {name for d in older.designs for p in d.shapes for name in p.regression.design.laws}
+            if names := changing_columns(settings.steps.in_test(sample.covariates), shaping):
+                warn(
+                    f"ancillary: this model's shape takes the highest value of {names}, which may reveal how "
+                    "long a unit lived. It keeps the answers with which it was saved. Fit it again, so that "
+                    "the shape takes the value at time 0.",
+                    DataWarning,
+                )
+                return older
+        return cls.for_sample(settings, sample)
 
     @cached_property
     def keys(self) -> list[Key]:
@@ -143,6 +205,44 @@ class Specification:
         stated = stated_families(self.settings, self.causes)
         return list(map(repr, self.model.families)) != list(map(repr, stated))
 
+    @property
+    def follows_sample(self) -> bool:
+        """Whether another sample might get other knots, other levels or another coding of a formula."""
+        adapts = any(type(family).for_failures is not Family.for_failures for family in self.model.families)
+        return adapts or bool(self.lines) or any("(" in (text or "") for text in self.settings.formulas())
+
+    @cached_property
+    def lines(self) -> dict[int, Predictor]:
+        """By cause, the scales that are fitted level by level and then regressed; none in a joint fit.
+
+        The likelihood of such a two-stage fit is that of the levels, but it predicts from the lines.
+        """
+        return {k: design.scale for k, design in enumerate(self.designs) if design.scale.line_keys}
+
+    @property
+    def n_predicting(self) -> int:
+        """The number of free parameters of the model that predicts."""
+        return self.layout.size - sum(len(p.regression.terms) - len(p.line_keys) for p in self.lines.values())
+
+    def predicting(self, likelihood: Likelihood) -> Likelihood:
+        """Turn the likelihood of the fitted rows into that of the model that predicts."""
+        if not self.lines:
+            return likelihood
+        return replace(likelihood, forms=self.forms(self.covariates, True, check=False))
+
+    def require_joint(self, argument: str) -> None:
+        """Refuse a fit whose likelihood is not that of the model that predicts."""
+        if self.lines:
+            raise ValueError(
+                f"{argument}: the likelihood of a 'two-stage' fit is that of free levels, with a parameter "
+                "for each level that was tested. Use estimation='joint'."
+            )
+
+    def describe_laws(self) -> str:
+        """Name each column's law, for a summary."""
+        laws = ", ".join(f"{name}: {law!r}" for name, law in self.laws.items())
+        return laws + " (two-stage)" * bool(self.lines)
+
     def read(self, X: Any, under_test: bool = False) -> Covariates:
         """Read the rows at which to predict. In use, a stepped stress is a column like any other."""
         steps = self.settings.steps
@@ -160,12 +260,13 @@ class Specification:
         """Return the model and the locals of any rows; a two-stage fit answers from its regression line."""
         steps = self.settings.steps
         rows = steps.in_test(rows) if under_test else steps.in_use(rows)
-        assembly = Assembly(self.designs, self.copula, self.layout, rows, check=check)
+        at_highest = self.settings.shape_at_highest
+        assembly = Assembly(self.designs, self.copula, self.layout, rows, False, check, at_highest)
         built = assembly.build()
         if check:
             self._warn_of_missing_effects(assembly)
             shapes = {id(p.regression): p.regression for design in self.designs for p in design.shapes}
-            for regression in () if under_test else shapes.values():
+            for regression in () if under_test or at_highest else shapes.values():
                 warn_of_changing_shape(rows, regression)
         return built
 

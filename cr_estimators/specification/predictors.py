@@ -19,7 +19,7 @@ from ..model.structure import Margin
 from ..numerics import Array
 from ..numerics.ranges import LINE
 from .regressions import CONSTANT, Regression, Rows
-from .segments import at_reference, changing_columns
+from .segments import at_reference, at_start, changing_columns
 from .settings import COMMON, Settings, by_cause
 from .step_test import STEP
 
@@ -139,10 +139,9 @@ class _Binder:
         return regression.by_level(self.rows, self.units) if self.settings.two_stage else regression
 
     def _of_shape(self, formula: str | None) -> Regression:
-        steady = at_reference(self.rows)
-        regression = Regression.learn(
-            formula, assign_laws(self.acceleration, steady), steady, self.units, False
-        )
+        laws = assign_laws(self.acceleration, at_reference(self.rows))
+        steady = at_reference(self.rows) if self.settings.shape_at_highest else at_start(self.rows, laws)
+        regression = Regression.learn(formula, laws, steady, self.units, False)
         if self.check:
             warn_of_changing_shape(self.rows, regression)
         return regression
@@ -169,7 +168,7 @@ class _Binder:
     def cause(self, cause: Any, family: Family, formula: str | None, on_hazard: bool) -> CauseDesign:
         effects, hazard = self.regression(formula), None
         if on_hazard and effects.design.laws:
-            if self.settings.two_stage:
+            if effects.line is not None:
                 raise ValueError(
                     "estimation: 'two-stage' regresses time scales. With effects on the hazard use 'joint'."
                 )
@@ -201,9 +200,8 @@ def warn_of_changing_shape(rows: Covariates, regression: Regression) -> None:
     """Warn if a shape's formula uses a column that changes over time."""
     if names := changing_columns(rows, regression.design.laws):
         warn(
-            f"ancillary: {names} change over time, but a unit has one shape for life. It is taken at the "
-            "highest value of its history, or the first of its labels. To choose, give the shape a "
-            "constant column.",
+            f"ancillary: {names} change over time, but a unit has one shape for life, or one cured fraction. "
+            "It is taken at their values at time 0. To choose otherwise, use a constant column in ancillary.",
             DataWarning,
         )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
@@ -17,6 +17,7 @@ from ..data.covariates import Covariates
 from ..data.histories import History, Pieces, changes_over_time
 from ..model.clocks import followed_cycles
 from ..numerics import Array
+from ..stress import Law, Power
 
 _REMEDY = "Merge steps, or give the columns of a row one period."
 
@@ -45,8 +46,8 @@ def _codes(categories: pd.Index, values: Sequence[Any] | Array) -> Array:
     return categories.get_indexer(pd.Index([labels.tidy(value) for value in values], dtype=object))
 
 
-def at_reference(rows: Covariates) -> Covariates:
-    """Replace each history by its reference stress: its highest number, or its first label."""
+def _held_constant(rows: Covariates, number: Callable[[str, History], float]) -> Covariates:
+    """Replace each history by one of its numbers, or by its first label."""
     columns = dict(rows.columns)
     for name in changing_columns(rows):
         if _has_labels(columns[name]):
@@ -55,8 +56,31 @@ def at_reference(rows: Covariates) -> Covariates:
             first = [cell.values[0] if isinstance(cell, History) else cell for cell in cells]
             columns[name] = pd.Categorical.from_codes(_codes(categories, first)[codes], categories)
         else:
-            columns[name] = np.array([c.highest if isinstance(c, History) else c for c in columns[name]])
+            columns[name] = np.array(
+                [number(name, c) if isinstance(c, History) else c for c in columns[name]]
+            )
     return replace(rows, columns=columns)
+
+
+def at_reference(rows: Covariates) -> Covariates:
+    """Replace each history by its highest number, or its first label.
+
+    A clock measures the history against this stress, which therefore cancels from every answer.
+    """
+    return _held_constant(rows, lambda _, history: history.highest)
+
+
+def at_start(rows: Covariates, laws: Mapping[str, Law]) -> Covariates:
+    """Replace each history by its first value, which says nothing of how long the unit then lived.
+
+    Under the power law a unit does not age at a stress of 0, so there it is the first other value.
+    """
+
+    def first(name: str, history: History) -> float:
+        may_be_off = isinstance(laws.get(name), Power)
+        return float(next((value for value in history.values if value or not may_be_off), 0.0))
+
+    return _held_constant(rows, first)
 
 
 def _pieces(cell: Any, categories: pd.Index | None) -> tuple[Pieces, float]:

@@ -37,6 +37,8 @@ class Settings:
     robust: bool = False
     #: Whether users' families are taken at their word, untried, as the fits of format 1 took them.
     as_declared: bool = False
+    #: Whether a shape takes a history's highest value and not its first, as the fits of format 2 did.
+    shape_at_highest: bool = False
 
     @property
     def has_common(self) -> bool:

@@ -9,14 +9,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..data.columns import refuse
 from ..data.covariates import Covariates, match_covariates, split_columns
-from ..data.design import Design, assign_laws
+from ..data.design import assign_laws
 from ..data.histories import Steps
-from ..stress import Levels
+from ..numerics import Array, quiet
+from ..stress import Law, Levels, Linear
 from .regressions import Regression
 
 #: The column that numbers the steps where each has a free factor. No column of X can have this name.
 STEP = "\0step"
+
+
+@quiet
+def _check_stress(values: Array | pd.Categorical, name: str, law: Law) -> None:
+    """Refuse steps that the law cannot take."""
+    argument = f"stresses[{name!r}]"
+    words = np.array([isinstance(value, str) for value in values])
+    refuse(argument, words, "not numeric", "This column is a stress, so it takes numbers.")
+    outside = ~np.isfinite(law.transform(np.asarray(values, dtype=float)))
+    remedy = f"The {type(law).__name__} law needs a stress {law.domain_in_words}."
+    refuse(argument, outside, "out of range", remedy)
 
 
 @dataclass(frozen=True)
@@ -80,10 +93,9 @@ class StepTest:
             raise ValueError(
                 "acceleration: for a free factor at each step, leave out stresses instead of using 'levels'."
             )
-        try:
-            Design.learn(self.table, laws).matrix(self.table, check=False)
-        except ValueError as error:
-            raise ValueError(str(error).replace("X", "stresses", 1)) from None
+        for name, law in laws.items():
+            if type(law) is not Linear:
+                _check_stress(self.table.columns[name], name, law)
         return stated
 
     def read_own_stresses(self, X: Any, inputs: tuple[str, ...], used: list[str]) -> Covariates | None:

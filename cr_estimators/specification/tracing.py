@@ -12,11 +12,12 @@ from .. import limits
 from ..data.covariates import Covariates
 from ..model.paths import Paths
 from ..numerics import Array
+from ..numerics.quadrature import gauss_legendre
 from .segments import Segments, at_reference, changing_columns
 
 # Under a ramp, the regressors are interpolated at so many Gauss nodes of each segment.
 _NODES = 12
-_POSITIONS = np.polynomial.legendre.leggauss(_NODES)[0]
+_POSITIONS = 2 * gauss_legendre(_NODES)[0] - 1
 _TO_POWERS = np.linalg.inv(np.vander(_POSITIONS, increasing=True))
 _TO_LAST_LEGENDRE = np.linalg.inv(np.polynomial.legendre.legvander(_POSITIONS, _NODES - 1))[-2:]
 # A segment is halved until those are this small beside the regressor's range, at most so many times.
@@ -25,7 +26,7 @@ _TOLERANCE, _HALVINGS = 1e-9, 38
 _OFF = 1e-30
 
 
-class Trace(NamedTuple):
+class RegressorPaths(NamedTuple):
     """The paths of some rows."""
 
     paths: Paths
@@ -76,13 +77,13 @@ def _resolved(
     return segments, values
 
 
-def trace(
+def regressor_paths(
     rows: Covariates,
     names: Sequence[str],
     regressors: Callable[[Covariates], Array],
     may_be_off: Collection[str],
     on_hazard: bool,
-) -> Trace | None:
+) -> RegressorPaths | None:
     """Follow the regressors over time; None if they stay constant.
 
     ``names`` are the columns on which the changing regressors depend. ``regressors`` gives the design matrix
@@ -129,4 +130,4 @@ def trace(
     polynomials[:, :, place[0], place[1]] = values.transpose(0, 2, 1)
     lead = (starts < segments.lead_time[:, None]).sum(axis=1)
     paths = Paths(starts, widths, kinks, polynomials, bool(changing[-1]), lead, segments.period)
-    return Trace(paths, np.flatnonzero(changing[:-1]), of_row if examples.size > 1 else of_row[:1])
+    return RegressorPaths(paths, np.flatnonzero(changing[:-1]), of_row if examples.size > 1 else of_row[:1])

@@ -8,9 +8,20 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
+from ..copulas import one_cause_notes
 from ..copulas.base import TAU_LIMIT
-from ..exceptions import BoundaryWarning, ConvergenceError, ConvergenceWarning, IdentifiabilityWarning, Note
+from ..exceptions import (
+    BoundaryWarning,
+    ConvergenceError,
+    ConvergenceWarning,
+    DataWarning,
+    IdentifiabilityWarning,
+    Note,
+)
+from ..families import Family
+from ..families.base import HAZARD_FLOOR
 from ..inference.fit import Fit, diverged, on_bound, unbounded
+from ..inference.rounding_bias import rounding_bias
 from ..inference.sandwich import Clusters
 from ..model.layout import Coefficient, Key
 from ..model.likelihood import Likelihood
@@ -172,6 +183,16 @@ def require_maximum(spec: Specification, likelihood: Likelihood, fit: Fit, found
     )
 
 
+def _goes_with(c: Coefficient, infinite: Sequence[Coefficient], family: Family) -> bool:
+    """Tell whether a parameter is flat only because it is an infinite effect, or the baseline of one."""
+    acted_on = {effect.key[1] for effect in infinite if {*effect.causes} & {*c.causes}}
+    return (
+        c.key[1] in acted_on
+        or ("scale" in acted_on and bool(c.time_power))
+        or ("hazard" in acted_on and c.key[1] in (*family.hazard_multipliers, *family.level_parameters))
+    )
+
+
 def _margin_notes(spec: Specification, fit: Fit, flat: Array) -> Iterator[Note]:
     layout = spec.layout
     values = layout.natural(fit.x[None])[0, layout.free]
@@ -195,14 +216,14 @@ def _margin_notes(spec: Specification, fit: Fit, flat: Array) -> Iterator[Note]:
         )
     for k, (cause, family) in enumerate(zip(spec.causes, spec.model.families)):
         own = np.array([k in c.causes and c.role != "dependence" for c in layout.moving], dtype=bool)
-        follows_effect = any(k in c.causes for c in infinite) and not (flat & layout.having("shape", k)).any()
+        stray = flat & own & ~np.array([_goes_with(c, infinite, family) for c in layout.moving], dtype=bool)
         if (joined & own).any():
             yield Note(
                 f"The two components of cause {cause!r} merge: their rates are equal, and have no standard "
                 "errors. The simpler model with an exponential margin fits as well.",
                 BoundaryWarning,
             )
-        elif (flat & own).any() and family.limiting_family and not follows_effect:
+        elif stray.any() and family.limiting_family:
             ends = [f"{c.key[1]} = {v:.3g}" for c, v, lost in zip(layout.moving, values, flat & own) if lost]
             yield Note(
                 f"The {family.name} margin of cause {cause!r} runs to a limit, at 0 or infinity; the search "
@@ -245,13 +266,47 @@ def _interval_notes(likelihood: Likelihood, fit: Fit) -> Iterator[Note]:
         )
 
 
+def _floor_notes(spec: Specification, likelihood: Likelihood, fit: Fit) -> Iterator[Note]:
+    """Tell of failures at which a user's formula has no hazard, so that the fit has passed them over."""
+    model, data = likelihood.model, likelihood.data
+    for k in (k for k in model.causes if not model.families[k].has_closed_form):
+        exact = True if data.upper is None else np.isnan(data.upper[0])
+        rows = np.flatnonzero((data.codes[0] == k + 1) & (data.durations[0] > 0) & exact)
+        if not rows.size:
+            continue
+        times = data.durations[:, rows]
+        local = [likelihood.layout.affine(form.take(rows))(fit.x[None]) for form in likelihood.forms]
+        # The floor is on the hazard in the family's own time, so the test leaves room for the unit.
+        lost = np.add(*model.margin(k, local, np.log(times))) < np.log(HAZARD_FLOOR) + 30
+        if lost.any():
+            yield Note(
+                f"The fitted {model.families[k].name} margin gives cause {spec.causes[k]!r} no hazard, or "
+                f"one that underflows, at {lost.sum()} of its failures (the first at "
+                f"{times[lost].min():g}), so the fit ignores them. Check those times, or use a "
+                "built-in family, in Threshold(...) if life has a threshold.",
+                ConvergenceWarning,
+            )
+
+
+def _grid_notes(likelihood: Likelihood, fit: Fit, robust: bool) -> Iterator[Note]:
+    """Tell of failure times that were rounded so coarsely that reading them as exact moves the estimates."""
+    if (bias := rounding_bias(likelihood, fit, robust)) is None:
+        return
+    if bias.step is None:
+        found, lower = "take only a few values, as if found at inspections", "the inspection before"
+    else:
+        found, lower = f"lie on a grid of {bias.step:g}", f"t - {bias.step:g} (if they were rounded up)"
+    yield Note(
+        f"durations: the failure times {found}, and are read as exact. Read as intervals, they would move "
+        f"the estimates by about {bias.standard_errors:.2g} standard errors. Give each failure at t as an "
+        f"interval, with {lower} as its duration and t as its upper.",
+        DataWarning,
+    )
+
+
 def _dependence_notes(spec: Specification, fit: Fit, alpha: float) -> Iterator[Note]:
     copula = spec.settings.copula
-    if len(spec.causes) == 1 and copula.theta is None and copula.tau is None:
-        yield Note(
-            "There is one cause, so there is no dependence to estimate; the copula is ignored.",
-            IdentifiabilityWarning,
-        )
+    yield from one_cause_notes(copula, len(spec.causes))
     if not spec.layout.estimates_dependence:
         return
     taus, values = fit.profile[:, 0], fit.profile[:, 1]
@@ -299,6 +354,8 @@ def _rival_notes(likelihood: Likelihood, fit: Fit, alpha: float) -> Iterator[Not
 
 def _line_notes(spec: Specification, fit: Fit) -> Iterator[Note]:
     """Test, by Wald's statistic, whether a two-stage fit's levels lie on the line from which it predicts."""
+    if not spec.lines or fit.irregular.any():
+        return
     examples = spec.covariates.cells(spec.used)[1]
     on_line = spec.population(spec.covariates.take(examples), True, check=False).affines
     for cause, design, slots in zip(spec.causes, spec.designs, spec.model.slots):
@@ -342,11 +399,15 @@ def notes(
         found_notes += _margin_notes(spec, fit, flat)
     elif not found_notes:
         found_notes += _rival_notes(likelihood, fit, alpha)
-    found_notes += [*_knot_notes(spec), *_interval_notes(likelihood, fit)]
+    found_notes += [
+        *_knot_notes(spec),
+        *_interval_notes(likelihood, fit),
+        *_floor_notes(spec, likelihood, fit),
+    ]
+    found_notes += _grid_notes(likelihood, fit, spec.settings.robust)
     distant = filter(None, (_far_baseline(spec, k) for k in spec.model.causes))
     found_notes += [Note(text, IdentifiabilityWarning) for text in distant]
-    if spec.settings.two_stage and not fit.irregular.any():
-        found_notes += _line_notes(spec, fit)
+    found_notes += _line_notes(spec, fit)
     if found.highest_failure > found.best.value[0] + 1e-3:
         text = (
             "The estimate is the best local maximum, but the likelihood rises higher in a direction in "

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ..copulas import one_cause_notes
 from ..data import labels
 from ..data.covariates import Covariates, read_covariates
 from ..data.design import INTERCEPT
+from ..exceptions import announce
 from ..specification.binding import Specification
 from ..specification.coefficients import DEPENDENCE, check_value
 from ..specification.settings import COMMON, Settings, assign
@@ -91,7 +93,9 @@ def _like(settings: Settings, earlier: Specification) -> Specification:
     rows = earlier.covariates
     if all(formula is None for formula in settings.formulas()):
         rows = rows.take(rows.cells()[1])
-    settings = replace(settings, two_stage=earlier.settings.two_stage)
+    settings = replace(
+        settings, two_stage=bool(earlier.lines), shape_at_highest=earlier.settings.shape_at_highest
+    )
     return Specification(settings, earlier.causes, rows, earlier.inputs)
 
 
@@ -99,7 +103,7 @@ def _onto_given_lines(spec: Specification, assigned: dict[int, float], changed: 
     """Move a two-stage model's levels, in place, so that their regression is the line that was given."""
     layout, position = spec.layout, {c.key: j for j, c in enumerate(spec.layout.coefficients)}
     implied = layout.natural(layout.point(np.array([[assigned[j] for j in layout.free]])))[0]
-    for scale in (design.scale for design in spec.designs):
+    for scale in spec.lines.values():
         line = [position[key] for key in scale.line_keys]
         if scale.regression.line is None or not changed & set(line):
             continue
@@ -144,11 +148,12 @@ def from_values(
         check_value(c, value, _NAME)
         if c.fixed is not None and not np.isclose(value, c.fixed, rtol=1e-12, atol=0):
             raise ValueError(f"{_NAME}: {c.key} is fixed at {c.fixed}, so it cannot be {value}.")
-    if spec.settings.two_stage:
+    if spec.lines:
         _onto_given_lines(spec, assigned, {j for j in assigned if layout.coefficients[j].key not in kept})
     x = layout.point(np.array([[assigned[j] for j in layout.free]]))
     local = [affine(x) for affine in layout.affines(spec.fitted_forms)]
     with np.errstate(all="ignore"):
         if np.isnan(spec.model.system(local, local[0])[0]).any():
             raise ValueError(f"{_NAME}: these values do not describe a life distribution.")
+    announce(one_cause_notes(settings.copula, len(spec.causes)))
     return Fitted.known(spec, x[0], time_unit)
