@@ -1,0 +1,3 @@
+"""Each module registers cells."""
+
+from .. import fitters, studies  # noqa: F401
