@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any
 
@@ -51,6 +51,17 @@ class Parameter:
     time_power : float, default 0
         Its dimension in a family without a scale: -1 for a rate. With these the fit can work in a
         time unit of its own.
+    is_spread : bool, default False
+        Whether it is a spread of log life. No value of one is special, so summaries print no test of it.
+
+    See Also
+    --------
+    Family : Lists its parameters with these.
+
+    Examples
+    --------
+    >>> Parameter("rate", closed=True, time_power=-1).upper
+    inf
     """
 
     name: str
@@ -58,6 +69,7 @@ class Parameter:
     upper: float = np.inf
     closed: bool = False
     time_power: float = 0.0
+    is_spread: bool = field(default=False, kw_only=True, repr=False)
 
     @property
     def solver_scale(self) -> Range:

@@ -85,7 +85,7 @@ class Weibull(ClosedForm):
 class LogNormal(ClosedForm):
     """S(t) = 1 - Phi(log(t / scale) / sigma); the scale is the median."""
 
-    parameters = (_SCALE, Parameter("sigma"))
+    parameters = (_SCALE, Parameter("sigma", is_spread=True))
     shape_reach = 16.0
 
     def log_curve(self, age: Number, *shapes: Number) -> Pair:

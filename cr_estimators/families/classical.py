@@ -54,7 +54,7 @@ class GeneralizedGamma(ClosedForm):
     It is Weibull at q = 1, lognormal at q = 0 and gamma at q = sigma. q may be negative.
     """
 
-    parameters = (Parameter("scale"), Parameter("sigma"), Parameter("q", lower=-np.inf))
+    parameters = (Parameter("scale"), Parameter("sigma", is_spread=True), Parameter("q", lower=-np.inf))
     shape_reach = 12.0
     # At either end of q the lives have an edge, which a small sample may favour.
     scanned_parameter = "q"

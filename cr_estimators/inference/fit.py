@@ -61,14 +61,20 @@ class Fit:
             held[:, None] | held, 0.0, np.eye(self.x.size) - covariance @ np.nan_to_num(self.information)
         )
 
+    def _by_autograd(self, likelihood: Likelihood) -> tuple[Array, Array, Array]:
+        moves = not self._held(likelihood.layout) @ likelihood.layout.having("dependence")
+        likelihood = replace(likelihood, density=self.density)
+        return likelihood.derivatives(self.x[None], dependence=moves, autograd=True)
+
+    def autograd_information(self, likelihood: Likelihood) -> Array:
+        """Return the observed information by autograd. It equals `information` to rounding error."""
+        return -self._by_autograd(likelihood)[2][0]
+
     @quiet
     def recomputed_covariance(self, likelihood: Likelihood) -> Array | None:
         """Return the inverse of the information; None unless that and the log-likelihood are the data's."""
         layout, x = likelihood.layout, self.x[None]
-        likelihood, held = replace(likelihood, density=self.density), self._held(layout)
-        value, _, hessian = likelihood.derivatives(
-            x, dependence=not held @ layout.having("dependence"), autograd=True
-        )
+        held, (value, _, hessian) = self._held(layout), self._by_autograd(likelihood)
         regular = np.ix_(~self.irregular, ~self.irregular)
         size = np.sqrt(np.abs(np.diag(self.information)))
         gap = np.abs(hessian[0] + self.information) - 1e-3 * np.outer(size, size)
@@ -206,7 +212,7 @@ def maximum_likelihood(likelihood: Likelihood) -> tuple[Fit, Found, Array]:
             x = found.profile.x[[independent]]
             held = on_bound(layout, x) | layout.having("dependence")
     fixed_dependence = bool(held[0] @ layout.having("dependence"))
-    value, _, hessian = likelihood.derivatives(x, dependence=not fixed_dependence, autograd=True)
+    value, _, hessian = likelihood.derivatives(x, dependence=not fixed_dependence)
     covariance, flat = invert(layout, x, -hessian, held)
     modes = found.modes
     if flat.any() and found.best.converged[0]:
