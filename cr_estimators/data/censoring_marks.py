@@ -1,14 +1,10 @@
-"""Telling which labels of an events column mean "had not failed", and doubting the causes that may."""
+"""Which labels of an events column say how a unit was censored, and not why it failed."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Collection
 from typing import Any
-
-import numpy as np
-
-from ..numerics import Array, group_rows
 
 #: The marks that need no mention in a summary, as `labels.key` spells them.
 STANDARD = frozenset({0, "censored"})
@@ -30,7 +26,12 @@ _PAIRS = {
     "no": frozenset({"yes"}),
     "n": frozenset({"y"}),
 }
-_DOUBTFUL = re.compile(r"withdrawn|removed|lost( to follow ?up)?|none")
+_KIND = re.compile(r"(left|right|interval)( ?cens(ored|oring)?)?")
+_EXACT = frozenset({"f", "fail", "failed", "failure", "exact", "event", "observed", "uncensored"})
+_HEADING = re.compile(
+    r"(is |right )?(cens|cnsr|censor|censored|censoring|suspended|suspension|alive|survived)"
+    r"( flag| indicator| ind| code)?"
+)
 
 
 def _words(name: Any) -> str:
@@ -50,54 +51,43 @@ def recognise(present: Collection[Any], causes: Collection[Any] = ()) -> set[Any
     return marks | STANDARD
 
 
-def sounds_censored(name: Any, causes: Collection[Any], any_censored: bool) -> bool:
-    """Tell whether the key of a cause is a word that some people use for censoring."""
-    if _DOUBTFUL.fullmatch(_words(name)):
-        return name == "withdrawn" or not any_censored
-    if any_censored or _words(name) not in _PAIRS:
-        return False
-    return any(_words(other) in _PAIRS[_words(name)] - {"f"} for other in causes)
+def kinds_of_censoring(
+    present: Collection[Any], stated: Collection[Any] | None, causes: Collection[Any] | None
+) -> dict[Any, str]:
+    """Map the keys to "left", "right", "interval" or "exact", if the column holds kinds of censoring.
 
-
-def at_the_end(times: Array, levels: Array) -> Array:
-    """Mark the rows that have the last time of their level."""
-    last = np.zeros(levels.max() + 1)
-    np.maximum.at(last, levels, times)
-    return times == last[levels]
-
-
-def piles_at_the_end(times: Array, counts: Array, own: Array, levels: Array, last: Array) -> bool:
-    """Tell whether the rows ``own`` gather among the ``last`` of their level, as the others do not."""
-    at_end = counts * last
-    if at_end.sum() < 0.1 * (counts @ own):
-        return False
-
-    def piled(rows: Array) -> float:
-        heaps = np.bincount(levels, at_end * rows)
-        return float(heaps[heaps >= 2].sum())
-
-    heap, units = piled(own), counts[own].sum()
-    if heap < max(2, 0.1 * units):
-        return False
-    # On a coarse grid all times are tied, and a heap has to stand out from the ties before it.
-    earlier = at_end == 0
-    cells = sum(np.unique(times[rows[earlier[rows]]]).size for rows in group_rows(levels))
-    usual_tie = counts[earlier].sum() / cells if cells else 1.0
-    if heap == units:
-        large = heap >= (2 if usual_tie < 1.1 else 4)
+    These words can also be causes, as with a left and a right bearing, so they count only in a column that
+    names no other cause. ``stated`` are the keys of ``censored_label``; ``causes`` are a fitted model's.
+    """
+    found = {name: match for name in present if (match := _KIND.fullmatch(_words(name)))}
+    kinds = {name: match[1] for name, match in found.items() if name not in (causes or ())}
+    if not kinds:
+        return {}
+    others = set(present) - set(kinds)
+    marks = others & (recognise(others) if stated is None else set(stated))
+    failures = others - marks
+    spelled_out = any(found[name][2] and kind != "right" for name, kind in kinds.items())
+    if causes is not None:
+        apply = len(causes) == 1 and all(_words(n) in _EXACT or n in causes for n in failures)
+    elif set(kinds.values()) == {"right"}:
+        apply = False
+    elif spelled_out:
+        if len(failures) > 1:
+            raise ValueError(
+                f"events: {sorted(kinds)} are kinds of censoring, but the column also names several causes. "
+                "Give each such row its cause, or '*' if that is unknown, and its interval as (duration, "
+                "upper]; a left-censored row has a duration of 0."
+            )
+        apply = True
     else:
-        large = np.bincount(levels, at_end * own).max() >= max(3, 2.5 * usual_tie)
-    return bool(large and heap / units > 4 * piled(~own) / counts[~own].sum())
+        rights = [name for name, kind in kinds.items() if kind == "right"]
+        right_is_censored = bool(rights) and not marks if stated is None else bool({*rights} & {*stated})
+        has_intervals = "interval" in kinds.values() and (stated is None or bool(marks))
+        no_cause = len(failures) <= 1 and all(_words(name) in _EXACT for name in failures)
+        apply = no_cause and (right_is_censored or has_intervals)
+    return kinds | dict.fromkeys(failures, "exact") if apply else {}
 
 
-def comes_in_batches(times: Array, counts: Array, own: Array) -> bool:
-    """Tell whether the rows ``own`` end many at a time while the others end singly, as survivors do."""
-
-    def batch(rows: Array) -> float:
-        return float(counts[rows].sum() / np.unique(times[rows]).size)
-
-    # A tenth of the rows is enough to show that there are too many different times, and spares a long sort.
-    rows = np.flatnonzero(own)
-    if np.unique(times[rows[::10]]).size > counts[rows].sum() / 20:
-        return False
-    return bool(times[rows].max() >= times[~own].max() and batch(own) >= 20 and batch(~own) < 1.5)
+def names_the_survivors(heading: Any) -> bool:
+    """Tell whether the heading of a 0/1 column, such as "Censored", says that 1 marks a survivor."""
+    return isinstance(heading, str) and bool(_HEADING.fullmatch(_words(heading.casefold())))

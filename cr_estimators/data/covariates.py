@@ -45,6 +45,22 @@ class Covariates:
             self, columns={n: column[rows] for n, column in self.columns.items()}, n_rows=len(rows)
         )
 
+    def typical(self) -> Covariates:
+        """Return one row: each column's lower median, or its commonest category.
+
+        A history counts as its highest value, or its first label.
+        """
+        columns: dict[str, Any] = {}
+        for name, column in self.columns.items():
+            if changes_over_time(column):
+                column = _read_column([_constant_for(cell) for cell in column], name)
+            if isinstance(column, pd.Categorical):
+                columns[name] = column[[int(np.argmax(column.codes == np.bincount(column.codes).argmax()))]]
+            else:
+                middle = (self.n_rows - 1) // 2
+                columns[name] = np.partition(column, middle)[[middle]]
+        return replace(self, columns=columns, n_rows=1)
+
     def frame(self) -> pd.DataFrame:
         """Return a copy as a table."""
         return pd.DataFrame(self.columns, index=pd.RangeIndex(self.n_rows), copy=True)
@@ -65,6 +81,12 @@ class Covariates:
     def describe(self, row: int) -> str:
         """Spell out one row."""
         return ", ".join(f"{name}={labels.tidy(column[row])}" for name, column in self.columns.items())
+
+
+def _constant_for(cell: Any) -> Any:
+    if not isinstance(cell, History):
+        return cell
+    return cell.highest if cell.categories is None else cell.values[0]
 
 
 def _categorical(codes: Array, values: Sequence[Any], ordered: bool) -> pd.Categorical:

@@ -62,6 +62,8 @@ class Design:
     ----------
     terms : list
         A label for each column of the matrix.
+    groups : list of str
+        For each of those, the column of X or the formula's term that it belongs to.
     n_base : int
         How many leading terms play the intercept's part: 1, or the number of levels.
     absent : tuple
@@ -70,8 +72,8 @@ class Design:
 
     absent: tuple[tuple[str, Any], ...] = ()
     _mixes_rows = False
-    # The first matrix is that of the fit, and only it warns of an intercept that could not be removed.
-    _must_warn_of_intercept = False
+    #: Whether the formula asks for no intercept. The matrix has one in any case.
+    removes_intercept = False
 
     def __init__(
         self, laws: dict[str, Law], categories: dict[str, list[Any]], formula: str | None = None
@@ -83,10 +85,12 @@ class Design:
             list(categories[self._leading]) if self._leading else [INTERCEPT if laws else ""]
         )
         self.n_base = len(self.terms)
+        self.groups = [self._leading or INTERCEPT] * self.n_base
         for name in laws:
             if name != self._leading:
                 coded = [f"{name}[T.{c}]" for c in categories.get(name, [])[1:]]
                 self.terms += coded if name in categories else [term_label(name)]
+                self.groups += [term_label(name)] * (len(self.terms) - len(self.groups))
 
     @classmethod
     def learn(cls, covariates: Covariates, laws: dict[str, Law], formula: str | None = None) -> Design:
@@ -119,7 +123,7 @@ class Design:
         self._formula = bound = Formula(formula, columns)
         terms, whole = bound.learn(columns, covariates.n_rows)
         self.terms = list(terms) if len(terms) > 1 else [""]
-        self._must_warn_of_intercept = not bound.has_intercept
+        self.groups, self.removes_intercept = bound.groups, not bound.has_intercept
 
         def code(rows: Array) -> Array:
             return bound.matrix({n: c[rows] for n, c in columns.items()}, rows.size)
@@ -127,14 +131,6 @@ class Design:
         self._mixes_rows = mixes_rows(formula, whole, code)
 
     def _warn_of_formula(self, check: bool) -> None:
-        if self._must_warn_of_intercept:
-            self._must_warn_of_intercept = False
-            if check:
-                warn(
-                    f"formula: {self.formula!r} removes the intercept, but it is kept, as it carries the "
-                    "time unit. To set it, use fixed={(cause, 'scale', 'Intercept'): value}.",
-                    DataWarning,
-                )
         if check and self._mixes_rows:
             warn(
                 f"formula: {self.formula!r} codes a row by way of the other rows, so a prediction depends on "

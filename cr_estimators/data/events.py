@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,23 @@ class Events:
         return "censored" if not allowed else allowed[0] if len(allowed) == 1 else "|".join(map(str, allowed))
 
 
+class Endings(NamedTuple):
+    """An events column, with what its labels say beyond the causes."""
+
+    events: Events
+    #: The labels that were read as censoring, but for the standard ones.
+    marks: tuple[Any, ...]
+    #: The rows that are labelled "left" and "interval", if the labels are kinds of censoring.
+    kinds: dict[str, Array]
+    #: Whether those labels are only "left" and "right", which might be causes instead.
+    ambiguous: bool
+
+
+def is_auto(censored_label: Any) -> bool:
+    """Tell whether the marks of censoring are to be recognised, as none was stated."""
+    return isinstance(censored_label, str) and censored_label == "auto"
+
+
 def _distinct(values: Array) -> tuple[Array, list[Any]]:
     """Return each row's position among the distinct values, -1 if missing, and those values."""
     if values.dtype.kind in "iub" and values.size:
@@ -72,13 +89,13 @@ def read_events(
     values: Array, censored_label: Any, masked_label: Any, causes: Sequence[Any] | None = None
 ) -> Events:
     """Parse an events column; ``causes`` are those of a fitted model, when data are scored against one."""
-    return read_endings(values, censored_label, masked_label, causes)[0]
+    return read_endings(values, censored_label, masked_label, causes).events
 
 
 def read_endings(
     values: Array, censored_label: Any, masked_label: Any, causes: Sequence[Any] | None = None
-) -> tuple[Events, tuple[Any, ...]]:
-    """Do as `read_events`, and also return the labels read as censoring, but for the standard ones."""
+) -> Endings:
+    """Do as `read_events`, and also return what the labels say of the censoring."""
     rows, distinct = _distinct(values)
     if len(distinct) > 100 * limits.CAUSES:
         raise ValueError(
@@ -94,13 +111,26 @@ def read_endings(
     parts = [_candidates(value) for value in distinct]
     keys = [{labels.key(part) for part in group} for group in parts]
     masked = labels.key(masked_label)
-    if isinstance(censored_label, str) and censored_label == "auto":
+    present = set().union(*keys) - {masked}
+    fitted = None if causes is None else {labels.key(cause) for cause in causes}
+    stated = None
+    if is_auto(censored_label):
         # Whatever is named inside a mask is a cause.
-        known = {labels.key(cause) for cause in causes or ()}.union(*(g for g in keys if len(g) > 1))
-        censored = censoring_marks.recognise(set().union(*keys) - {masked}, known)
+        known = set(fitted or ()).union(*(group for group in keys if len(group) > 1))
+        censored = censoring_marks.recognise(present, known)
     else:
         given = censored_label if isinstance(censored_label, _SETS) else [censored_label]
-        censored = {labels.key(label) for label in given}
+        censored = stated = {labels.key(label) for label in given}
+    no_masks = all(len(group) == 1 and masked not in group for group in keys)
+    kinds = censoring_marks.kinds_of_censoring(present, stated, fitted) if no_masks else {}
+    rows_of_kind = {}
+    if kinds:
+        own = np.array([kinds.get(name, "right") for (name,) in keys])
+        rows_of_kind = {kind: (own == kind)[rows] for kind in ("left", "interval") if kind in own}
+        censored = censored | {name for name, kind in kinds.items() if kind == "right"}
+        cause = next(iter(causes or [part for (part,), kind in zip(parts, own) if kind == "exact"]), 1)
+        parts = [group if kind == "right" else [cause] for group, kind in zip(parts, own)]
+        keys = [{labels.key(part)} for (part,) in parts]
     if masked in censored:
         raise ValueError(
             f"masked_label: {masked_label!r} also marks censoring. Give the two different labels."
@@ -127,7 +157,8 @@ def read_endings(
     codes = np.array([sets.index(allowed) for allowed in found], dtype=np.int16)[rows]
     written = labels.spellings((part, 1) for group in parts for part in group)
     marks = labels.in_order(v for name, v in written.items() if name in censored - censoring_marks.STANDARD)
-    return Events(codes, patterns, tuple(causes)), tuple(marks)
+    ambiguous = set(kinds) == {"left", "right"} and stated is None and fitted is None
+    return Endings(Events(codes, patterns, tuple(causes)), tuple(marks), rows_of_kind, ambiguous)
 
 
 def _check_causes(causes: Sequence[Any], any_masked: bool) -> None:

@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 from .. import limits
 from ..exceptions import DataWarning, warn
 from ..numerics import Array
+from . import labels
+from .censoring_marks import names_the_survivors
 from .columns import (
     DEFAULT_TIME_UNIT,
     as_numbers,
@@ -28,9 +30,10 @@ from .columns import (
     unit_length,
 )
 from .covariates import read_covariates, respelled, split_columns
-from .events import read_endings
+from .events import Endings, is_auto, read_endings
+from .near_ties import merge_near_ties
 from .sample import Sample
-from .tables import blanks, find_column, take_rows, why_absent
+from .tables import blanks, declared_categories, find_column, take_rows, why_absent
 
 #: Each argument of the first form, with its field in a target and its keyword in lifelines' form.
 FIELDS = {
@@ -45,6 +48,11 @@ FIELDS = {
 # Besides arguments, `sort_arguments` hands on the columns that have a role but may also be in a formula, and
 # the positions of the rows that are not empty. A sample's roles list the columns that a formula did take.
 _SPARE, _KEPT, _ALSO_IN_X = "spare_columns", "kept_rows", "also_in_X"
+_FIRST_FAILURES = (
+    "This fitter takes each unit's first failure, as one time and one cause: build y with "
+    "make_target(durations, events). If you have a column of times for each failure mode, give each row's "
+    "earliest time and its mode, or use NonparametricCopulaReliability."
+)
 _EVENT_NAME = re.compile(r"status|event|cause", re.IGNORECASE)
 _TIME_NAME = re.compile(r"time|duration", re.IGNORECASE)
 
@@ -60,6 +68,23 @@ class Reading:
     wanted: Collection[str] | None = None
     #: The causes of a fitted model, when data are scored against it.
     causes: Sequence[Any] | None = None
+
+
+@dataclass(frozen=True)
+class _Headed:
+    """A column with its heading, and without an index."""
+
+    values: Array
+    name: str
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Array:
+        return np.asarray(self.values, dtype=dtype)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: Array) -> _Headed:
+        return replace(self, values=self.values[rows])
 
 
 def make_target(
@@ -104,7 +129,11 @@ def make_target(
                 or is_timedelta(vectors[name])
             )
             fields[field] = vectors[name] if as_it_is else as_numbers(vectors[name], name)
-    target = np.empty(vectors["durations"].size, dtype=[(name, v.dtype) for name, v in fields.items()])
+    # A heading such as "Censored" is kept as the field's title, so that the fit can warn of it.
+    heading = getattr(events, "name", None)
+    titled = {"event": (heading, "event")} if names_the_survivors(heading) else {}
+    layout = [(titled.get(name, name), values.dtype) for name, values in fields.items()]
+    target = np.empty(vectors["durations"].size, dtype=layout)
     for field, values in fields.items():
         target[field] = values
     return target
@@ -119,18 +148,28 @@ def _vectors(given: dict[str, Any]) -> dict[str, Array]:
     return vectors
 
 
+def _headed(events: Any, heading: Any) -> Any:
+    """Let a column of events keep a heading that bears on its meaning."""
+    if names_the_survivors(heading) and not isinstance(events, pd.Series):
+        return _Headed(as_vector(events, "events"), heading)
+    return events
+
+
 def target_fields(y: Any) -> dict[str, Any]:
     """Take a target apart into the arguments of the first form."""
     columns = table_columns(y)
     if columns is None:
         # Any other y is the times to failure, as a regressor's target would be.
         if _is_matrix(y):
-            raise ValueError("y: its columns have no names. Build it with make_target(durations, events).")
+            raise ValueError(f"y: its columns have no names. {_FIRST_FAILURES}")
         return {"durations": y}
     names = {field: name for name, (field, _) in FIELDS.items()}
     spelled = respelled(columns, names) if all(isinstance(name, str) for name in columns) else columns
     if "duration" in spelled and set(spelled) <= set(names):
-        return {names[field]: values for field, values in spelled.items()}
+        found = {names[field]: values for field, values in spelled.items()}
+        if isinstance(y, np.ndarray) and (title := dict(y.dtype.fields or {}).get("event", ())[2:]):
+            found["events"] = _headed(found["events"], title[0])
+        return found
     if len(columns) == 2:
         for event, time in (list(columns), list(columns)[::-1]):
             kinds = as_vector(columns[event], "y").dtype.kind + as_vector(columns[time], "y").dtype.kind
@@ -140,10 +179,10 @@ def target_fields(y: Any) -> dict[str, Any]:
             coded = isinstance(y, np.ndarray) and kinds in ("if", "uf") and not other_timelike
             coded = coded and not _EVENT_NAME.search(str(time))
             if by_name or (event == next(iter(columns)) and (kinds[0] == "b" or coded)):
-                return {"events": columns[event], "durations": columns[time]}
+                return {"events": _headed(columns[event], event), "durations": columns[time]}
     raise ValueError(
         f"y: expected the fields 'duration' and 'event', and optionally {list(names)[2:]}, but it has "
-        f"{list(columns)}. Build it with make_target(durations, events, ...)."
+        f"{list(columns)}. {_FIRST_FAILURES}"
     )
 
 
@@ -159,6 +198,8 @@ def _from_table(table: Any, roles: dict[str, Any], also_in_X: Collection[str]) -
                 + why_absent(column, columns)
             )
     given = {name: columns[found[keyword]] for name, (_, keyword) in FIELDS.items() if keyword in roles}
+    if "events" in given:
+        given["events"] = _headed(given["events"], found["event_col"])
     spare = {
         str(roles[k]): columns[found[k]] for k in ("entry_col", "weights_col", "cluster_col") if k in roles
     }
@@ -191,7 +232,8 @@ def sort_arguments(arguments: dict[str, Any]) -> tuple[dict[str, Any], dict[str,
     elif first is None or _is_matrix(first):
         raise ValueError(
             "fit requires y to be passed, but the target y is None. Call fit(durations, events), fit(X, y) "
-            "or fit(df, duration_col=..., event_col=...)."
+            "or fit(df, duration_col=..., event_col=...). Durations are one column, the time of each unit's "
+            "first failure; only NonparametricCopulaReliability takes a column for each failure mode."
         )
     else:
         return _without_empty_rows(given), roles
@@ -292,7 +334,10 @@ def _read_sample(given: dict[str, Any], reading: Reading, roles: dict[str, Any])
     events = vectors.pop("events") if "events" in vectors else np.ones(n_rows, dtype=np.int8)
     if "events" not in given and reading.causes is None:
         reading = replace(reading, censored_label="auto", masked_label="*")
-    parsed, marks = read_endings(events, reading.censored_label, reading.masked_label, reading.causes)
+    endings = read_endings(events, reading.censored_label, reading.masked_label, reading.causes)
+    parsed, marks = endings.events, endings.marks
+    if reading.causes is None and is_auto(reading.censored_label):
+        _warn_of_reading(endings, getattr(given.get("events"), "name", None))
     cluster = read_cluster(vectors.pop("cluster")) if "cluster" in vectors else None
     counts = ("weights", "sample_weight", "removals")
     numbers = {n: as_numbers(v, n, None if n in counts else unit) for n, v in vectors.items()}
@@ -301,7 +346,12 @@ def _read_sample(given: dict[str, Any], reading: Reading, roles: dict[str, Any])
         # A blank lower end says that the unit had failed by the time it was first seen.
         left_censored = np.isnan(durations) & np.isfinite(numbers["upper"])
         durations = np.where(left_censored, np.nan_to_num(numbers.get("entry", 0.0)), durations)
+    ages = [name for name in ("entry", "upper") if name in numbers]
+    durations, *merged = merge_near_ties([durations, *(numbers[name] for name in ages)])
+    numbers.update(zip(ages, merged))
     check_numbers(durations, numbers)
+    if endings.kinds:
+        durations, numbers["upper"] = _intervals_from_labels(endings.kinds, durations, numbers)
     if "upper" in numbers:
         if "events" not in given:
             _warn_of_blank_upper(np.isnan(numbers["upper"]))
@@ -324,7 +374,51 @@ def _read_sample(given: dict[str, Any], reading: Reading, roles: dict[str, Any])
         if not (np.isnan(column) if name == "upper" else column == neutral[name]).all()
     }
     described: dict[str, Any] = {"inputs": inputs, "roles": roles, "censored_labels": marks}
+    heading = roles.get("duration_col", getattr(given["durations"], "name", None))
+    described["duration_name"] = heading if isinstance(heading, str) and heading else None
+    described["declared_causes"] = _in_declared_order(parsed.causes, given.get("events"))
     return Sample(durations, parsed, covariates, time_unit=unit, cluster=cluster, **described, **optional)
+
+
+def _in_declared_order(causes: Sequence[Any], events: Any) -> tuple[Any, ...]:
+    """Return the causes in the order that a categorical column states; nothing if it states none."""
+    column, has_order = declared_categories(events) or (None, False)
+    if column is None or not has_order:
+        return ()
+    order = [labels.key(category) for category in column.categories]
+    stated = sorted((c for c in causes if labels.key(c) in order), key=lambda c: order.index(labels.key(c)))
+    return (*stated, *(cause for cause in causes if cause not in stated))
+
+
+def _warn_of_reading(endings: Endings, heading: Any) -> None:
+    """Warn where the events may mean the opposite of how they are read, or something else."""
+    if endings.ambiguous:
+        warn(
+            "events: 'left' and 'right' are read as kinds of censoring: a left-censored unit had failed by "
+            "its time, and a right-censored one had not. If that is meant, give censored_label='right'. If "
+            "they are two causes of failure, give censored_label='censored'.",
+            DataWarning,
+        )
+    if endings.events.causes in ((), (1,)) and not endings.marks and names_the_survivors(heading):
+        warn(
+            f"events: the column is named {heading!r}, but 1 (or True) is read as a failure, and 0 as a unit "
+            "that had not failed. If 1 marks the censored units, give censored_label=1. If it marks the "
+            "failures, give censored_label=0.",
+            DataWarning,
+        )
+
+
+def _intervals_from_labels(
+    kinds: dict[str, Array], durations: Array, numbers: dict[str, Array]
+) -> tuple[Array, Array]:
+    """Return the two ends of each row, where labels say which are left- or interval-censored."""
+    upper = numbers.get("upper", np.full(durations.size, np.nan))
+    has_interval = np.isfinite(upper) & (upper > durations)
+    if "interval" in kinds:
+        remedy = "Give the start of each interval as the duration, and its end as upper (or upper_col)."
+        refuse("events", kinds["interval"] & ~has_interval, "'interval' without an upper end", remedy)
+    left = kinds.get("left", False) & ~has_interval
+    return np.where(left, numbers.get("entry", 0.0), durations), np.where(left, durations, upper)
 
 
 def read_cluster(values: Array) -> Array:

@@ -17,7 +17,7 @@ from ..numerics import Array
 from . import labels
 from .columns import refuse
 from .formula_guard import check_before_evaluating
-from .formula_text import Rewritten
+from .formula_text import INTERCEPT, Rewritten
 
 _WIDTH = re.compile(r"\b(?:df|degree)\s*=\s*(\d+)|\b(?:bs|cc|cr|cs|poly)\([^,()]*,\s*(\d+)")
 _TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*m")
@@ -154,6 +154,17 @@ class Formula:
         self._spec = matrix.model_spec
         terms = self._rewritten.labels(matrix.columns, (factor.expr for factor in self._factors))
         return terms, matrix.to_numpy(dtype=float)
+
+    @property
+    def groups(self) -> list[str]:
+        """For each column of the matrix, the term of the formula that it belongs to."""
+        terms = [
+            ":".join(f.expr for f in term.factors)
+            for term, own in self._spec.term_indices.items()
+            for _ in own
+        ]
+        named = self._rewritten.labels(terms, (factor.expr for factor in self._factors))
+        return [INTERCEPT, *named[1:]]
 
     @property
     def coding(self) -> dict[str, Any]:

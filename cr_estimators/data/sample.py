@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,32 @@ import pandas as pd
 
 from ..exceptions import DataWarning, warn
 from ..numerics import Array
-from . import censoring_marks, labels
+from . import labels
 from .columns import refuse
 from .covariates import Covariates
 from .events import Events
 
 _OPTIONAL = ("weights", "removals", "entry", "upper")
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What a prediction needs to know of a sample. It holds none of the rows."""
+
+    causes: tuple[Any, ...]
+    #: One row, with each column's median or its commonest category.
+    covariates: Covariates
+    inputs: tuple[str, ...]
+    time_unit: str | None
+    roles: dict[str, Any]
+    last_time: float
+    duration_name: str | None = None
+    declared_causes: tuple[Any, ...] = ()
+
+    @property
+    def named(self) -> bool:
+        """Whether the columns of X came with names."""
+        return self.covariates.named
 
 
 @dataclass(frozen=True)
@@ -40,6 +61,10 @@ class Sample:
     censored_labels: tuple[Any, ...] = ()
     #: Where each row stood in the user's data, if any were dropped.
     positions: Array | None = None
+    #: The heading of the durations, for the axes of plots.
+    duration_name: str | None = None
+    #: The causes in the order of a categorical events column, which plots and printed tables follow.
+    declared_causes: tuple[Any, ...] = ()
 
     def __post_init__(self) -> None:
         for array in (self.durations, self.events.codes, *self.optional().values()):
@@ -74,6 +99,12 @@ class Sample:
         """Each row's last time: the upper end of an interval, else the duration."""
         return self.durations if self.upper is None else np.fmax(self.durations, self.upper)
 
+    @cached_property
+    def outline(self) -> Outline:
+        """What a prediction needs to know of this sample."""
+        known = {each.name: getattr(self, each.name) for each in fields(Outline) if each.name != "last_time"}
+        return Outline(**known | {"covariates": self.covariates.typical()}, last_time=float(self.ends.max()))
+
     def totals(self) -> Array:
         """Return the number of units under each pattern; withdrawn units count as censored."""
         totals = np.bincount(self.events.codes, self.weights, len(self.events.patterns)).astype(float)
@@ -94,7 +125,9 @@ class Sample:
         """Drop the rows of weight 0, and the causes and categories that only they have."""
         placed = replace(self, positions=np.arange(len(self))) if self.positions is None else self
         kept = placed.take(np.flatnonzero(self.counts))
-        return replace(kept, events=kept.events.pruned(), covariates=kept.covariates.pruned())
+        events = kept.events.pruned()
+        declared = tuple(cause for cause in self.declared_causes if cause in events.causes)
+        return replace(kept, events=events, covariates=kept.covariates.pruned(), declared_causes=declared)
 
     def unpacked_rows(self) -> Array:
         """Return the row behind each row of `unpacked`."""
@@ -169,41 +202,22 @@ class Sample:
                 )
                 raise ValueError(f"events: cause {cause!r} never occurs.")
         if not censoring_stated:
-            self._doubt_causes()
+            self._doubt_labels(any_censored=bool(totals[0]))
 
-    def _doubt_causes(self) -> None:
-        """Warn of a cause that looks like the units that had not failed."""
-        any_censored, keys = not self.events.codes.all(), [labels.key(cause) for cause in self.causes]
-        doubtful = [
-            k for k, key in enumerate(keys) if censoring_marks.sounds_censored(key, keys, any_censored)
-        ]
-        evidence = ""
-        if not doubtful and not any_censored and len(keys) > 1:
-            doubtful = self._ending_like_survivors()
-            evidence = ", but no row is censored and its times pile up as those of survivors do"
-        if doubtful:
-            cause = self.causes[doubtful[0]]
+    def _doubt_labels(self, any_censored: bool) -> None:
+        """Warn where a label that is read as a cause may mean something else."""
+        withdrawn = [cause for cause in self.causes if labels.key(cause) == "withdrawn"]
+        if not any_censored and self.causes != (1,):
             warn(
-                f"events: {cause!r} is being treated as a cause of failure{evidence}. If those units had not "
-                f"failed, give censored_label={cause!r}; if they had, give censored_label='censored'.",
+                f"events: no unit is censored, because each of the labels {list(self.causes)} is read as a "
+                "cause of failure. If one of them marks units that had not failed, give it as "
+                "censored_label. If every unit did fail, give censored_label='censored' to say so.",
                 DataWarning,
             )
-
-    def _ending_like_survivors(self) -> list[int]:
-        # A weight counts units only if it is whole.
-        counts = self.counts if np.array_equal(self.counts, np.round(self.counts)) else np.ones(len(self))
-        columns = self.covariates.columns
-        stresses = [n for n in columns if len(pd.unique(columns[n][:1000])) <= min(20, len(self) / 2)]
-        groupings = [self.covariates.cells(names)[0] for names in ([[], stresses] if stresses else [[]])]
-        ends, found = self.ends, []
-        at_end = [censoring_marks.at_the_end(ends, levels) for levels in groupings]
-        for k in range(len(self.causes)):
-            own = self.events.codes == k + 1
-            if self.upper is not None and not np.isnan(self.upper[own]).all():
-                continue
-            piles = (
-                censoring_marks.piles_at_the_end(ends, counts, own, *each) for each in zip(groupings, at_end)
+        elif withdrawn:
+            # The package itself calls censored units withdrawn.
+            warn(
+                f"events: {withdrawn[0]!r} is read as a cause of failure. If those units had not failed, "
+                "list it in censored_label with the other marks of censoring. If it is a cause, list those.",
+                DataWarning,
             )
-            if any(piles) or censoring_marks.comes_in_batches(ends, counts, own):
-                found.append(k)
-        return found

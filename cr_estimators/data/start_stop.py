@@ -14,6 +14,7 @@ from .covariates import read_covariates
 from .events import read_events
 from .forms import make_target
 from .histories import Steps, column_of
+from .near_ties import ROUNDING, merge_near_ties
 
 
 def _name_units(bad: Array, ids: Array, fault: str, remedy: str) -> None:
@@ -26,7 +27,7 @@ def _name_units(bad: Array, ids: Array, fault: str, remedy: str) -> None:
 def _check_intervals(ids: Array, start: Array, stop: Array, same_unit: Array) -> None:
     """Refuse gaps and overlaps between a unit's consecutive rows, which are in order of time."""
     jump = np.where(same_unit, start[1:] - stop[:-1], 0.0)
-    rounding = 1e-9 * stop[:-1]
+    rounding = ROUNDING * stop[:-1]
     for bad, kind, remedy in (
         (
             jump > rounding,
@@ -119,7 +120,7 @@ def histories(
     assert columns is not None
     given = {name: as_vector(columns[column], name) for name, column in roles.items()}
     unit = time_unit or (DEFAULT_TIME_UNIT if is_timedelta(given["stop_col"]) else None)
-    start, stop = (as_numbers(given[name], name, unit) for name in ("start_col", "stop_col"))
+    start, stop = merge_near_ties([as_numbers(given[name], name, unit) for name in ("start_col", "stop_col")])
     if not start.size:
         raise ValueError("table: it has no rows.")
     refuse(
@@ -154,7 +155,8 @@ def histories(
         _name_units(changes, ids[1:], f"{roles[name]!r} changes over time", "Give one value for each unit.")
         extras[name.removesuffix("_col")] = given[name][last]
     X = {name: _column(values, start, members) for name, values in covariates.columns.items()}
-    y = make_target(
-        stop[last], given["event_col"][last], entry=start[first] if start[first].any() else None, **extras
+    events = pd.Series(
+        given["event_col"][last], name=event_col, dtype=object if given["event_col"].dtype == object else None
     )
+    y = make_target(stop[last], events, entry=start[first] if start[first].any() else None, **extras)
     return pd.DataFrame(X, index=pd.Index(units, name=id_col)), y

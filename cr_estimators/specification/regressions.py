@@ -16,6 +16,7 @@ from ..data.columns import refuse
 from ..data.covariates import Covariates
 from ..data.design import Design, assign_laws, moments
 from ..data.histories import History
+from ..exceptions import DataWarning, warn
 from ..numerics import Array, quiet
 from ..stress import Law, Levels, Linear, Power
 from .segments import Segments, at_reference, changing_columns
@@ -108,9 +109,25 @@ class Regression:
         rows: Covariates,
         units: Array,
         check: bool,
-        of_shape: bool = False,
+        needs_intercept: bool = True,
     ) -> Regression:
-        """Learn the design from the rows, each taken under every stress of its history."""
+        """Learn the design from the rows, each taken under every stress of its history.
+
+        ``needs_intercept`` is False where a baseline stands for the intercept, so that a formula may drop it.
+        """
+        regression = cls._from_rows(formula, acceleration, rows, units, check)
+        if check and needs_intercept and regression.design.removes_intercept:
+            warn(
+                f"formula: {formula!r} removes the intercept, but it is kept, as it carries the time unit. "
+                "To set it, use fixed={(cause, 'scale', 'Intercept'): value}.",
+                DataWarning,
+            )
+        return regression
+
+    @classmethod
+    def _from_rows(
+        cls, formula: str | None, acceleration: Any, rows: Covariates, units: Array, check: bool
+    ) -> Regression:
         reference = at_reference(rows)
         laws = assign_laws(acceleration, reference, formula)
         if not changing_columns(rows, laws):

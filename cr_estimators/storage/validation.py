@@ -126,3 +126,5 @@ def check_sample(sample: Sample) -> None:
         unit_length(sample.time_unit)
     _require(all(isinstance(name, str) for name in (*sample.inputs, *sample.roles)), "its names are not text")
     _require(_are_labels(sample.censored_labels), "its marks of censoring are not labels")
+    _require(isinstance(sample.duration_name, str | None), "the heading of its durations is not text")
+    _require(_are_labels(sample.declared_causes), "its order of causes is not one of labels")

@@ -37,7 +37,10 @@ def test_words_and_pairs_are_censoring(pair):
     assert not read(events[~FAILED], causes=[failed]).events.codes.any()
 
 
-@pytest.mark.parametrize("names", ["A B C", "B C", "F S X", "F S 0", "Left Right", "N S", "Y N M"])
+@pytest.mark.parametrize(
+    "names",
+    ["A B C", "B C", "F S X", "F S 0", "Left Right 0", "interval screen 0", "Left Stayed", "N S", "Y N M"],
+)
 def test_other_labels_stay_causes(names):
     sample = read(names.split() * 3)
     assert set(sample.causes) == set(names.split()) - {"0"}
@@ -59,14 +62,96 @@ def test_a_fold_that_would_read_the_labels_differently_is_refused():
         list(CauseStratifiedKFold(3).split(y, y))
 
 
-def test_survivors_under_any_name_draw_a_warning():
-    stress = np.resize([1.0, 2.0, 3.0], 80)
-    events = np.where(FAILED, "Ausfall", "heil")
-    for given in ({"durations": T}, {"durations": T * stress, "X": stress}):
-        with pytest.warns(DataWarning, match="pile up.*censored_label='heil'"):
-            read(events, **given).check_fittable(censoring_stated=False)
-        read(events, **given).check_fittable(censoring_stated=True)
-    read(np.resize(["a", "b"], 80), durations=np.ceil(LIVES / 10)).check_fittable(censoring_stated=False)
+@pytest.mark.parametrize("names", ["A D", "Stayed Churned", "1 2", "S", "heil Ausfall"])
+def test_labels_without_any_censoring_draw_one_warning(names):
+    events = np.resize(names.split(), 80)
+    with pytest.warns(
+        DataWarning, match=f"no unit is censored.*{names.split()[0]}.*censored_label"
+    ) as caught:
+        Fitter().fit(LIVES, events)
+    assert len(caught) == 1
+
+
+@pytest.mark.filterwarnings("error")
+def test_no_warning_about_labels_where_they_are_clear():
+    pair = np.where(FAILED, "D", "A")
+    np.testing.assert_allclose(Fitter(censored_label="A").fit(T, pair).params_, [SCALE, SHAPE], rtol=1e-4)
+    Fitter(censored_label="censored").fit(LIVES, pair)
+    Fitter().fit(LIVES, pair, removals=np.arange(80) == 3)
+    for events in (None, np.ones(80), np.ones(80, dtype=bool)):
+        Fitter().fit(LIVES, events)
+
+
+@pytest.mark.parametrize("stated", ["auto", "Right"])
+@pytest.mark.parametrize(
+    "words", ["Left Interval Right Failed", "left-censored interval_censored Right broke"]
+)
+def test_kinds_of_censoring(words, stated):
+    kind = np.select([LIVES < 30, LIVES < 60, LIVES > 90], [0, 1, 2], 3)
+    lower, upper = np.choose(kind, [30, 30, 90, LIVES]), np.choose(kind, [30, 60, 90, LIVES])
+    truth = stats.CensoredData(
+        LIVES[kind == 3],
+        left=lower[kind == 0],
+        right=lower[kind == 2],
+        interval=np.c_[lower, upper][kind == 1],
+    )
+    shape, _, scale = stats.weibull_min.fit(truth, floc=0)
+    events = np.array(words.split())[kind]
+    model = Fitter(censored_label=stated).fit(lower, events, upper=upper)
+    np.testing.assert_allclose(model.params_, [scale, shape], rtol=1e-4)
+    parts = [
+        model.score(None, make_target(lower[kind == k], events[kind == k], upper=upper[kind == k]))
+        for k in range(4)
+    ]
+    assert np.bincount(kind) @ parts == pytest.approx(model.log_likelihood_)
+    with pytest.raises(ValueError, match="'interval' without an upper end"):
+        Fitter().fit(lower, events)
+
+
+def test_left_and_right_alone_may_be_either():
+    seen = np.resize([40.0, 80, 120, 60], 80)
+    events = np.where(seen > LIVES, "Left", "Right")
+    truth = stats.CensoredData(left=seen[seen > LIVES], right=seen[seen <= LIVES])
+    shape, _, scale = stats.weibull_min.fit(truth, 2, scale=100, floc=0)
+    with pytest.warns(DataWarning, match="kinds of censoring"):
+        model = Fitter().fit(seen, events)
+    for each in (model, Fitter(censored_label="right").fit(seen, events)):
+        np.testing.assert_allclose(each.params_, [scale, shape], rtol=1e-4)
+    assert Fitter(censored_label="censored").fit(LIVES, events).causes_ == ["Left", "Right"]
+
+
+def test_published_kinds_of_censoring(shared):
+    tubes, motors = shared("data/heat_exchanger"), shared("data/rocket_motor")
+    model = Fitter().fit(tubes.lower, tubes.event, upper=tubes.upper, weights=tubes["count"])
+    assert model.predict_percentile(p=0.9).iloc[0] == pytest.approx(4.44, abs=0.005)
+    model = Fitter(censored_label="Right").fit(motors.years, motors.event, weights=motors["count"])
+    assert model.predict_percentile(p=0.9).iloc[0] == pytest.approx(16.09, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda model, table: model.fit(table["t"], table["Censor"]),
+        lambda model, table: model.fit(table, "t", "Censor"),
+        lambda model, table: model.fit(table.to_dict("list"), duration_col="t", event_col="Censor"),
+        lambda model, table: model.fit(y=make_target(table["t"], table["Censor"])[::-1]),
+    ],
+)
+def test_a_heading_that_contradicts_the_reading(call):
+    table = pd.DataFrame({"t": np.where(FAILED, T, T - np.arange(80)), "Censor": 1 - FAILED})
+    with pytest.warns(DataWarning, match="named 'Censor'.*censored_label=1"):
+        call(Fitter(), table)
+    np.testing.assert_allclose(
+        call(Fitter(censored_label=1), table).params_, Fitter().fit(table.t, FAILED).params_
+    )
+    call(Fitter(censored_label=0), table)
+
+
+def test_a_column_for_each_mode_is_refused_by_name():
+    times = np.c_[LIVES, LIVES[::-1]]
+    for arguments in ([times], [times, times < 90], [pd.DataFrame(times, columns=["a", "b"])] * 2):
+        with pytest.raises(ValueError, match=r"first failure.*NonparametricCopulaReliability"):
+            Fitter().fit(*arguments)
 
 
 def test_bearing_cage(shared):
@@ -75,7 +160,7 @@ def test_bearing_cage(shared):
     model = Fitter().fit(data.time, np.where(failed, "F", "S"), weights=data["count"])
     assert model.predict_percentile(p=0.9).iloc[0] == pytest.approx(3903, abs=1)
     sample = read(np.where(failed, "panne", "suspendu"), durations=data.time, weights=data["count"])
-    with pytest.warns(DataWarning, match="censored_label='suspendu'"):
+    with pytest.warns(DataWarning, match="'suspendu'.*censored_label"):
         sample.check_fittable(censoring_stated=False)
 
 

@@ -111,9 +111,9 @@ def test_masks_in_every_spelling():
 
 
 def test_a_cause_that_may_mean_censored_is_evident(capsys):
-    with pytest.raises(ValueError, match="censored_label=1"), pytest.warns(DataWarning, match="pile up"):
+    with pytest.raises(ValueError, match="censored_label=1"), pytest.warns(DataWarning, match="no unit is"):
         Fitter().fit(T, 1 + (E > 0))
-    with pytest.warns(DataWarning, match="censored_label='withdrawn'"):
+    with pytest.warns(DataWarning, match="'withdrawn'.*censored_label"):
         Fitter().fit(T, E.map({0: "dead", 1: "withdrawn", 2: "dead"})).print_summary()
     Fitter(censored_label=0).fit(T, 1 + (E != 1)).print_summary()
     printed, censored = capsys.readouterr().out, (E == 1).sum()
@@ -297,5 +297,4 @@ def test_names_that_would_give_two_parameters_one_key_are_refused():
         StepStressFitter(change_times=30, factor="common").fit(T, E.replace({1: "common"}))
     with pytest.raises(ValueError, match="marginals: 'factor' names"):
         StepStressFitter(Scaled(), change_times=30).fit(T, E)
-    with pytest.raises(ValueError, match="already has a term 'Intercept'"):
-        Fitter().fit(T, E, X=X.rename("Intercept"))
+    np.testing.assert_allclose(Fitter().fit(T, E, X=X.rename("Intercept")).params_, CLEAN.params_)

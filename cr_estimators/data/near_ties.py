@@ -1,0 +1,62 @@
+"""Merging times that differ only by floating-point rounding, as 9.8 - 9.7 and 0.3 - 0.2 do.
+
+Whatever ranks times treats ties in a way of its own, so they are restored once, when the data are read. R's
+survival package does the same in ``aeqSurv``.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..numerics import Array
+
+#: Times that differ by less than this share of their size are one time. It covers durations of a day that are
+#: found by subtracting decimal years, and is far finer than any clock in a study.
+ROUNDING = 1e-9
+# A time that rounding has lifted above a decimal of so many digits is taken to be that decimal.
+_DIGITS = 6
+
+
+def _decimal_if_just_below(times: Array) -> Array:
+    """Lower 0.1000000000000014 to 0.1, so that a curve read at 0.1 has made its step."""
+    places = _DIGITS - 1 - np.floor(np.log10(times))
+    power = 10.0 ** np.minimum(np.abs(places), 300)
+    with np.errstate(over="ignore"):
+        decimals = np.where(places >= 0, np.round(times * power) / power, np.round(times / power) * power)
+    return np.where((decimals < times) & (times - decimals <= ROUNDING * times), decimals, times)
+
+
+def merge_near_ties(columns: Sequence[Array]) -> list[Array]:
+    """Give the times that differ only by rounding, in any of the columns, the least of their values.
+
+    Columns without such times are returned as they are. Missing, infinite and negative values are left alone.
+    """
+    times = np.sort(np.concatenate(columns))
+    times = times[np.searchsorted(times, 0.0, "right") : np.searchsorted(times, np.inf)]
+    gaps = np.diff(times)
+    close = np.flatnonzero((gaps <= ROUNDING * times[1:]) & (gaps > 0))
+    # Whole numbers are exact, however large.
+    close = close[(times[close] % 1 != 0) | (times[close + 1] % 1 != 0)]
+    if not close.size:
+        return list(columns)
+    # Among very many times a few are close by chance. If more are, every time is taken to carry rounding.
+    by_chance = close.size < times.size / 1000
+    old = np.unique(times[np.append(close, close + 1)] if by_chance else times)
+    first = np.flatnonzero(~np.isin(old, times[close + 1]))
+    sizes = np.diff(first, append=old.size)
+    # A long chain of close times is a dense sample, and not one time.
+    narrow = old[first + sizes - 1] - old[first] <= 2 * ROUNDING * old[first]
+    exact = (sizes == 1) & (old[first] % 1 == 0)
+    new = np.where(
+        np.repeat(narrow & ~exact, sizes), np.repeat(_decimal_if_just_below(old[first]), sizes), old
+    )
+    old, new = old[new != old], new[new != old]
+    if not old.size:
+        return list(columns)
+    merged = []
+    for column in columns:
+        place = np.minimum(np.searchsorted(old, column), old.size - 1)
+        merged.append(np.where(old[place] == column, new[place], column))
+    return merged
