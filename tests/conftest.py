@@ -1,14 +1,12 @@
 import os
 from pathlib import Path
 
-import matplotlib
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 
 from cr_estimators import datasets
 
-matplotlib.use("Agg")
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -46,11 +44,3 @@ def mice():
 @pytest.fixture
 def solar():
     return datasets.load_solar_lighting()
-
-
-@pytest.fixture(scope="session", autouse=True)
-def own_cache(tmp_path_factory):
-    """ArviZ stamps a file in the user's cache on import, and parallel workers would race for it."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
-        yield
