@@ -1,9 +1,9 @@
-"""What every fitter shares: the door, the shapes of predictions, and plots."""
+"""The base class of all fitters: input validation, and the attributes of a fit."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,23 +13,17 @@ from ..data.forms import Reading, read_sample
 from ..data.sample import Sample
 from ..exceptions import NotAvailableError, announce
 from ..numerics import Array
-from ..plotting.curves import plot_curve, plot_incidence
-from ..plotting.effects import plot_partial_effects
-from ..results import predictions
-from ..results.estimates import Estimates
 from ..results.levels import significance
 from ..results.residuals import residuals
 from ..results.scoring import Scored, concordance, read_scored
 from ..states.interface import State
-from .estimator import Display, Stored
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from .estimator import Display
+from .plot_methods import PlotMethods
 
 S = TypeVar("S", bound=State)
 
 
-class Fitter(Estimates, Stored[S]):
+class Fitter(PlotMethods[S]):
     """The interface of all the fitters.
 
     A subclass turns the arguments of ``fit`` into a `State` (`_learn`), and rebuilds one that was saved
@@ -114,6 +108,21 @@ class Fitter(Estimates, Stored[S]):
             If the data are invalid or ambiguous. Any earlier fit is forgotten.
         ConvergenceError
             If the likelihood has no finite maximum.
+
+        See Also
+        --------
+        cr_estimators.make_target : Builds ``y``.
+        cr_estimators.histories : Turns (start, stop] rows into X and ``y``.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> mice = cr.datasets.load_mice()
+        >>> model = cr.CopulaCompetingRiskFitter("weibull")
+        >>> model.fit(mice, duration_col="time", event_col="cause").causes_
+        [1, 2]
+        >>> model.fit(mice[["stress"]], cr.make_target(mice["time"], mice["cause"])).causes_
+        [1, 2]
         """
         arguments = dict(locals())
         del arguments["self"], arguments["label"], arguments["timeline"]
@@ -175,9 +184,6 @@ class Fitter(Estimates, Stored[S]):
     def _label(self) -> str:
         """The name under which lifelines' helpers list this fitter."""
         return self._display.label or type(self).__name__
-
-    def _times(self, times: Any) -> Any:
-        return self._display.timeline if times is None else times
 
     @property
     def causes_(self) -> list[Any]:
@@ -273,235 +279,35 @@ class Fitter(Estimates, Stored[S]):
         self._without_covariates()
         return float(self.predict_median().iloc[0])
 
-    def predict_survival_function(
-        self,
-        X: Any = None,
-        times: Any = None,
-        cause: Any = None,
-        conditional_after: Any = None,
-        *,
-        under_test: bool = False,
-    ) -> pd.DataFrame:
-        """Predict the chance of surviving to each time.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame, optional
-            The stresses and covariates at which to predict.
-        times : array-like, optional
-            By default, `timeline`.
-        cause : label or list of labels, optional
-            Life with only these causes acting, as if the others had been designed out. By default, the
-            system's life.
-        conditional_after : float or array-like, optional
-            An age that each unit has already reached; ``times`` then count from it. One row of X, or none,
-            takes any number of ages.
-        under_test : bool, default False
-            For a step-stress fit, life under the test's own profile instead of at the use condition.
-
-        Returns
-        -------
-        DataFrame
-            Times by rows of X.
-        """
-        return predictions.curve(
-            self.state_, "survival", X, self._times(times), cause, conditional_after, under_test
-        )
-
-    def predict_hazard(
-        self,
-        X: Any = None,
-        times: Any = None,
-        cause: Any = None,
-        conditional_after: Any = None,
-        *,
-        under_test: bool = False,
-    ) -> pd.DataFrame:
-        """Predict the hazard rate. Arguments and result are as in `predict_survival_function`."""
-        return predictions.curve(
-            self.state_, "hazard", X, self._times(times), cause, conditional_after, under_test
-        )
-
-    def predict_cumulative_hazard(
-        self,
-        X: Any = None,
-        times: Any = None,
-        cause: Any = None,
-        conditional_after: Any = None,
-        *,
-        under_test: bool = False,
-    ) -> pd.DataFrame:
-        """Predict minus the log of survival. Arguments and result are as in `predict_survival_function`."""
-        return predictions.curve(
-            self.state_, "cumulative_hazard", X, self._times(times), cause, conditional_after, under_test
-        )
-
-    def predict_cumulative_incidence(
-        self, X: Any = None, times: Any = None, *, under_test: bool = False, conditional_after: Any = None
-    ) -> Array:
-        """Predict the chance of having failed from each cause, with all causes acting.
-
-        Parameters
-        ----------
-        X, times, under_test, conditional_after
-            As in `predict_survival_function`.
-
-        Returns
-        -------
-        ndarray of shape (rows, 1 + causes, times)
-            Index 0 of the middle axis is survival, as in hazardous; that axis sums to 1.
-        """
-        return predictions.incidence(self.state_, X, self._times(times), under_test, conditional_after)
-
-    def predict_percentile(
-        self,
-        X: Any = None,
-        p: float = 0.5,
-        cause: Any = None,
-        conditional_after: Any = None,
-        *,
-        under_test: bool = False,
-    ) -> pd.Series:
-        """Predict the time at which survival falls to ``p``.
-
-        Parameters
-        ----------
-        X, cause, conditional_after, under_test
-            As in `predict_survival_function`.
-        p : float, default 0.5
-            A survival probability, as in lifelines: B10 life is ``p=0.9``.
-
-        Returns
-        -------
-        Series
-            Infinite where survival never falls so far.
-        """
-        return predictions.percentile(self.state_, X, p, cause, conditional_after, under_test)
-
-    def predict_median(
-        self, X: Any = None, cause: Any = None, conditional_after: Any = None, *, under_test: bool = False
-    ) -> pd.Series:
-        """Predict the median life. Arguments and result are as in `predict_percentile`."""
-        return self.predict_percentile(X, 0.5, cause, conditional_after, under_test=under_test)
-
-    def predict_expectation(
-        self, X: Any = None, cause: Any = None, *, under_test: bool = False, conditional_after: Any = None
-    ) -> pd.Series:
-        """Predict the mean life, which a heavy tail makes infinite.
-
-        A nonparametric curve gives its area, with a warning if it has not reached 0 by its end. Arguments are
-        as in `predict_percentile`.
-        """
-        return predictions.expectation(self.state_, X, cause, conditional_after, under_test)
-
     def residuals(self, kind: str = "martingale") -> pd.DataFrame:
-        """Return the residuals of the fitted rows, under their own index. Rows of weight 0 are left out.
+        """Return the residuals of the fitted rows, under their own index.
+
+        Rows of weight 0 are left out.
 
         Parameters
         ----------
-        kind : {"martingale", "cox-snell", "deviance", "score"}, default "martingale"
-            ``"cox-snell"`` is the cumulative cause-specific hazard that a row's own unit met while it was
-            observed, and ``"martingale"`` is its failure from that cause less this. A masked failure is
-            shared by the hazards. ``"score"`` is the gradient of the row's weighted log-likelihood.
+        kind : {"martingale", "cox-snell", "deviance", "score", "schoenfeld"}, default "martingale"
+            ``"cox-snell"`` is the cumulative cause-specific hazard that a row's unit met while it was
+            observed. ``"martingale"`` is its failure from that cause (1 or 0) less this, and ``"deviance"``
+            is a more symmetric form of it. A masked failure is shared among its causes by their hazards.
+            ``"score"`` is the gradient of the row's weighted log-likelihood. ``"schoenfeld"`` is for Cox
+            margins, and has a row for each failure.
 
         Returns
         -------
         DataFrame
-            Rows by causes or, for ``"score"``, by the estimated parameters.
+            A column for each cause or, for ``"score"`` and ``"schoenfeld"``, for each estimated parameter.
+
+        See Also
+        --------
+        cr_estimators.plotting.plot_pp : Checks the fit in a picture.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> test = cr.datasets.load_electrodes()
+        >>> model = cr.CopulaCompetingRiskFitter("weibull").fit(test["time"], test["cause"])
+        >>> model.residuals()["E"].head(2).round(2).tolist()
+        [0.98, 0.98]
         """
         return residuals(self.state_, kind, self._display.index)
-
-    def predict(self, X: Any = None, cause: Any = None, *, conditional_after: Any = None) -> Array:
-        """Return a risk score, higher for earlier failure: minus the log of a typical life.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame
-        cause : label or list of labels, optional
-            Score these causes instead, by their incidence at the last time in the data; without data, in the
-            end.
-        conditional_after : float or array-like, optional
-            As in `predict_survival_function`.
-
-        Returns
-        -------
-        ndarray of shape (rows,)
-        """
-        return predictions.risk(self.state_, X, cause, conditional_after)
-
-    def plot_survival_function(
-        self, X: Any = None, times: Any = None, cause: Any = None, **options: Any
-    ) -> Axes:
-        """Plot survival, with a confidence band.
-
-        Parameters
-        ----------
-        X, times, cause
-            As in `predict_survival_function`.
-        **options
-            ``ax``; ``label``; ``ci_show`` (default True); ``bounds``, a bootstrap or posterior from which
-            to take the band; ``under_test``; ``average``, for the rows' mean curve; lifelines'
-            ``at_risk_counts``, ``show_censors``, ``censor_styles`` and ``loc``; and anything else for
-            matplotlib's ``plot``.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        return self._plot("survival", X, times, cause, options)
-
-    def _plot(self, quantity: str, X: Any, times: Any, cause: Any, options: dict[str, Any]) -> Axes:
-        options.setdefault("label", self._display.label)
-        return plot_curve(self, quantity, X, self._times(times), cause, **options)
-
-    def plot(self, X: Any = None, times: Any = None, cause: Any = None, **options: Any) -> Axes:
-        """Do the same as `plot_survival_function`."""
-        return self.plot_survival_function(X, times, cause, **options)
-
-    def plot_hazard(self, X: Any = None, times: Any = None, cause: Any = None, **options: Any) -> Axes:
-        """Plot the hazard rate. Arguments and result are as in `plot_survival_function`."""
-        return self._plot("hazard", X, times, cause, options)
-
-    def plot_cumulative_hazard(
-        self, X: Any = None, times: Any = None, cause: Any = None, **options: Any
-    ) -> Axes:
-        """Plot the cumulative hazard. Arguments and result are as in `plot_survival_function`."""
-        return self._plot("cumulative_hazard", X, times, cause, options)
-
-    def plot_cumulative_incidence(
-        self, X: Any = None, times: Any = None, *, cause: Any = None, **options: Any
-    ) -> Axes:
-        """Plot the causes' incidences, stacked, for one row of X; or with ``cause=``, one curve for each row.
-
-        Arguments are as in `plot_survival_function`.
-        """
-        if cause is not None:
-            return self._plot("incidence", X, times, cause, options)
-        return plot_incidence(self, X, self._times(times), **options)
-
-    def plot_partial_effects_on_outcome(
-        self,
-        covariates: Any,
-        values: Any,
-        plot_baseline: bool = True,
-        y: str = "survival_function",
-        **options: Any,
-    ) -> Axes:
-        """Plot a curve for each value of some covariates, with the others at their median or commonest value.
-
-        Parameters
-        ----------
-        covariates : str or list of str
-        values : list
-            The values of one covariate, or for several a list of lists.
-        plot_baseline : bool, default True
-            Add the curve with every covariate at its centre.
-        y : {"survival_function", "cumulative_hazard", "hazard", "incidence"}, default "survival_function"
-        **options
-            ``times``, ``cause``, ``cmap``, and those of `plot_survival_function`.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        return plot_partial_effects(self, covariates, values, plot_baseline, y, **options)
