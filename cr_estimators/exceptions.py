@@ -101,5 +101,8 @@ class NotAvailableError(ValueError, AttributeError):
 
 
 def no_data() -> Exception:
-    """Return the error for asking a model made from parameters about its data."""
-    return NotAvailableError("This model was made by from_parameters, and has no data. Fit it to use this.")
+    """Return the error for asking a model without data about them."""
+    return NotAvailableError(
+        "This needs the rows of data, and the model has no data: it was made by from_parameters, or saved "
+        "with data=False. Fit it to the data to use this."
+    )
