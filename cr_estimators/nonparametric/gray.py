@@ -16,6 +16,9 @@ import numpy as np
 
 from ..numerics import Array, quiet
 
+# Times that are paired with each other at once.
+_BLOCK = 128
+
 
 def _before(after: Array, start: float) -> Array:
     return np.vstack([np.full((1, after.shape[1]), start), after[:-1]])
@@ -27,6 +30,25 @@ def _ratio(top: Array, bottom: Array) -> Array:
 
 def _for_ties(failures: Array, among: Array) -> Array:
     return np.where(failures > 1, 1 - _ratio(failures - 1, among - 1), 1.0)
+
+
+def _covariance(shares: Array, at_once: Array, first: Array, second: Array) -> Array:
+    """Sum K(s, t) q(s) q(t)' over the groups and all pairs of times. Arguments have shape (times, groups).
+
+    For group g, q(t) is the g-th unit vector less ``shares[t]``. K is ``at_once[t, g]`` where s = t, and
+    ``first[s, g] * second[t, g]`` where s < t. Expanding q costs times x groups^2, and not groups^3.
+    """
+    size = shares.shape[1]
+    as_second = at_once / 2 + _before(np.cumsum(first, axis=0), 0.0) * second
+    as_first = at_once / 2 + first * (second.sum(axis=0) - np.cumsum(second, axis=0))
+    half = np.diag(as_second.sum(axis=0)) - as_second.T @ shares - shares.T @ as_first
+    half += (shares.T * at_once.sum(axis=1) / 2) @ shares
+    passed = np.zeros((size, size))
+    for start in range(0, len(shares), _BLOCK):
+        p, a, b = (part[start : start + _BLOCK] for part in (shares, first, second))
+        half += (passed @ b.T + p.T @ np.triu(a @ b.T, 1)) @ p
+        passed += p.T @ a
+    return half + half.T
 
 
 @quiet
@@ -49,13 +71,10 @@ def gray_score(leaving: Array, own: Array, other: Array) -> tuple[Array, Array]:
     spared = _ratio(1 - common, survival)
     own_variance = _ratio(rise, exposure) * _for_ties(failed, total * survival_before)
     other_variance = _ratio(other, exposure**2) * _for_ties(other, alive)
-    covariance = np.zeros((score.size, score.size))
-    for g in range(score.size):
-        direct = exposure[:, [g]] * (np.eye(score.size)[g] - _ratio(exposure, total))
-        passed = np.cumsum(direct * common_hazard, axis=0)
-        later = passed[-1] - passed
-        by_own, by_other = direct + (1 - spared[:, [g]]) * later, spared[:, [g]] * later
-        covariance += (by_own.T * own_variance[:, g]) @ by_own + (
-            by_other.T * other_variance[:, g]
-        ) @ by_other
-    return score, covariance
+    # In a group's own weights, a failure of this cause counts as exposure now, and any failure as
+    # common_hazard * exposure at each later time. Their covariance between two times is a product.
+    later = common_hazard * exposure
+    earlier = _before(np.cumsum(own_variance * (1 - spared) ** 2 + other_variance * spared**2, axis=0), 0.0)
+    at_once = own_variance * exposure**2 + earlier * later**2
+    first = own_variance * exposure * (1 - spared) + earlier * later
+    return score, _covariance(_ratio(exposure, total), at_once, first, later)

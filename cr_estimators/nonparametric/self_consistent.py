@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import LinearOperator, SuperLU, cg, splu
 
 from ..data.sample import Sample
 from ..exceptions import ConvergenceError, IdentifiabilityWarning, warn
@@ -27,7 +27,15 @@ from ..numerics import Array, quiet
 from .curves import CurveLives
 from .product_limit import RiskTable
 
-_TOLERANCE, _MOST_STEPS = 1e-9, 500
+# The maximum is reached when no interval's support exceeds 1 by more than this.
+_TOLERANCE = 1e-9
+_MOST_STEPS = 500
+# Up to this many unknowns, even a dense factor is quicker than conjugate gradients.
+_FEW_UNKNOWNS = 400
+# Rows that allow at most this many masses leave the information banded.
+_SHORT_RUN = 16
+# The data may leave a split between causes open; this relative ridge then keeps it as it is.
+_RIDGE = 1e-13
 
 
 class Gaps(NamedTuple):
@@ -42,6 +50,28 @@ class Gaps(NamedTuple):
         """Mark the times that lie strictly inside one."""
         begun = np.searchsorted(np.sort(self.start), times, side="left")
         return begun > np.searchsorted(np.sort(self.stop), times, side="right")
+
+
+def _factor(matrix: sparse.sparray) -> SuperLU:
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+
+
+def _solve(runs: sparse.csc_array, curvature: Array, gradient: Array, short: Array) -> Array:
+    """Solve Newton's equations, whose matrix is ``runs' diag(curvature) runs``.
+
+    Each exact failure adds an unknown, and long intervals across them fill in the factor. So many unknowns
+    are found by conjugate gradients, preconditioned by the ``short`` rows and the others' diagonal.
+    """
+    information = (runs.T * curvature) @ runs
+    information = information + sparse.diags_array(_RIDGE * (information.diagonal() + 1))
+    if gradient.size > _FEW_UNKNOWNS:
+        banded = (runs.T * (curvature * short)) @ runs
+        banded = banded + sparse.diags_array(information.diagonal() - banded.diagonal())
+        inverse = LinearOperator(banded.shape, _factor(banded).solve, dtype=float)
+        step, unsettled = cg(information, gradient, rtol=1e-8, maxiter=300, M=inverse)
+        if not unsettled:
+            return step
+    return _factor(information).solve(gradient)
 
 
 @dataclass(frozen=True)
@@ -91,11 +121,9 @@ class _Problem:
         curvature = self.shares / allowed**2
         gradient = (curvature * (2 * allowed - runs @ sums)) @ runs
         gradient[-1] -= 1
-        information = (runs.T * curvature) @ runs
-        # The data may leave a split between causes open; the ridge then keeps it as it is.
-        information = information + sparse.diags_array(1e-13 * information.diagonal() + 1e-13)
-        factor = splu(information.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-        return np.bincount(chosen, masses[chosen] + np.diff(factor.solve(gradient), prepend=0.0), self.size)
+        short = np.bincount(self.row, ends - firsts) <= _SHORT_RUN
+        step = _solve(runs, curvature, gradient, short & (np.bincount(self.row) == 1))
+        return np.bincount(chosen, masses[chosen] + np.diff(step, prepend=0.0), self.size)
 
     def improved(self, masses: Array, support: Array) -> Array:
         """Add the best interval between each two that have mass, and step so that none is negative."""

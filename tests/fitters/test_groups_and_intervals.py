@@ -111,3 +111,17 @@ def test_gaps_are_listed_and_warned_of_and_the_bootstrap_bounds_them():
         assert np.isnan(model.estimate("survival", at=4).lower[0])
     found = model.bootstrap(150, random_state=0).estimate("incidence", at=4, cause="a").iloc[0]
     assert found.upper - found.lower == pytest.approx(2 * 1.96 * np.sqrt(0.4 * 0.6 / 100), rel=0.2)
+
+
+def test_conjugate_gradients_find_the_curve_that_the_direct_solver_does(monkeypatch):
+    rng = np.random.default_rng(0)
+    life, first, seen = rng.weibull(1.5, 1500), rng.uniform(0, 1, 1500), rng.random(1500) < 0.5
+    second = first + rng.uniform(0, 1, 1500)
+    lower = np.where(seen, life, np.select([life <= first, life <= second], [0, first], second))
+    upper = np.where(seen, life, np.select([life <= first, life <= second], [first, second], np.inf))
+    causes = rng.integers(1, 3, 1500) * (upper < np.inf)
+    iterated = Graphic(tau=0).fit(lower, causes, upper=upper).state_.estimates[0][0]
+    monkeypatch.setattr("cr_estimators.nonparametric.self_consistent._FEW_UNKNOWNS", np.inf)
+    direct = Graphic(tau=0).fit(lower, causes, upper=upper).state_.estimates[0][0]
+    for k in range(2):
+        assert_allclose(iterated.incidence(k)(life), direct.incidence(k)(life), atol=1e-7)
