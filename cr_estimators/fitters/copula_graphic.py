@@ -14,15 +14,14 @@ from ..data.columns import refuse
 from ..data.covariates import split_columns
 from ..data.forms import sort_arguments
 from ..data.sample import Sample
-from ..exceptions import DataWarning, IdentifiabilityWarning, warn
+from ..exceptions import DataWarning, IdentifiabilityWarning, announce, warn
 from ..results.levels import Level
 from ..results.predictions import read_times
 from ..results.questions import ask
 from ..results.sensitivity import by_tau, family_and_taus
 from ..specification.segments import changing_columns
 from ..states.graphic import GraphicState
-from .base import Fitter
-from .nonparametric import NonparametricFitter
+from .nonparametric import NonparametricFitter, refuse_masks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -89,7 +88,7 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
         return {str(name) if named or isinstance(name, str) else f"x{name}" for name in names}
 
     def _read(self, given: dict[str, Any], roles: dict[str, Any], wanted: set[str] | None = None) -> Sample:
-        sample = Fitter._read(self, given, roles, wanted)
+        sample = super()._read(given, roles, wanted)
         if missing := sorted(set(wanted or ()) - set(sample.covariates.columns)):
             raise ValueError(f"by: {missing} are not among the columns of X, {list(sample.inputs)}.")
         if names := changing_columns(sample.covariates):
@@ -101,11 +100,9 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
             "Cut a number into a few ranges, or use CopulaCoxFitter.",
         )
         limits.enforce(cells.max() + 1, limits.CATEGORIES, "by", "groups", remedy)
-        other = "CopulaCompetingRiskFitter takes"
-        remedy = f"The nonparametric fitters need each failure's cause; {other} masked ones."
-        refuse("events", sample.events.codes > len(sample.causes), "masked", remedy)
+        refuse_masks(sample)
         if sample.entry is not None and sample.upper is not None:
-            remedy = f"The self-consistent estimator needs every unit from age 0; {other} both."
+            remedy = "Turnbull's estimator needs every unit from age 0; CopulaCompetingRiskFitter takes both."
             refuse("entry", sample.entry > 0, "late, in data with intervals (upper)", remedy)
         return sample
 
@@ -227,4 +224,7 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
         question = ask(state, quantity, X, at, cause, False, average, conditional_after, contrast)
         family, values = family_and_taus(state.copula, copula, taus, len(self.causes_))
         states = [replace(state, copula=type(family)(tau=tau)) for tau in values]
+        if len(question.causes) < len(self.causes_) and quantity != "incidence":
+            strongest = states[np.abs(values).argmax()]
+            announce(note for note in strongest.notes if note not in state.notes)
         return by_tau(states, pd.DataFrame({"tau": values}), question, Level.read(alpha, side, self.alpha))

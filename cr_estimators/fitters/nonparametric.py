@@ -4,14 +4,11 @@ from __future__ import annotations
 
 from typing import Any, TypeVar
 
-import numpy as np
 import pandas as pd
 
 from .. import limits
 from ..data.columns import one_of, refuse
 from ..data.sample import Sample
-from ..exceptions import IdentifiabilityWarning, warn
-from ..nonparametric.product_limit import RiskTable
 from ..numerics import Seed, generator
 from ..results import summary
 from ..results.curve_bootstrap import CurveBootstrap
@@ -25,29 +22,12 @@ from .base import Fitter
 S = TypeVar("S", bound=CurveState)
 
 
-def _require_exact_causes(sample: Sample) -> None:
-    """Refuse what a product-limit estimator cannot use."""
-    if sample.upper is not None:
-        remedy = "The nonparametric fitters need exact times; CopulaCompetingRiskFitter takes intervals."
-        refuse("upper", ~np.isnan(sample.upper), "an interval-censored failure", remedy)
+def refuse_masks(sample: Sample) -> None:
+    """Refuse failures of unknown cause, which a product-limit curve cannot use."""
     remedy = (
         "The nonparametric fitters need each failure's cause; CopulaCompetingRiskFitter takes masked ones."
     )
     refuse("events", sample.events.codes > len(sample.causes), "masked", remedy)
-
-
-def _check_risk_sets(sample: Sample) -> None:
-    """Warn if late entry lets the risk set die out, which pins the curve at 0 from then on."""
-    if sample.entry is None:
-        return
-    curve = RiskTable.of_system(sample).product_limit()
-    if not curve.values[:-1].all():
-        warn(
-            f"entry: every unit at risk had failed by {curve.times[np.argmin(curve.values)]:g}, before "
-            "others entered, so survival is estimated as 0 from then on. Start the analysis later, by "
-            "raising the earliest entries, or fit a parametric model.",
-            IdentifiabilityWarning,
-        )
 
 
 class NonparametricFitter(Fitter[S]):
@@ -56,12 +36,6 @@ class NonparametricFitter(Fitter[S]):
     Their curves are 1 before the first failure and never rise. Past the last observation they stay at
     their last value, which is an upper bound and not an estimate.
     """
-
-    def _read(self, given: dict[str, Any], roles: dict[str, Any], wanted: set[str] | None = None) -> Sample:
-        sample = super()._read(given, roles, wanted)
-        _require_exact_causes(sample)
-        _check_risk_sets(sample)
-        return sample
 
     def estimate(
         self,

@@ -20,7 +20,7 @@ from ..states.margins import learn_design
 from ..states.reliability import Recipe, ReliabilityState
 from .competing_risks import CopulaCompetingRiskFitter
 from .kernel import ProbitKernelCopula, check_bandwidth, holding
-from .nonparametric import NonparametricFitter
+from .nonparametric import NonparametricFitter, refuse_masks
 
 
 def _modes(table: Any) -> dict[Any, Any] | None:
@@ -131,6 +131,14 @@ class NonparametricCopulaReliability(NonparametricFitter[ReliabilityState]):
         self.masked_label = masked_label
         self.alpha = alpha
         self.time_unit = time_unit
+
+    def _read(self, given: dict[str, Any], roles: dict[str, Any], wanted: set[str] | None = None) -> Sample:
+        sample = super()._read(given, roles, wanted)
+        if sample.upper is not None:
+            remedy = "Pooled curves need exact times; CopulaCompetingRiskFitter takes intervals."
+            refuse("upper", ~np.isnan(sample.upper), "an interval-censored failure", remedy)
+        refuse_masks(sample)
+        return sample
 
     def _learn(self, arguments: dict[str, Any]) -> ReliabilityState:
         parametric = isinstance(self.margins, CopulaCompetingRiskFitter)

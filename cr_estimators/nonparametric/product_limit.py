@@ -57,6 +57,12 @@ class RiskTable:
         return cls(times, at_risk, leaving, np.stack([np.bincount(slots, f, times.size) for f in failures.T]))
 
     @classmethod
+    def of_causes(cls, sample: Sample) -> RiskTable:
+        """Tabulate a sample without masks, by cause."""
+        failures = sample.events.patterns[sample.events.codes] * sample.counts[:, None]
+        return cls.of(sample.durations, failures, sample.units, sample.entry)
+
+    @classmethod
     def of_system(cls, sample: Sample) -> RiskTable:
         """Tabulate a sample with all its failures, masked or not, as one cause."""
         failures = (sample.counts * (sample.events.codes > 0))[:, None]

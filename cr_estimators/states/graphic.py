@@ -17,6 +17,7 @@ from ..data.columns import refuse
 from ..data.covariates import Covariates, match_covariates
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, Note, collecting_notes, warn
+from ..nonparametric.assumptions import late_entry_notes, order_of_causes
 from ..nonparametric.curves import CurveLives, GraphicCurves
 from ..nonparametric.product_limit import RiskTable
 from ..nonparametric.self_consistent import GappedLives, Gaps, self_consistent
@@ -31,8 +32,7 @@ from .interface import Bounded, Fact, Question
 def _estimated(sample: Sample) -> tuple[RiskTable, Gaps | None]:
     if sample.upper is not None:
         return self_consistent(sample)
-    failures = sample.events.patterns[sample.events.codes] * sample.counts[:, None]
-    return RiskTable.of(sample.durations, failures, sample.units, sample.entry), None
+    return RiskTable.of_causes(sample), None
 
 
 def _keys(rows: Covariates) -> list[tuple[Any, ...]]:
@@ -52,7 +52,7 @@ class GraphicState(CurveState):
 
     @property
     def needs_rows(self) -> bool:
-        return bool(self.sample.covariates.columns)
+        return bool(self.groups.columns)
 
     @property
     def tau(self) -> float:
@@ -66,25 +66,29 @@ class GraphicState(CurveState):
     @cached_property
     def estimates(self) -> list[tuple[RiskTable, Gaps | None]]:
         """Each group's risk sets and, for interval data, the gaps in its curves."""
+        return [_estimated(rows) for rows in self.group_samples]
+
+    @property
+    def has_intervals(self) -> bool:
+        """Whether some failures are known only to an interval."""
+        return self.sample.upper is not None
+
+    @cached_property
+    def group_samples(self) -> list[Sample]:
+        """The rows of each group."""
         if not self.needs_rows:
-            return [_estimated(self.sample)]
-        return [_estimated(self.sample.take(rows)) for rows in group_rows(self.sample.covariates.cells()[0])]
+            return [self.sample]
+        return [self.sample.take(rows) for rows in group_rows(self.sample.covariates.cells()[0])]
+
+    def _where(self, group: int) -> str:
+        return f" with {self.groups.describe(group)}" if self.needs_rows else ""
 
     @property
     def notes(self) -> list[Note]:
-        """Tell if late entry lets a risk set die out, which pins its curve at 0 from then on."""
-        found = []
-        for g, (table, _) in enumerate(self.estimates):
-            if self.sample.entry is not None and not (curve := table.product_limit()).values[:-1].all():
-                group = f" with {self.groups.describe(g)}" * self.needs_rows
-                text = (
-                    f"entry: every unit at risk{group} had failed by "
-                    f"{curve.times[np.argmin(curve.values)]:g}, before others entered, so survival is "
-                    "estimated as 0 from then on. Start the analysis later, by raising the earliest "
-                    "entries, or fit a parametric model."
-                )
-                found.append(Note(text, IdentifiabilityWarning))
-        return found
+        """Tell of what late entry hides."""
+        needed_by = "net survival under a copula" if self.tau and len(self.causes) > 1 else None
+        groups = enumerate(self.group_samples)
+        return [note for g, rows in groups for note in late_entry_notes(rows, needed_by, self._where(g))]
 
     def owners(self, rows: Covariates) -> Array:
         """Return each row's group."""
@@ -113,15 +117,30 @@ class GraphicState(CurveState):
 
     def caution(self, quantity: str, rows: Covariates, causes: Sequence[int]) -> None:
         super().caution(quantity, rows, causes)
-        if self.sample.upper is not None and quantity not in ("survival", "cumulative_hazard", "incidence"):
+        if self.has_intervals and quantity not in ("survival", "cumulative_hazard", "incidence"):
             warn(
                 f"This {quantity} depends on when units failed inside their intervals, which the data do not "
                 "say. They are counted at the end of each; see gaps_.",
                 IdentifiabilityWarning,
             )
+        if quantity != "incidence":
+            self._check_order_of_causes(rows, causes)
+
+    def _check_order_of_causes(self, rows: Covariates, causes: Sequence[int]) -> None:
+        """Warn where net survival depends on which cause came first in a tie or an interval."""
+        for g in np.unique(self.owners(rows)):
+            if doubt := order_of_causes(self.estimates[g][0], causes, self.copula):
+                shared = "inside an interval" if self.has_intervals else "at a tied time"
+                warn(
+                    f"The order of the causes {shared} is unknown, so for the units{self._where(g)} {doubt}, "
+                    "and the bounds leave that out. Ask for 'incidence', which does not depend on the "
+                    "order, or fit CopulaCompetingRiskFitter to the intervals (upper).",
+                    IdentifiabilityWarning,
+                )
+                return
 
     def has_variance(self, quantity: str) -> bool:
-        return self.sample.upper is None and quantity in (
+        return not self.has_intervals and quantity in (
             "survival",
             "cumulative_hazard",
             "life",
@@ -186,7 +205,7 @@ class GraphicState(CurveState):
         facts: list[Fact] = [("copula", f"{self.copula.name}, tau = {self.copula.tau:.3g} (assumed)")]
         if self.needs_rows:
             facts.append(("groups", f"{self.groups.n_rows}, by {', '.join(self.groups.columns)}"))
-        if self.sample.upper is not None:
+        if self.has_intervals:
             facts.append(
                 ("curves", f"self-consistent, and undefined inside {len(self.gaps())} intervals (gaps_)")
             )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,11 +15,13 @@ from ..data.covariates import Covariates, match_covariates
 from ..data.design import Design
 from ..data.events import Events
 from ..data.sample import Sample
-from ..exceptions import Note
+from ..exceptions import IdentifiabilityWarning, Note
 from ..inference.resampling import stress_levels
+from ..nonparametric.assumptions import ended_follow_up_notes, late_entry_notes, order_of_causes
 from ..nonparametric.curves import CurveLives, JoinedCurves
 from ..nonparametric.kernel_copula import GridCopula, kernel_copula
-from ..numerics import Array, quiet
+from ..nonparametric.product_limit import RiskTable
+from ..numerics import Array, group_rows, quiet
 from ..specification.binding import parameter_index
 from ..specification.settings import COPULA, Settings
 from .curves import CurveState, redrawn_counts
@@ -146,7 +149,46 @@ class ReliabilityState(CurveState):
 
     @property
     def notes(self) -> list[Note]:
-        return self.margins.notes(self.samples, self.causes)
+        notes = self.margins.notes(self.samples, self.causes) + self._level_notes()
+        assumes_independence = self.recipe.copula is not None and self.recipe.copula.tau == 0
+        return notes if assumes_independence else notes + ended_follow_up_notes(self.samples)
+
+    def _level_notes(self) -> list[Note]:
+        """Check each stress level's own curves, from which pooled margins are made."""
+        if not isinstance(self.margins, PooledMargins):
+            return []
+        joined = len(self.causes) > 1 and self.recipe.copula is not None and self.tau != 0
+        needed_by = "the acceleration" if self._accelerated else "the copula's curve" if joined else None
+        notes = []
+        for level, rows in enumerate(group_rows(self.samples[0].covariates.cells()[0])):
+            where = f" at {self.tested.describe(level)}" if self.tested.n_rows > 1 else ""
+            for sample in self.samples:
+                if sample.entry is not None:
+                    notes += late_entry_notes(sample.take(rows), needed_by, where)
+            if len(self.samples) == 1:
+                notes += self._tie_notes(self.samples[0].take(rows), where)
+        return notes
+
+    def _tie_notes(self, level: Sample, where: str) -> list[Note]:
+        """Tell if a level's margins depend on which cause came first at a tie."""
+        table, graphic = RiskTable.of_causes(level), self.recipe.margins == "copula-graphic"
+        copula = self.copula if graphic and isinstance(self.copula, Copula) else Independence()
+        for k, cause in enumerate(self.causes):
+            # A product-limit margin lies at one extreme, so half a standard error already matters.
+            if doubt := order_of_causes(table, [k], copula, 1.0 if graphic else 0.5):
+                text = (
+                    f"durations: the order of the causes at a tied time is unknown, so for cause {cause!r}"
+                    f"{where} {doubt}, and the bounds leave that out. Fit CopulaCompetingRiskFitter to the "
+                    "intervals (upper) that the times stand for."
+                )
+                return [Note(text, IdentifiabilityWarning)]
+        return []
+
+    @cached_property
+    def tested(self) -> Covariates:
+        """A row for each stress level."""
+        covariates = self.samples[0].covariates
+        return covariates.take(covariates.cells()[1])
 
     @property
     def is_stepwise(self) -> bool:
@@ -169,7 +211,7 @@ class ReliabilityState(CurveState):
 
     def read(self, X: Any, under_test: bool = False) -> Covariates:
         """Read the rows at which to predict: by default, the use stress."""
-        tested = self.samples[0].covariates
+        tested = self.tested
         if X is None and self.needs_rows:
             raise ValueError("X: say at which stress to predict, here or with use_stress=.")
         X = self.recipe.use_stress if X is None and tested.columns else X
