@@ -16,6 +16,7 @@ from cr_estimators.data.forms import Reading, read_sample
 from cr_estimators.exceptions import DataWarning
 from cr_estimators.metrics import concordance_scorer, integrated_brier_scorer, log_likelihood_scorer
 from cr_estimators.nonparametric.censoring_weights import CensoringModel, _FollowUp
+from cr_estimators.nonparametric.scores import concordance
 from cr_estimators.results.risk_groups import risk_groups
 
 
@@ -207,3 +208,14 @@ def test_groups_and_clusters_stay_in_one_fold(routing):
         )["indices"]
     for labels in (groups, cluster):
         assert not set(labels[found["train"][0]]) & set(labels[found["test"][0]])
+
+
+@given(st.integers(0, 10_000))
+def test_concordance_within_strata_pools_the_pairs_of_each(seed):
+    rng = np.random.default_rng(seed)
+    times, risk, strata = rng.integers(1, 9, (3, 80))
+    failed = rng.random(80) < 0.7
+    later = (times[:, None] < times) | ((times[:, None] == times) & ~failed)
+    pairs = failed[:, None] & later & (strata[:, None] == strata)
+    expected = (np.sign(risk[:, None] - risk)[pairs].mean() + 1) / 2
+    assert concordance(sample_of(times, failed), 1.0 * risk, strata=strata) == pytest.approx(expected)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..data.sample import Sample
@@ -45,12 +47,33 @@ def _weight_below(keys: Array, weights: Array, counts: Array, limits: Array) -> 
     return total
 
 
-def _pairs(order: Array, risk: Array, weights: Array, limits: Array, own_risk: Array, own: Array) -> Array:
-    """Return the weight of concordant pairs and of all pairs, among partners whose order is below a limit."""
-    sorter = np.argsort(order, kind="stable")
-    counts = np.searchsorted(order[sorter], limits)
-    below = _weight_below(risk[sorter], weights[sorter], counts, own_risk + np.array([[-_TIE], [_TIE]]))
-    return np.array([below.mean(axis=0) @ own, np.append(0.0, np.cumsum(weights[sorter]))[counts] @ own])
+class _Units(NamedTuple):
+    """One side of the pairs that are compared."""
+
+    order: Array
+    risk: Array
+    weights: Array
+    strata: Array
+
+
+def _pairs(failures: _Units, partners: _Units) -> Array:
+    """Return the weight of concordant pairs and of all pairs.
+
+    A failure is paired with the partners of its stratum whose order is below its own.
+    """
+    ranks = np.unique(np.append(failures.order, partners.order), return_inverse=True)[1]
+    own_ranks, partner_ranks = np.split(ranks, [failures.order.size])
+    keys, starts = partners.strata * ranks.size + partner_ranks, failures.strata * ranks.size
+    sorter = np.argsort(keys, kind="stable")
+    keys, risk, weights = keys[sorter], partners.risk[sorter], partners.weights[sorter]
+
+    def among_keys_below(limits: Array) -> Array:
+        counts = np.searchsorted(keys, limits)
+        below = _weight_below(risk, weights, counts, failures.risk + np.array([[-_TIE], [_TIE]]))
+        return np.array([below.mean(axis=0), np.append(0.0, np.cumsum(weights))[counts]])
+
+    earlier_strata = among_keys_below(starts) if starts.any() else 0.0
+    return (among_keys_below(starts + own_ranks) - earlier_strata) @ failures.weights
 
 
 def concordance(
@@ -59,15 +82,17 @@ def concordance(
     causes: list[int] | None = None,
     chance: StepFunction | None = None,
     horizon: float = np.inf,
+    strata: Array | None = None,
 ) -> float:
     """Return the share of comparable pairs in which the unit that failed from the causes has the higher risk.
 
     It is compared with units that lasted longer, and with those that another cause took first (Wolbers
     et al. 2014). With the ``chance`` of being uncensored, pairs are weighted by its inverse (Uno); without,
     this is Harrell's index. A failure masked between these causes and others counts as censored. With
-    delayed entry, a failure is compared with the rows then at risk.
+    delayed entry, a failure is compared with the rows then at risk, and with ``strata`` only within its own.
     """
     require_exact(sample)
+    strata = np.broadcast_to(0 if strata is None else strata, len(sample))[sample.unpacked_rows()]
     sample, risk = sample.unpacked(), risk[sample.unpacked_rows()]
     patterns, times = sample.events.patterns, sample.durations
     chosen = np.isin(np.arange(patterns.shape[1]), range(patterns.shape[1]) if causes is None else causes)
@@ -78,20 +103,18 @@ def concordance(
     own, other = inside & ~outside, outside & ~inside
     inverse = np.ones(times.size) if chance is None else inverse_chance(chance, times)
     ranks = 2 * np.unique(times, return_inverse=True)[1]
-    weights = sample.counts[own] * inverse[own]
-    tally = _pairs(
-        -(ranks + ~(own | other)), risk, sample.counts, -ranks[own], risk[own], weights * inverse[own]
-    )
-    tally += _pairs(
-        ranks[other], risk[other], (sample.counts * inverse)[other], ranks[own] + 1, risk[own], weights
-    )
+    counts, weights = sample.counts, sample.counts * inverse
+
+    def side(rows: Array | slice, order: Array, weights: Array) -> _Units:
+        return _Units(order[rows], risk[rows], weights[rows], strata[rows])
+
+    lasted_longer = side(slice(None), -(ranks + ~(own | other)), counts)
+    tally = _pairs(side(own, -ranks, weights * inverse), lasted_longer)
+    tally += _pairs(side(own, ranks + 1, weights), side(other, ranks, weights))
     if sample.entry is not None:
-        late = sample.entry > 0
-        limits = np.nextafter(-times[own], np.inf)
-        tally -= _pairs(
-            -sample.entry[late], risk[late], sample.counts[late], limits, risk[own], weights * inverse[own]
-        )
-    if not tally[1] > 1e-12 * weights.sum() * sample.counts.sum():
+        not_yet_entered = side(sample.entry > 0, -sample.entry, counts)
+        tally -= _pairs(side(own, np.nextafter(-times, np.inf), weights * inverse), not_yet_entered)
+    if not tally[1] > 1e-12 * weights[own].sum() * counts.sum():
         raise ValueError(
             "No pair of units can be compared, as these data have no such failure. Use fewer folds."
         )
