@@ -14,12 +14,12 @@ from sklearn.base import clone
 
 from ..data.columns import one_of, whole_number
 from ..data.covariates import Covariates
+from ..data.features import as_features
 from ..data.internal_covariates import at_baseline, internal_columns
 from ..data.sample import Sample
 from ..exceptions import ConvergenceWarning, IdentifiabilityWarning, collecting_notes, warn
 from ..fitters.base import Fitter
 from ..fitters.parametric import ParametricFitter
-from ..nonparametric.censoring_weights import as_features
 from ..numerics import Array, Seed, generator
 from ..results.scoring import log_likelihood, warn_of_baseline_values
 from ..states.parametric import Fitted
@@ -68,8 +68,8 @@ def _criteria(fitted: Fitted) -> dict[str, float]:
     """Return the likelihood's criteria of the model that predicts, which in a two-stage fit is its line."""
     spec, sample = fitted.specification, fitted.data
     count, value = fitted.fit.x.size, fitted.fit.log_likelihood
-    if spec.settings.two_stage:
-        count -= sum(len(d.scale.regression.terms) - len(d.scale.line_keys) for d in spec.designs)
+    if spec.lines:
+        count = spec.n_predicting
         value = log_likelihood(fitted, sample, sample.covariates.frame())
     criteria = {"AIC": 2 * (count - value), "BIC": count * np.log(sample.units.sum()) - 2 * value}
     return {"n_parameters": count, "log_likelihood": value} | criteria

@@ -8,15 +8,12 @@ follow-up may end after some time in the study, or at some age: the scale that n
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy.special import chdtri
 
-from ..data.histories import History
 from ..data.sample import Sample
 from ..numerics import Array, quiet
 from .product_limit import RiskTable, StepFunction
@@ -25,8 +22,6 @@ from .product_limit import RiskTable, StepFunction
 _LEVEL = 0.005
 # A group must have enough units for a curve of its own, and six halvings follow any smooth dependence.
 _FEWEST_UNITS, _DEEPEST = 3, 6
-# A column with more categories than this holds names, and not levels.
-_MOST_CATEGORIES = 30
 # scikit-survival weights a failure by the chance of being uncensored after its time, and not just before it.
 # Its convention is kept, so that the scores agree, while it inflates those weights by less than this.
 _HARMLESS_TIES = 0.01
@@ -49,20 +44,6 @@ class Weights(NamedTuple):
 def inverse_chance(chance: StepFunction, times: Array) -> Array:
     """Return censoring weights; past the end of the follow-up, the last one that exists."""
     return 1 / np.maximum(chance(times), chance.values[chance.values > 0].min(initial=1.0))
-
-
-def as_features(columns: Iterable[Any]) -> list[Array]:
-    """Turn columns of any kind into numbers on which units can be split. Missing values come lowest."""
-    features = []
-    for values in columns:
-        column = pd.Series(values)
-        if column.dtype == object and not any(isinstance(cell, History) for cell in column):
-            column = column.infer_objects()
-        if pd.api.types.is_numeric_dtype(column):
-            features.append(column.to_numpy(dtype=float, na_value=-np.inf))
-        elif (codes := pd.factorize(column)[0]).max() < _MOST_CATEGORIES:
-            features += [1.0 * (codes == code) for code in range(codes.max() + 1)]
-    return features
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..data.columns import check_indexes
 from ..data.covariates import Covariates
+from ..data.features import as_features
 from ..data.forms import Reading, read_sample, sort_arguments
 from ..data.internal_covariates import at_baseline, internal_columns, split_at_changes
 from ..data.sample import Sample
@@ -16,7 +17,7 @@ from ..exceptions import DataWarning, collecting_notes, warn
 from ..inference.fit import resolved
 from ..model.derived_lives import Remaining
 from ..nonparametric import scores
-from ..nonparametric.censoring_weights import CensoringModel, Weights, as_features
+from ..nonparametric.censoring_weights import CensoringModel, Weights
 from ..nonparametric.product_limit import StepFunction
 from ..numerics import Array, quiet
 from ..specification.binding import observations
@@ -159,7 +160,9 @@ def concordance(
     if internal := _internal(state, sample, rows):
         sample, rows = split_at_changes(sample.unpacked(), rows.take(sample.unpacked_rows()), internal)
         X = rows.frame()
-    return scores.concordance(sample, np.broadcast_to(risk_of(X), len(sample)), causes, chance, horizon)
+    risk = np.broadcast_to(risk_of(X), len(sample))
+    strata = state.stratum_codes(rows) if hasattr(state, "stratum_codes") else None
+    return scores.concordance(sample, risk, causes, chance, horizon, strata)
 
 
 @quiet
