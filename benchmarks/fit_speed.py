@@ -1,36 +1,21 @@
-"""One fit with standard errors, beside the peers, and at scale.
+"""One fit with standard errors: the cost of a copula, of estimating theta, and of scale.
 
-Usage: python benchmarks/fit_speed.py [peers] [copulas] [theta] [scale]
+Usage: python benchmarks/fit_speed.py [copulas] [theta] [scale]
 """
 
 from timing import best_times, hardware  # isort: skip
 
-import shutil
-import subprocess
 import sys
-import tempfile
 import tracemalloc
 import warnings
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from cr_estimators import CopulaCompetingRiskFitter
 from cr_estimators.copulas import Clayton, Frank, Gumbel, Independence
 
 SIZES = (150, 10_000, 1_000_000)
-SURVREG = """
-library(survival)
-d <- as.data.frame(matrix(readBin(commandArgs(TRUE)[1], "double", 3e6), ncol = 3))
-names(d) <- c("t", "e", "x")
-fit <- function() sum(sapply(1:2, function(k) { m <- survreg(Surv(t, e == k) ~ x, d); vcov(m); m$loglik[2] }))
-times <- replicate(if (nrow(d) > 1e5) 2 else 30, {
-  a <- Sys.time(); value <<- fit(); as.numeric(Sys.time() - a, units = "secs")
-})
-cat(sprintf("%.9f %.9f", min(times), value))
-"""
 
 
 def make_data(n, copula=None, causes=2, covariates=1, seed=0):
@@ -57,48 +42,6 @@ def ours(t, e, X, copula="independence", **options):
     model = CopulaCompetingRiskFitter("weibull", copula, **options).fit(t, e, X=X)
     assert np.isfinite(model.standard_errors_).all()
     return model.log_likelihood_
-
-
-def lifelines_fit(t, e, X):
-    from lifelines import WeibullAFTFitter
-
-    frames = (pd.DataFrame({"t": t, "e": e == k, "x": X[:, 0]}) for k in (1, 2))
-    return sum(WeibullAFTFitter().fit(frame, "t", "e").log_likelihood_ for frame in frames)
-
-
-def surpyval_fit(t, e, X):
-    from surpyval import WeibullAFT
-
-    models = [WeibullAFT.fit(t, X, c=(e != k).astype(int)) for k in (1, 2)]
-    assert all(np.isfinite(model.standard_errors()).all() for model in models)
-    return -sum(model.neg_ll() for model in models)
-
-
-def survreg_fit(t, e, X):
-    with tempfile.TemporaryDirectory() as folder:
-        np.stack([t, e, X[:, 0]]).tofile(Path(folder, "data"))
-        Path(folder, "fit.R").write_text(SURVREG)
-        run = subprocess.run(
-            ["Rscript", "fit.R", "data"], cwd=folder, capture_output=True, text=True, check=True
-        )
-    return tuple(map(float, run.stdout.split()))
-
-
-def peers():
-    for n in SIZES:
-        data = make_data(n)
-        (own, value), *others = best_times(
-            *(partial(fit, *data) for fit in (ours, surpyval_fit, lifelines_fit))
-        )
-        results = dict(zip(["SurPyval", "lifelines"], others))
-        if shutil.which("Rscript"):
-            results["survreg"] = survreg_fit(*data)
-        print(f"n = {n}: ours {own:.4f} s")
-        for name, (seconds, reached) in results.items():
-            print(
-                f"  {name:10} {seconds:.4f} s, {seconds / own:.2f} times ours; logL lower by "
-                f"{value - reached:.0e}"
-            )
 
 
 def copulas():
@@ -153,5 +96,5 @@ def scale():
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     print(hardware())
-    for part in sys.argv[1:] or ("peers", "copulas", "theta", "scale"):
-        {"peers": peers, "copulas": copulas, "theta": theta, "scale": scale}[part]()
+    for part in sys.argv[1:] or ("copulas", "theta", "scale"):
+        {"copulas": copulas, "theta": theta, "scale": scale}[part]()
