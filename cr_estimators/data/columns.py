@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import numbers
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -16,6 +17,30 @@ from ..numerics import Array
 
 DEFAULT_TIME_UNIT = "days"
 _MISSING_WORDS = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "<na>"})
+_NO_VALUE = r"[*.?\N{EN DASH}\N{EM DASH}-]+"
+_NUMBER = r"\d[\d.,]*"
+_SIGNS_OF_CENSORING = (
+    (
+        rf"{_NUMBER} ?(\+|\*|\(?[SC]\)?)|(>=?|≥|\+) ?{_NUMBER}",
+        "probably means that the unit had not failed by then. Give the plain number as its duration, and "
+        "mark the row censored (0) in events; without that it would count as a failure.",
+    ),
+    (
+        rf"(<=?|≤) ?{_NUMBER}|{_NUMBER}-",
+        "probably means that the unit had already failed by then. Give it a duration of 0, and the number as "
+        "upper.",
+    ),
+    (
+        rf"{_NUMBER} ?(-|\N{{EN DASH}}|to) ?{_NUMBER}|[(\[]{_NUMBER} ?[,;] ?{_NUMBER}[)\]]",
+        "is an interval. Give its start as the duration, and its end as upper.",
+    ),
+    (
+        _NO_VALUE,
+        "stands for a missing time, as in Minitab or SAS. Where the start of an interval is missing, the "
+        "unit had failed by its end: write 0. Where its end is missing, the unit had not failed: write inf "
+        "in upper. Drop a row that has no time at all.",
+    ),
+)
 _row_numbers: ContextVar[Array | None] = ContextVar("row_numbers", default=None)
 
 
@@ -114,6 +139,17 @@ def parse_numbers(array: Array) -> tuple[Array, Array]:
     return parsed, unreadable
 
 
+def _advice_on_text(values: Array, name: str) -> str:
+    """Say how to rewrite text in a column of numbers, without losing what a sign says of the censoring."""
+    texts = [str(value).strip() for value in values]
+    for pattern, advice in _SIGNS_OF_CENSORING if name in ("durations", "upper", "stop_col") else ():
+        if example := next((text for text in texts if re.fullmatch(pattern, text)), None):
+            return f"{example!r} {advice}"
+    if re.fullmatch(_NO_VALUE, texts[0]):
+        return f"{texts[0]!r} stands for a missing value. Drop those rows, or fill them in."
+    return f"Write {texts[0]!r} as a plain number, with a decimal point and no unit or separators."
+
+
 def as_numbers(values: Any, name: str, time_unit: str | None = None) -> Array:
     """Return a new float array, with NaN for missing values. Time spans are counted in ``time_unit``."""
     array = as_vector(values, name)
@@ -130,9 +166,7 @@ def as_numbers(values: Any, name: str, time_unit: str | None = None) -> Array:
         raise ValueError(f"{name}: Complex data not supported.")
     parsed, unreadable = parse_numbers(array)
     if unreadable.any():
-        example = array[unreadable][0]
-        remedy = f"Write {str(example)!r} as a plain number, with a decimal point and no unit or separators."
-        refuse(name, unreadable, "not numeric", remedy)
+        refuse(name, unreadable, "not numeric", _advice_on_text(array[unreadable][:1000], name))
     return parsed
 
 

@@ -143,6 +143,17 @@ def _read_column(values: Any, where: str) -> Array | pd.Categorical:
     return column
 
 
+def _with_scalars_repeated(columns: dict[Any, Any]) -> dict[Any, Any]:
+    """Let a single value in a dict stand for every row, as it does in a DataFrame."""
+    single = {
+        name
+        for name, v in columns.items()
+        if isinstance(v, str | bytes) or not hasattr(v, "__len__") or getattr(v, "ndim", 1) == 0
+    }
+    n_rows = max((len(v) for name, v in columns.items() if name not in single), default=1)
+    return {name: [v] * n_rows if name in single else v for name, v in columns.items()}
+
+
 def split_columns(X: Any, expected: Sequence[str] = ()) -> tuple[dict[str, Any], bool]:
     """Split any form of X into raw columns, and tell whether they came with names.
 
@@ -150,7 +161,7 @@ def split_columns(X: Any, expected: Sequence[str] = ()) -> tuple[dict[str, Any],
     """
     if sparse.issparse(X):
         X = X.toarray()
-    table = table_columns(X)
+    table = _with_scalars_repeated(X) if isinstance(X, dict) else table_columns(X)
     if table is not None:
         if table and all(isinstance(name, int | np.integer) for name in table):
             return {f"x{name}": column for name, column in table.items()}, False
@@ -209,7 +220,15 @@ def read_covariates(X: Any, n_rows: int, wanted: Collection[str] | None = None) 
     if headed := [name for name in empty if not is_nameless(name)]:
         warn(f"X: the columns {headed} are wholly empty, and are left out. Drop them from X.", DataWarning)
     columns = {name: values for name, values in columns.items() if name not in empty}
-    return _read_columns(columns, named, n_rows)
+    covariates = _read_columns(columns, named, n_rows)
+    for name, column in covariates.columns.items():
+        if isinstance(column, pd.Categorical) and (pair := labels.punctuated_alike(column.categories)):
+            warn(
+                f"X[{name!r}]: {pair[0]!r} and {pair[1]!r} differ only in punctuation, and are read as two "
+                "categories. If they are one, spell them alike; if not, give them clearly different names.",
+                DataWarning,
+            )
+    return covariates
 
 
 def match_covariates(X: Any, inputs: Sequence[str], used: Collection[str], named: bool) -> Covariates:

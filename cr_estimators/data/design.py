@@ -114,21 +114,37 @@ class Design:
         design = cls(laws, categories, formula)
         design.absent = tuple(pair for pair in covariates.absent if type(laws.get(pair[0])) is Linear)
         if formula is not None:
-            design._learn_formula(formula, covariates)
+            design._bind_formula(formula, covariates)
         limits.enforce(len(design.terms), limits.TERMS, "X", "terms", "Use fewer columns or categories.")
         return design
 
-    def _learn_formula(self, formula: str, covariates: Covariates) -> None:
-        columns = self._transformed(covariates, check=False)[0]
+    def _bind_formula(self, formula: str, rows: Covariates, coding: dict[str, Any] | None = None) -> None:
+        columns = self._transformed(rows, check=False)[0]
         self._formula = bound = Formula(formula, columns)
-        terms, whole = bound.learn(columns, covariates.n_rows)
+        terms, whole = bound.learn(columns, rows.n_rows, coding)
         self.terms = list(terms) if len(terms) > 1 else [""]
         self.groups, self.removes_intercept = bound.groups, not bound.has_intercept
 
-        def code(rows: Array) -> Array:
-            return bound.matrix({n: c[rows] for n, c in columns.items()}, rows.size)
+        def code(chosen: Array) -> Array:
+            return bound.matrix({n: c[chosen] for n, c in columns.items()}, chosen.size)
 
-        self._mixes_rows = mixes_rows(formula, whole, code)
+        if coding is None:
+            self._mixes_rows = mixes_rows(formula, whole, code)
+
+    def dump(self) -> dict[str, Any]:
+        """Return the coding as plain values, among which is no row."""
+        stored = {name: getattr(self, name) for name in ("laws", "categories", "formula", "absent")}
+        coding = None if self._formula is None else self._formula.coding
+        return stored | {"coding": coding, "mixes_rows": self._mixes_rows}
+
+    @classmethod
+    def restore(cls, stored: dict[str, Any], row: Covariates) -> Design:
+        """Invert `dump`. ``row`` is any row that the design can code."""
+        design = cls(stored["laws"], stored["categories"], stored["formula"])
+        design.absent, design._mixes_rows = stored["absent"], stored["mixes_rows"]
+        if design.formula is not None:
+            design._bind_formula(design.formula, row, stored["coding"])
+        return design
 
     def _warn_of_formula(self, check: bool) -> None:
         if check and self._mixes_rows:

@@ -110,6 +110,11 @@ def make_target(
         A structured array with the fields ``event`` and ``duration``, and one for each other argument
         that was given.
 
+    See Also
+    --------
+    expand_units : Gives each unit of a weighted row a row of its own.
+    histories : Builds X and y from (start, stop] rows.
+
     Examples
     --------
     >>> make_target([5.0, 8.0], [1, 0], removals=[2, 0]).dtype.names
@@ -336,8 +341,10 @@ def _read_sample(given: dict[str, Any], reading: Reading, roles: dict[str, Any])
         reading = replace(reading, censored_label="auto", masked_label="*")
     endings = read_endings(events, reading.censored_label, reading.masked_label, reading.causes)
     parsed, marks = endings.events, endings.marks
-    if reading.causes is None and is_auto(reading.censored_label):
-        _warn_of_reading(endings, getattr(given.get("events"), "name", None))
+    if reading.causes is None:
+        _warn_of_similar_labels(endings)
+        if is_auto(reading.censored_label):
+            _warn_of_reading(endings, getattr(given.get("events"), "name", None))
     cluster = read_cluster(vectors.pop("cluster")) if "cluster" in vectors else None
     counts = ("weights", "sample_weight", "removals")
     numbers = {n: as_numbers(v, n, None if n in counts else unit) for n, v in vectors.items()}
@@ -388,6 +395,20 @@ def _in_declared_order(causes: Sequence[Any], events: Any) -> tuple[Any, ...]:
     order = [labels.key(category) for category in column.categories]
     stated = sorted((c for c in causes if labels.key(c) in order), key=lambda c: order.index(labels.key(c)))
     return (*stated, *(cause for cause in causes if cause not in stated))
+
+
+def _warn_of_similar_labels(endings: Endings) -> None:
+    events = endings.events
+    if not any(isinstance(cause, str) for cause in events.causes):
+        return
+    censored, *failed = np.bincount(events.codes, minlength=len(events.patterns))
+    counts = dict.fromkeys(endings.marks or ["censored"], censored) | dict(zip(events.causes, failed))
+    if pair := labels.punctuated_alike(events.causes) or labels.misspelt(counts):
+        warn(
+            f"events: {pair[0]!r} and {pair[1]!r} look like one label, but are read as two. If they are one, "
+            "spell them alike; if not, give them clearly different names.",
+            DataWarning,
+        )
 
 
 def _warn_of_reading(endings: Endings, heading: Any) -> None:

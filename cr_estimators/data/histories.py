@@ -77,6 +77,13 @@ class History:
         """Order histories among themselves, and after constant stresses."""
         return isinstance(other, History) and self._key < other._key
 
+    def __float__(self) -> float:
+        raise TypeError(
+            f"{self!r} changes over time, so it is not one number, and a scaler or imputer cannot take it. "
+            "The fitters standardise their columns themselves: leave the step out, let this column pass "
+            "through it, or transform the (start, stop] table before calling histories()."
+        )
+
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), tuple(self.arguments().values())
 
@@ -141,6 +148,11 @@ class Steps(History):
     period : float, optional
         The history starts again after this time. Without it the last value stays.
 
+    See Also
+    --------
+    Ramp : A stress that changes steadily.
+    cr_estimators.histories : Builds these from (start, stop] rows.
+
     Examples
     --------
     >>> daily = Steps([16], [2, 3], period=24)
@@ -201,6 +213,10 @@ class Ramp(History):
         The stress at each.
     period : float, optional
         The history starts again after this time.
+
+    See Also
+    --------
+    Steps : A stress that is constant between changes.
 
     Examples
     --------

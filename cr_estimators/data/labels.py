@@ -4,12 +4,18 @@ from __future__ import annotations
 
 import math
 import numbers
+import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+
+# Marks that carry no meaning, unlike the signs in "A+" and "A-", and the point in "1.1".
+_IDLE_MARKS = re.compile(r"(?<!\d)[\s.,;:_'\"!]|[\s.,;:_'\"!](?!\d)|(?<=[^\W\d])-(?=[^\W\d])")
+# A label may be a slip for another if it is so much rarer, and the word that differs is at least so long.
+_RARER, _SHORTEST_WORD = 5, 6
 
 
 def tidy(label: Any) -> Any:
@@ -65,3 +71,38 @@ def positions(selection: Any, labels: Sequence[Any]) -> tuple[int, ...]:
     if not len(chosen):
         raise ValueError("cause: the list is empty. Name at least one cause, or give None for the system.")
     return tuple(sorted({position(label, labels) for label in chosen}))
+
+
+def punctuated_alike(labels: Iterable[Any]) -> tuple[str, str] | None:
+    """Return two labels that differ only in spaces and punctuation, if there are any."""
+    seen: dict[str, str] = {}
+    for label in labels:
+        if isinstance(label, str) and (bare := _IDLE_MARKS.sub("", label.casefold())):
+            if bare in seen:
+                return seen[bare], label
+            seen[bare] = label
+    return None
+
+
+def _one_slip_apart(first: str, second: str) -> bool:
+    """Tell whether two labels differ in one long word, by one letter or by two that are swapped."""
+    words = first.casefold().split(), second.casefold().split()
+    differing = [pair for pair in zip(*words) if pair[0] != pair[1]]
+    if len(words[0]) != len(words[1]) or len(differing) != 1:
+        return False
+    short, long = sorted(differing[0], key=len)
+    if len(long) < _SHORTEST_WORD or not (short + long).isalpha():
+        return False
+    at = next((i for i, letter in enumerate(short) if letter != long[i]), len(short))
+    if len(short) < len(long):
+        return short[at:] == long[at + 1 :]
+    swapped = short[at : at + 2] == long[at : at + 2][::-1] and short[at + 2 :] == long[at + 2 :]
+    # A different last letter usually tells two parts apart, as in "bearingA" and "bearingB".
+    return swapped or (short[at + 1 :] == long[at + 1 :] and at < len(short) - 1)
+
+
+def misspelt(counts: Mapping[Any, float]) -> tuple[str, str] | None:
+    """Return a label and a much rarer one that looks like a slip for it, if there are any."""
+    texts = [label for label in counts if isinstance(label, str)]
+    pairs = ((a, b) for a in texts for b in texts if counts[a] >= _RARER * counts[b] > 0)
+    return next((pair for pair in pairs if _one_slip_apart(*pair)), None)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -17,6 +18,8 @@ from .covariates import Covariates
 from .events import Events
 
 _OPTIONAL = ("weights", "removals", "entry", "upper")
+# Fewer rows than this may follow on from each other by chance.
+_FEWEST_PIECES = 5
 
 
 @dataclass(frozen=True)
@@ -183,6 +186,25 @@ class Sample:
         table = pd.DataFrame(columns | {"entrance": entrance, "at_risk": at_risk})
         table.index = pd.Index(times, name="event_at")
         return table.astype(int) if np.array_equal(rows.counts, np.round(rows.counts)) else table
+
+    def has_stacked_histories(self, columns: Iterable[str]) -> bool:
+        """Tell whether the rows are (start, stop] pieces of units, between which one of the columns changes.
+
+        A piece starts when the one before it was censored: the one before in its cluster or, without
+        clusters, in the table. A few rows do so by chance, so most of those that could must.
+        """
+        if self.entry is None:
+            return False
+        order = np.arange(len(self)) if self.cluster is None else np.lexsort([self.entry, self.cluster])
+        earlier, later = order[:-1], order[1:]
+        could = self.entry[later] > 0
+        if self.cluster is not None:
+            could &= self.cluster[earlier] == self.cluster[later]
+        follows = could & (self.entry[later] == self.durations[earlier]) & (self.events.codes[earlier] == 0)
+        if follows.sum() < max(could.sum() / 2, _FEWEST_PIECES):
+            return False
+        values = (np.asarray(self.covariates.columns[name]) for name in columns)
+        return any((column[earlier[follows]] != column[later[follows]]).any() for column in values)
 
     def check_fittable(self, censoring_stated: bool) -> None:
         """Refuse a sample from which some cause cannot be learnt."""

@@ -16,6 +16,15 @@ from .forms import make_target
 from .histories import Steps, column_of
 from .near_ties import ROUNDING, merge_near_ties
 
+_IF_IT_CHANGES = {
+    "cluster_col": "Give one value for each unit.",
+    "weights_col": (
+        "A history has one weight. For weights that change, fit the rows as they are, with entry_col for the "
+        "start, weights_col, and cluster_col for the unit. That is right for independent causes, in "
+        "CopulaCoxFitter or with effects='hazard'."
+    ),
+}
+
 
 def _name_units(bad: Array, ids: Array, fault: str, remedy: str) -> None:
     if bad.any():
@@ -100,6 +109,11 @@ def histories(
     ValueError
         If a unit's intervals have gaps or overlaps, or go on after its failure.
 
+    See Also
+    --------
+    Steps : The history that a changing covariate becomes.
+    make_target : Builds ``y`` for data with one row for each unit.
+
     Examples
     --------
     >>> rows = {"id": [1, 1, 2], "from": [0, 5, 0], "to": [5, 8, 9], "died": [0, 1, 0], "dose": [1, 2, 1]}
@@ -150,9 +164,9 @@ def histories(
     members = [order[rows] for rows in group_rows(owner[order])]
     first, last = (np.array([rows[end] for rows in members]) for end in (0, -1))
     extras = {}
-    for name in {"weights_col", "cluster_col"} & set(given):
+    for name in sorted(set(_IF_IT_CHANGES) & set(given)):
         changes = same_unit & (given[name][order[1:]] != given[name][order[:-1]])
-        _name_units(changes, ids[1:], f"{roles[name]!r} changes over time", "Give one value for each unit.")
+        _name_units(changes, ids[1:], f"{roles[name]!r} changes over time", _IF_IT_CHANGES[name])
         extras[name.removesuffix("_col")] = given[name][last]
     X = {name: _column(values, start, members) for name, values in covariates.columns.items()}
     events = pd.Series(

@@ -36,6 +36,11 @@ def expand_units(
     y : ndarray
         A target without weights and removals.
 
+    See Also
+    --------
+    make_target : Builds ``y``.
+    CauseStratifiedKFold : Splits the rows so that each fold has every cause.
+
     Examples
     --------
     >>> X, y = expand_units([[30], [40]], make_target([5.0, 8.0], [1, 2], removals=[0, 2]))

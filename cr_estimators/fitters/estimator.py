@@ -43,14 +43,14 @@ class Display(NamedTuple):
         if times == ():
             raise ValueError("timeline: it is empty.")
         rows = None if index is None else index.copy() if isinstance(index, pd.Index) else pd.Index(index)
-        usual = rows is None or rows.equals(pd.RangeIndex(len(rows)))
+        usual = rows is None or (
+            rows.dtype.kind == "i" and rows.name is None and rows.equals(pd.RangeIndex(len(rows)))
+        )
         return cls(None if label is None else str(label), times, None if usual else rows)
 
     def dump(self) -> list[Any]:
-        """Return the arguments of `read`; a row's label that is no number is kept as text."""
-        numeric = self.index is not None and self.index.dtype.kind in "iuf"
-        rows = None if self.index is None else self.index.tolist() if numeric else list(map(str, self.index))
-        return [self.label, self.timeline, rows]
+        """Return the arguments of `read`."""
+        return [self.label, self.timeline, self.index]
 
 
 _PLAIN = Display()

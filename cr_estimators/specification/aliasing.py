@@ -20,6 +20,9 @@ class Alias(NamedTuple):
 
     position: int
     relation: Array
+    #: Whether it only completes a set that adds up to 1, as one-hot columns and the basis of ``cr()`` do. It
+    #: is then the set's reference, and no prediction depends on which column that is.
+    is_reference: bool = False
 
     @property
     def others(self) -> list[int]:
@@ -67,6 +70,19 @@ def _refuse(terms: list[object], alias: Alias) -> None:
     )
 
 
+def _completes_a_set(alias: Alias, regression: Regression) -> bool:
+    """Tell whether the related columns add up to 1, or are one-hot columns that were rescaled."""
+    if not alias.others:
+        return False
+    members = [alias.position, *alias.others]
+    factors, matrix = alias.relation[members], regression.rows.matrix[:, members]
+    if np.allclose(factors, 1.0) and np.isclose(regression.mean[members].sum(), 1.0):
+        return True
+    high = matrix == matrix.max(axis=0)
+    two_valued = (high | (matrix == matrix.min(axis=0))).all()
+    return bool(two_valued and (high.sum(axis=1) == 1).all())
+
+
 def find_aliases(
     regression: Regression, estimated: Array, stresses: Collection[str], penalised: bool
 ) -> list[Alias]:
@@ -83,10 +99,13 @@ def find_aliases(
     wanted = (estimated | (position < regression.n_base)) & (position > 0)
     found = _aliases(regression.mean, regression.covariance, wanted, penalised)
     for alias in found:
+        groups = {regression.design.groups[j] for j in (alias.position, *alias.others)}
+        if len(groups) == 1 and _completes_a_set(alias, regression):
+            continue
         for term in (regression.terms[j] for j in (alias.position, *alias.others)):
             if regression.is_physical(term) or set(regression.columns_of(term)) & set(stresses):
                 _refuse(regression.terms, alias)
-    return found
+    return [alias._replace(is_reference=_completes_a_set(alias, regression)) for alias in found]
 
 
 def rows_that_need(alias: Alias, regression: Regression, matrix: Array) -> Array:

@@ -15,6 +15,13 @@ from ..stress import Levels, Power
 from .binding import Specification
 from .segments import changing_columns
 
+STACKED_HISTORIES = Note(
+    "entry: many rows start where another was censored, so they look like (start, stop] pieces of the same "
+    "units. Each is fitted as a unit that has had its covariates since time 0, which biases effects on time "
+    "and any fit under a copula. Join each unit's rows with X, y = histories(table, ...), and fit those.",
+    DataWarning,
+)
+
 
 def _check_levels(spec: Specification, sample: Sample) -> None:
     """Refuse free levels at which a cause never occurs."""
@@ -93,8 +100,16 @@ def check_data(spec: Specification, sample: Sample) -> None:
 
 
 def without_effect(spec: Specification) -> list[str]:
-    """Name the columns that are constant or follow from others, and so have no effect."""
-    aliased = [predictor.regression.terms[alias.position] for predictor, alias in spec.aliases]
+    """Name the columns that have no effect, for the summary."""
+    terms = [
+        predictor.regression.terms[alias.position] for predictor, alias in spec.aliases if alias.is_reference
+    ]
+    return [*_inestimable(spec), *(f"{term} (the reference of its set)" for term in dict.fromkeys(terms))]
+
+
+def _inestimable(spec: Specification) -> list[str]:
+    """Name the columns that are constant or follow from others, unless that is how they were coded."""
+    aliased = [p.regression.terms[alias.position] for p, alias in spec.aliases if not alias.is_reference]
     designs = [predictor.regression.design for design in spec.designs for predictor in design.regressions]
     single = [
         n
@@ -116,12 +131,15 @@ def reading_notes(spec: Specification, sample: Sample) -> Iterator[Note]:
             "time. To choose another end, give it as upper.",
             DataWarning,
         )
-    if (names := without_effect(spec)) and not spec.settings.penalizer:
+    if (names := _inestimable(spec)) and not spec.settings.penalizer:
         yield Note(
             f"X: {names[:8]}{' and more' * (len(names) > 8)} are constant, or follow from earlier columns, "
             "in these data. They get no effect and no standard error. Drop them to avoid this warning.",
             IdentifiabilityWarning,
         )
+    on_time = any(d.scale.regression.design.laws and d.family.name != "exponential" for d in spec.designs)
+    if (on_time or not spec.model.independent) and sample.has_stacked_histories(spec.used):
+        yield STACKED_HISTORIES
     as_counts = not spec.settings.robust and sample.cluster is None
     if (
         as_counts

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -147,6 +147,20 @@ class Regression:
         moves = (tested.matrix != fitted.matrix[kinds[owner]]).any(axis=0)
         changing = frozenset(term for term, moved in zip(design.terms, moves) if moved)
         return replace(cls._of(design, fitted, tested, weights), changing=changing)
+
+    def dump(self) -> dict[str, Any]:
+        """Return all but the fitted rows, as plain values."""
+        stored = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "rows"}
+        return stored | {"design": self.design.dump(), "line": self.line and tuple(self.line)}
+
+    @classmethod
+    def restore(cls, stored: dict[str, Any], row: Covariates) -> Regression:
+        """Invert `dump`, with the mean row in place of the fitted ones. ``row`` is an outline's."""
+        design, line = Design.restore(stored["design"], row), stored["line"] and Rows(*stored["line"])
+        if line is None and design.terms != stored["terms"]:
+            raise ValueError("its terms do not match its formula")
+        rows = Rows(stored["mean"][None], stored["mean_offset"])
+        return cls(**stored | {"design": design, "rows": rows, "line": line})
 
     def by_level(self, rows: Covariates, units: Array) -> Regression:
         """Return the first stage of a two-stage fit, which has a term for each tested cell."""

@@ -24,7 +24,7 @@ from ..data.events import Events
 from ..data.formula_guard import Medium, check_storable
 from ..data.histories import History, Ramp, Steps, column_of
 from ..data.sample import Sample
-from . import validation
+from . import row_labels, validation
 
 LIBRARY = "cr_estimators"
 FORMAT = 3
@@ -108,6 +108,8 @@ def _encode(value: Any, portable: bool) -> Any:
         return {"type": "dict", "items": [[again(key), again(item)] for key, item in value.items()]}
     if isinstance(value, np.ndarray):
         return _encode_array(value, portable)
+    if isinstance(value, pd.Index):
+        return {"type": "index", "parts": again(row_labels.take_apart(value, portable))}
     if isinstance(value, pd.Categorical):
         return {
             "type": "categorical",
@@ -214,6 +216,7 @@ class Reader:
             "series": lambda: pd.Series(
                 self(value["items"]), index=self(value["index"]), name=self(value["name"])
             ),
+            "index": lambda: row_labels.put_together(self(value["parts"])),
             "frame": lambda: pd.DataFrame(self(value["columns"])),
             "lifelines": lambda: self._lifelines(value["name"], self(value["arguments"])),
             "custom": lambda: self._custom(value["name"]),
