@@ -86,7 +86,7 @@ class Formula:
         try:
             with np.errstate(all="ignore"):
                 yield
-        except (FormulaicError, SyntaxError, TypeError) as error:
+        except (FormulaicError, SyntaxError, TypeError, LookupError, AttributeError) as error:
             # After a blank line formulaic repeats the formula, marked up for a terminal.
             reason = _TERMINAL_COLOUR.sub("", str(error).partition("\n\n")[0]).rstrip(".")
             raise ValueError(
