@@ -16,6 +16,11 @@ from .numerics import Array, Seed, generator
 
 __all__ = ["AdaptiveProgressive", "Plan", "ProgressiveHybrid", "ProgressiveTypeII", "TypeI", "TypeII"]
 
+# Data agree with a plan if their times are within this factor of its own, as recorded times are rounded,
+_CLOCK_SLACK = 1.02
+# and if their early withdrawals are within this share of the units, as real tests lose a few.
+_COUNT_SLACK = 0.1
+
 
 class Rows(NamedTuple):
     """The rows of many tests, shape (tests, rows). Unused rows have weight 0."""
@@ -84,41 +89,59 @@ class Plan:
 
     def contradiction(self, times: Array, failures: Array, units: Array) -> str | None:
         """Say why rows with so many failures, among so many units, cannot have come from this plan."""
-        (earliest, latest), end, seen = self._window(), times.max(), failures.sum()
-        # Recorded times are rounded, so the clock is given some slack.
-        if end > latest * 1.02:
+        earliest, latest, end, seen = self.earliest_end, self.latest_end, times.max(), failures.sum()
+        if end > latest * _CLOCK_SLACK:
             return f"it ends by {latest:g}, but they go on to {end:g}"
         if seen < self.m and np.isinf(latest):
             return f"it runs until failure {self.m}, but they have {seen:g}"
-        if seen < self.m and end < latest / 1.02 and units[times == end].sum() > failures[times == end].sum():
+        if (
+            seen < self.m
+            and end < latest / _CLOCK_SLACK
+            and units[times == end].sum() > failures[times == end].sum()
+        ):
             return f"it runs until {latest:g}, but they stop at {end:g} with units still working"
-        if failures[times < end].sum() >= self.m and end > earliest * 1.02:
+        if failures[times < end].sum() >= self.m and end > earliest * _CLOCK_SLACK:
             return f"it ends at failure {self.m}, but they have {seen:g} and go on after that one"
         failed = np.sort(np.repeat(times, np.round(failures).astype(int)))[: self.m - 1]
-        planned = self._scheme()[: failed.size][failed <= self._withdraws_until()].sum()
-        early = (units - failures)[times < end / 1.02].sum()
-        late = self._scheme()[: failed.size][failed >= end / 1.02].sum()
-        if not planned - late - 0.1 * self.n <= early <= planned + 0.1 * self.n:
+        planned = self.scheme[: failed.size][failed <= self.withdraws_until].sum()
+        early = (units - failures)[times < end / _CLOCK_SLACK].sum()
+        late = self.scheme[: failed.size][failed >= end / _CLOCK_SLACK].sum()
+        if not planned - late - _COUNT_SLACK * self.n <= early <= planned + _COUNT_SLACK * self.n:
             return f"it withdraws {planned} units before the end, but in them {early:g} leave early"
         return None
 
-    def _scheme(self) -> Array:
-        """Return the number withdrawn at each planned failure."""
-        raise NotImplementedError
+    @property
+    def scheme(self) -> Array:
+        """The number of survivors withdrawn at each planned failure; the last takes all that remain."""
+        raise NotImplementedError(
+            f"{type(self).__name__} must define scheme: the survivors withdrawn at each planned failure."
+        )
 
-    def _withdraws_until(self) -> float:
-        """Return the time after which nothing is withdrawn before the test ends."""
+    @property
+    def earliest_end(self) -> float:
+        """The time until which the test goes on, even after its last planned failure."""
+        return 0.0
+
+    @property
+    def latest_end(self) -> float:
+        """The time at which the test stops, even before its last planned failure."""
         return np.inf
 
-    def _window(self) -> tuple[float, float]:
-        """Return the earliest and latest end; between them, the test ends at the m-th failure."""
-        return 0.0, np.inf
+    @property
+    def withdraws_until(self) -> float:
+        """The time after which nothing is withdrawn before the test ends."""
+        return np.inf
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether every unit runs until it fails or `latest_end` comes, whatever the others do."""
+        return self.m == self.n
 
     @property
     def most_rows(self) -> int:
         """The most rows that one test can produce."""
-        earliest, latest = self._window()
-        return self.m + (int(self._scheme()[-1]) if earliest > 0 else 0) + (earliest > 0 or latest < np.inf)
+        runs_on = self.earliest_end > 0
+        return self.m + (int(self.scheme[-1]) if runs_on else 0) + (runs_on or self.latest_end < np.inf)
 
     def _withdraw(self, times: Array, rng: np.random.Generator) -> Array:
         """Return, for units in time order, the failure at which each is withdrawn early, or -1.
@@ -127,7 +150,7 @@ class Plan:
         withdrawal with equal chance. One pass in time order therefore settles every test at once.
         """
         tests, n = times.shape
-        scheme = self._scheme()[:-1]
+        scheme = self.scheme[:-1]
         if not scheme.any():
             return np.full(times.shape, -1)
         pool = np.tile(np.append(np.repeat(np.arange(scheme.size), scheme), -1), (tests, 1)).ravel()
@@ -135,7 +158,7 @@ class Plan:
         head = np.arange(tests) * (pool.size // tests)
         failures, pending = np.zeros((2, tests), dtype=int)
         picks = (rng.random((n, tests)) * np.arange(n, 0, -1)[:, None]).astype(int)
-        allowed, stages = self._withdraws_until() >= times.T, np.full((n, tests), -1)
+        allowed, stages = self.withdraws_until >= times.T, np.full((n, tests), -1)
         for unit in range(n):
             gone = picks[unit] < pending
             slot = head + picks[unit] * gone
@@ -153,7 +176,7 @@ class Plan:
         withdrawn (-1 if the clock stops it); and the time at which each test ends.
         """
         stages = self._withdraw(times, rng)
-        earliest, latest = self._window()
+        earliest, latest = self.earliest_end, self.latest_end
         present = stages < 0
         count = np.cumsum(present, axis=1)
         last = times[np.arange(len(times)), np.argmax(count >= self.m, axis=1)][:, None]
@@ -233,11 +256,15 @@ class TypeI(Plan):
         self.n = self.m = whole_number(self.n, "n")
         self.time = _positive_time(self.time)
 
-    def _scheme(self) -> Array:
+    @property
+    def scheme(self) -> Array:
+        """No withdrawals."""
         return np.zeros(self.n, dtype=int)
 
-    def _window(self) -> tuple[float, float]:
-        return 0.0, self.time
+    @property
+    def latest_end(self) -> float:
+        """The test's ``time``."""
+        return self.time
 
 
 @dataclass(unsafe_hash=True)
@@ -260,7 +287,9 @@ class TypeII(Plan):
         if self.m > self.n:
             raise ValueError(f"m: {self.m} failures cannot be seen among n = {self.n} units. Lower m.")
 
-    def _scheme(self) -> Array:
+    @property
+    def scheme(self) -> Array:
+        """The survivors, all at the last failure."""
         return np.append(np.zeros(self.m - 1, dtype=int), self.n - self.m)
 
 
@@ -287,7 +316,9 @@ class ProgressiveTypeII(Plan):
         self.removals = tuple(scheme.astype(int).tolist())
         self.m, self.n = scheme.size, scheme.size + sum(self.removals)
 
-    def _scheme(self) -> Array:
+    @property
+    def scheme(self) -> Array:
+        """The ``removals``."""
         return np.array(self.removals)
 
 
@@ -314,8 +345,15 @@ class ProgressiveHybrid(ProgressiveTypeII):
         self.time = _positive_time(self.time)
         one_of(self.kind, "kind", ("I", "II"))
 
-    def _window(self) -> tuple[float, float]:
-        return (0.0, self.time) if self.kind == "I" else (self.time, np.inf)
+    @property
+    def earliest_end(self) -> float:
+        """The ``time`` under kind II, and otherwise 0."""
+        return self.time if self.kind == "II" else 0.0
+
+    @property
+    def latest_end(self) -> float:
+        """The ``time`` under kind I, and otherwise infinite."""
+        return self.time if self.kind == "I" else np.inf
 
 
 @dataclass(unsafe_hash=True)
@@ -336,5 +374,7 @@ class AdaptiveProgressive(ProgressiveTypeII):
         super().__post_init__()
         self.time = _positive_time(self.time)
 
-    def _withdraws_until(self) -> float:
+    @property
+    def withdraws_until(self) -> float:
+        """The plan's ``time``."""
         return self.time

@@ -10,14 +10,14 @@ from ..model.observations import Observations
 from ..numerics import Array, group_rows
 from .rounding import distinct
 
-# Two inspection times are the same within this relative error.
-_SAME = 1e-9
+#: Two inspection times are the same within this relative error.
+SAME_TIME = 1e-9
 
 
 def _inside(times: Array, lower: Array, upper: Array) -> Array:
     """Mark the times that lie strictly inside some interval."""
-    begun = np.searchsorted(np.sort(lower * (1 + _SAME)), times, side="left")
-    return begun > np.searchsorted(np.sort(upper * (1 - _SAME)), times, side="right")
+    begun = np.searchsorted(np.sort(lower * (1 + SAME_TIME)), times, side="left")
+    return begun > np.searchsorted(np.sort(upper * (1 - SAME_TIME)), times, side="right")
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Schedule:
         times = distinct(np.concatenate([[0.0], shown, upper, censored[~_inside(censored, lower, upper)]]))
         watched = np.ones(times.size, dtype=bool)
         if exact.size:
-            watched[np.searchsorted(times, upper * (1 - _SAME)) - 1] = False
+            watched[np.searchsorted(times, upper * (1 - SAME_TIME)) - 1] = False
         return cls(times, watched & bool(exact.size))
 
     def around(self, lives: Array) -> tuple[Array, Array]:
@@ -97,7 +97,7 @@ class Inspections:
         assert self.data.upper is not None
         found, times, upper = self._found, self.data.durations[0], self.data.upper[0]
         return not self.schedules or not any(
-            times[rows].max() > upper[rows][found[rows]].max() * (1 + _SAME)
+            times[rows].max() > upper[rows][found[rows]].max() * (1 + SAME_TIME)
             for rows in group_rows(self.groups)
             if found[rows].any()
         )

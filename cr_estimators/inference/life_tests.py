@@ -16,12 +16,15 @@ from ..nonparametric.product_limit import RiskTable
 from ..numerics import Array, group_rows
 from .coarse import packed, with_rows
 from .fit import Fit
+from .grouped_tests import MostlySurvivors, ReadOutTest
 from .inspections import Inspections
 from .parallel import run_in_chunks
 from .resampling import CHUNK_ELEMENTS, Refits, refit
 from .rounding import Rounding, tied
 
 T = TypeVar("T")
+# Its multiples fill the unit interval evenly, however many are taken.
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class LifeTest(Protocol):
@@ -66,6 +69,13 @@ class ObservedCensoring:
 
     def limits(self, count: int, rng: np.random.Generator) -> Array:
         """Draw the time at which each unit would be censored."""
+        return self._limits(count, lambda size: rng.random((count, size)))
+
+    def typical_limits(self) -> Array:
+        """Return one limit for each unit. Those of alike failures spread evenly over their range."""
+        return self._limits(1, lambda size: (0.5 + np.arange(size)[None] * _GOLDEN_RATIO) % 1)[0]
+
+    def _limits(self, count: int, uniforms: Callable[[int], Array]) -> Array:
         data = self.likelihood.data
         # A failure at 12 * 0.1 must tie with a test that stops at 1.2, and not seem to outlast it.
         times, censored = tied(self.last_seen), data.codes[0] == 0
@@ -74,7 +84,7 @@ class ObservedCensoring:
             failed = rows[~censored[rows]]
             entry = None if data.entry is None else data.entry[0, rows]
             curve = RiskTable.of(times[rows], ~censored[rows, None], np.ones(rows.size), entry).censoring()
-            levels = curve.before(times[failed]) * rng.random((count, failed.size))
+            levels = curve.before(times[failed]) * uniforms(failed.size)
             limits[:, failed] = np.maximum(curve.first_below(levels), times[failed])
         return limits
 
@@ -151,25 +161,41 @@ class Inspected:
 
 
 @dataclass(frozen=True)
+class UnitByUnit:
+    """A test in which every unit's life is drawn."""
+
+    test: LifeTest
+    #: The same number for rows with the same covariates, if the samples' equal rows are to be merged.
+    cells: Array | None
+
+    @property
+    def cost(self) -> int:
+        """The number of units."""
+        return self.test.cost
+
+    def samples(self, x: Array, count: int, rng: np.random.Generator) -> tuple[Array, Observations]:
+        """Draw samples, with the row of the data that each of their rows is like."""
+        rows, data = self.test.rows, self.test.draw(x, count, rng)
+        if self.cells is None:
+            return rows, data
+        source, data = packed(data, self.cells[rows])
+        return rows[source], data
+
+
+@dataclass(frozen=True)
 class Reruns:
     """So many tests like the one that was run. Every pass over them uses the same random numbers."""
 
     likelihood: Likelihood
     fit: Fit
-    test: LifeTest
-    #: The same number for rows with the same covariates, if the samples' equal rows are to be merged.
-    cells: Array | None
+    test: UnitByUnit | ReadOutTest | MostlySurvivors
     count: int
     seed: int
     n_jobs: int | None = None
 
     def draw(self, x: Array, count: int, seed: np.random.SeedSequence) -> Likelihood:
         """Return the likelihood of samples that are drawn at ``x``, shape (1, P) or (count, P)."""
-        rows, data = self.test.rows, self.test.draw(x, count, np.random.default_rng(seed))
-        if self.cells is not None:
-            source, data = packed(data, self.cells[rows])
-            rows = rows[source]
-        return with_rows(self.likelihood, rows, data)
+        return with_rows(self.likelihood, *self.test.samples(x, count, np.random.default_rng(seed)))
 
     def refits(self, count: int, seed: np.random.SeedSequence) -> Refits:
         """Draw samples at the fit, and fit each."""

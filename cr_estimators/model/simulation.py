@@ -33,7 +33,15 @@ def first_failures(
 def failures_after(lives: Lives, entry: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """Draw the first failure of units known to outlive ``entry``, shape (units, 1), by inversion."""
     reached = np.exp(lives.log_cumulative_hazard(entry)) + rng.standard_exponential((lives.size, 1))
-    log_time = lives.log_life(np.log(reached))
+    return failures_at(lives, reached, rng)
+
+
+@quiet
+def failures_at(lives: Lives, hazards: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return the times at which units reach these cumulative hazards, and draw a cause of failure there."""
+    log_time = lives.log_life(np.log(hazards))
+    if len(lives.model.families) == 1:
+        return np.exp(log_time), np.ones(log_time.shape, dtype=np.int16)
     rates = np.stack(lives.model.system(lives.local, np.minimum(log_time, 700.0))[1])
     return np.exp(log_time), 1 + np.argmax(rates + rng.gumbel(size=rates.shape), axis=0).astype(np.int16)
 

@@ -8,16 +8,25 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from ..censoring import TypeI
 from ..inference.coarse import with_rows
+from ..inference.grouped_tests import Groups, MostlySurvivors, ReadOutTest
 from ..inference.inspections import Inspections
-from ..inference.life_tests import Inspected, LifeTest, ObservedCensoring, Reruns
+from ..inference.life_tests import Inspected, LifeTest, ObservedCensoring, Reruns, UnitByUnit
 from ..model.likelihood import Likelihood
 from ..model.simulation import Experiment, masking_chances
-from ..numerics import Seed, generator
+from ..numerics import Array, Seed, generator
 from ..specification.binding import observations
 from ..states.parametric import Fitted
 from . import experiments
+
+# A draw of one count costs about as much as drawing this many lives.
+_LIVES_A_COUNT = 5
+# Read-outs with up to so many counts are always drawn as counts, as their outcomes may be few enough to list.
+_FEW_COUNTS = 32
+# With exact times, a test of fewer units than this is quick enough unit by unit.
+_MANY_UNITS = 500
+# The part of the limits on simulation that units without a row of their own get; see `rerun`.
+_WEIGHTED_SHARE = 10
 
 
 def _check_size(units: float, n_rows: int, n_resamples: int, weighted_share: int) -> None:
@@ -54,12 +63,12 @@ def _inspected(fitted: Fitted, test: ObservedCensoring | Experiment) -> Inspecte
     inspections = Inspections.of(observations(fitted.data), experiments.strata(fitted, fitted.data))
     ends = []
     for plan, rows in test.groups:
-        if not isinstance(plan, TypeI) or not inspections.schedules:
+        if not plan.is_timed or not inspections.schedules:
             raise ValueError(
                 "plan: with intervals (upper) it must be TypeI, and the units of a stress level must share "
                 "their inspections. Leave out plan, and units are censored and inspected as the data show."
             )
-        ends.append(np.full(rows.size if rows.size > 1 else plan.most_rows, plan.time))
+        ends.append(np.full(rows.size if rows.size > 1 else plan.most_rows, plan.latest_end))
     return Inspected(test, inspections, np.concatenate(ends))
 
 
@@ -76,14 +85,50 @@ def rerun(fitted: Fitted, truth: Likelihood, plan: Any, n_resamples: int, weight
     return test if sample.upper is None else _inspected(fitted, test)
 
 
+def _groups(test: ObservedCensoring | Experiment, inspections: Inspections | None) -> Groups | None:
+    """Return the test's units with their limits; None if those depend on the failures, or there are none."""
+    if isinstance(test, ObservedCensoring):
+        entry, none = test.likelihood.data.entry, np.zeros(test.cost, dtype=int)
+        ends = test.last_seen if inspections is not None and inspections.once else test.typical_limits()
+        schedules = none if inspections is None else inspections.groups
+        groups = Groups(test.rows, none if entry is None else entry[0], ends, schedules, none + 1)
+    elif all(plan.is_timed for plan, _ in test.groups):
+        parts = [(row, plan.latest_end, plan.n / own.size) for plan, own in test.groups for row in own]
+        rows, ends, sizes = (np.array(field) for field in zip(*parts))
+        groups = Groups(
+            rows, 0 * ends, ends, 0 * rows if inspections is None else inspections.groups[rows], sizes
+        )
+    else:
+        return None
+    return groups if np.isfinite(groups.limit).all() else None
+
+
+def _by_counts(fitted: Fitted, test: LifeTest, cells: Array) -> ReadOutTest | MostlySurvivors | None:
+    """Return the test as one that draws counts of alike units, where that is possible and pays."""
+    lives, inspections = (test.test, test.inspections) if isinstance(test, Inspected) else (test, None)
+    assert isinstance(lives, ObservedCensoring | Experiment)
+    if (inspections is None and test.cost < _MANY_UNITS) or (groups := _groups(lives, inspections)) is None:
+        return None
+    groups, affordable = groups.merged(cells), max(test.cost // _LIVES_A_COUNT, _FEW_COUNTS)
+    if groups.size.size > affordable:
+        return None
+    if inspections is not None:
+        read_outs = ReadOutTest.of(fitted.likelihood, groups, inspections, lives.masking)
+        return read_outs if read_outs is not None and read_outs.cost <= affordable else None
+    rows = groups.size.size + int(fitted.data.totals()[1:].sum())
+    return MostlySurvivors(fitted.likelihood, groups, lives.masking, rows) if rows < test.cost / 2 else None
+
+
 def reruns(
     fitted: Fitted, plan: Any, n_resamples: Any, random_state: Seed, n_jobs: int | None = None
 ) -> Reruns:
     """Return so many tests like the one that was run, ready to be fitted."""
     count, sample = experiments.check_resamples(n_resamples), fitted.data
-    test = rerun(fitted, fitted.likelihood, plan, count, weighted_share=10)
+    test = rerun(fitted, fitted.likelihood, plan, 1, _WEIGHTED_SHARE)
     cells = sample.covariates.cells(fitted.specification.used)[0]
     # Merging pays where most of the rows are survivors that are alike.
     merged = sample.upper is not None or cells.max() + sample.totals()[1:].sum() < test.rows.size / 3
+    drawn = _by_counts(fitted, test, cells) or UnitByUnit(test, cells if merged else None)
+    _check_size(drawn.cost, len(sample), count, _WEIGHTED_SHARE)
     seed = int(generator(random_state).integers(2**63))
-    return Reruns(fitted.likelihood, fitted.fit, test, cells if merged else None, count, seed, n_jobs)
+    return Reruns(fitted.likelihood, fitted.fit, drawn, count, seed, n_jobs)

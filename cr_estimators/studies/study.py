@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
+from .. import limits
 from ..data.columns import one_of
 from ..exceptions import (
     ConvergenceError,
@@ -100,9 +101,12 @@ def monte_carlo(
     if family.tau is None and (truth.tau_ == 0 or type(family) is type(truth.copula_)):
         true[DEPENDENCE] = family.theta_from_tau(truth.tau_)
     experiment, stresses = design(truth.state_, plan, X)
-    study = Study(
-        truth, analysis, plan, experiment, stresses, methods, quantities, check_resamples(n_resamples)
-    )
+    repeats = check_resamples(n_resamples)
+    each_run = 1 + repeats * (bool(set(methods) & set(BOOTSTRAP)) + ("calibrated" in methods))
+    remedy = "Lower n_runs" + " or n_resamples" * (each_run > 1) + ", or simulate a smaller test."
+    units = experiment.cost * total * each_run
+    limits.enforce(units, limits.SIMULATED_UNITS, "n_runs", "simulated units", remedy)
+    study = Study(truth, analysis, plan, experiment, stresses, methods, quantities, repeats)
     if set(methods) & {*BOOTSTRAP, "calibrated"}:
         report_too_few(study.n_resamples, alpha)
     rng = generator(random_state)
