@@ -86,6 +86,8 @@ def is_missing(value: Any) -> bool:
     """Tell whether one entry is a missing value, or text that stands for one."""
     if isinstance(value, str):
         return value.strip().casefold() in _MISSING_WORDS
+    if isinstance(value, int | float):
+        return value != value
     return bool(np.ndim(value) == 0 and pd.isna(value))
 
 
@@ -100,6 +102,10 @@ def _holds_labels(values: Sequence[Any]) -> bool:
 
 def as_vector(values: Any, name: str) -> Array:
     """Return the values as a one-dimensional NumPy array, which may be the caller's own."""
+    if type(values) is pd.Series and isinstance(values.dtype, np.dtype):
+        return np.asarray(values.values)
+    if type(values) is np.ndarray and values.ndim == 1:
+        return values
     if isinstance(values, np.ma.MaskedArray):
         values = np.where(np.ma.getmaskarray(values), np.nan, values.data.astype(object))
     elif isinstance(values, list | tuple) and _holds_labels(values):

@@ -150,6 +150,8 @@ def _with_scalars_repeated(columns: dict[Any, Any]) -> dict[Any, Any]:
         for name, v in columns.items()
         if isinstance(v, str | bytes) or not hasattr(v, "__len__") or getattr(v, "ndim", 1) == 0
     }
+    if not single:
+        return columns
     n_rows = max((len(v) for name, v in columns.items() if name not in single), default=1)
     return {name: [v] * n_rows if name in single else v for name, v in columns.items()}
 

@@ -28,12 +28,24 @@ def _decimal_if_just_below(times: Array) -> Array:
     return np.where((decimals < times) & (times - decimals <= ROUNDING * times), decimals, times)
 
 
+def _replaced(column: Array, old: Array, new: Array) -> Array:
+    """Replace the sorted values ``old``. Their last 16 bits rule out most rows, which spares a search."""
+    possible = np.zeros(2**16, dtype=bool)
+    possible[old.view(np.uint64).astype(np.uint16)] = True
+    rows = np.flatnonzero(possible[column.view(np.uint64).astype(np.uint16)])
+    places = np.minimum(np.searchsorted(old, column[rows]), old.size - 1)
+    found, column = old[places] == column[rows], column.copy()
+    column[rows[found]] = new[places[found]]
+    return column
+
+
 def merge_near_ties(columns: Sequence[Array]) -> list[Array]:
     """Give the times that differ only by rounding, in any of the columns, the least of their values.
 
-    Columns without such times are returned as they are. Missing, infinite and negative values are left alone.
+    The columns hold floats. Missing, infinite and negative values are left alone.
     """
-    times = np.sort(np.concatenate(columns))
+    times = np.concatenate(columns)
+    times.sort()
     times = times[np.searchsorted(times, 0.0, "right") : np.searchsorted(times, np.inf)]
     gaps = np.diff(times)
     close = np.flatnonzero((gaps <= ROUNDING * times[1:]) & (gaps > 0))
@@ -55,8 +67,4 @@ def merge_near_ties(columns: Sequence[Array]) -> list[Array]:
     old, new = old[new != old], new[new != old]
     if not old.size:
         return list(columns)
-    merged = []
-    for column in columns:
-        place = np.minimum(np.searchsorted(old, column), old.size - 1)
-        merged.append(np.where(old[place] == column, new[place], column))
-    return merged
+    return [_replaced(column, old, new) for column in columns]
