@@ -5,6 +5,7 @@ Usage: python benchmarks/goodness_power.py [runs] [workers] [part of a case's na
 Exact times: Weibull margins and Clayton's copula (tau = 0.3) are fitted to two stress levels of 60 units, of
 which 20 are withdrawn progressively. Rounded times and inspections: independent Weibull margins are fitted to
 200 units with scales of 1, in a test that stops at 1.2; the grid is 0.1, and there are six inspections.
+Cohorts have 600 units with a normal covariate and random censoring, and their refits are linearized.
 Each test has 99 resamples. The true model has all the runs, and the wrong ones a fifth.
 """
 
@@ -83,6 +84,20 @@ def coarse_p_values(record, family, seed):
         return model.goodness_of_fit(99, random_state=rng, progress=False)["p_value"]
 
 
+def cohort_p_values(family, grid, second_scale, seed):
+    rng = np.random.default_rng([13, seed])
+    x, stop = rng.normal(size=(600, 1)), rng.uniform(0.5, 2.5, 600)
+    lives = rng.weibull([1.5, 1.0], (600, 2)) * [1, second_scale] * np.exp(0.5 * x)
+    times = np.minimum(lives.min(axis=1), stop)
+    events = (1 + lives.argmin(axis=1)) * (times < stop)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model = cr.CopulaCompetingRiskFitter(family).fit(
+            grid * np.ceil(times / grid) if grid else times, events, x
+        )
+        return model.goodness_of_fit(99, random_state=rng, progress=False, method="linearized")["p_value"]
+
+
 def report(name, test, count, workers):
     tests = Parallel(n_jobs=workers)(delayed(test)(seed) for seed in range(count))
     rejected = 100 * (pd.concat(tests, axis=1) <= 0.05).mean(axis=1)
@@ -99,6 +114,8 @@ def main(runs=1000, workers=-1, only=""):
     for record in RECORDS:
         cases[f"{record}, true model"] = partial(coarse_p_values, record, "weibull"), runs
         cases[f"{record}, lognormal truth"] = partial(coarse_p_values, record, "lognormal"), runs // 5
+    cases["cohort, rounded up"] = partial(cohort_p_values, "weibull", 0.1, 2), runs
+    cases["cohort, a spline on about 20 failures"] = partial(cohort_p_values, "spline", None, 20), runs
     for name, (test, count) in cases.items():
         if only in name:
             report(name, test, count, workers)

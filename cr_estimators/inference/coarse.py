@@ -11,6 +11,9 @@ from ..model.lives import Lives
 from ..model.observations import Observations
 from ..numerics import Array, quiet
 
+# Its multiples fill the unit interval evenly.
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
 
 def with_rows(likelihood: Likelihood, rows: Array, data: Observations) -> Likelihood:
     """Return the likelihood of other data, whose rows have the covariates of these ``rows``."""
@@ -67,12 +70,24 @@ def packed(data: Observations, cells: Array) -> tuple[Array, Observations]:
     return rows[kept[examples]], Observations(data.patterns, weights=weights, **arranged)
 
 
+def pieces_needed(largest: float, units: float) -> int:
+    """Return enough staggered pieces that the largest row's steps vanish beside the curve's noise."""
+    return int(np.clip(np.ceil(16 * largest / np.sqrt(units)), 4, 500))
+
+
+def spread_rows(data: Observations, pieces: int) -> Array:
+    """Return the row behind each row of `spread`."""
+    inside = np.zeros(data.shape[1], dtype=bool) if data.upper is None else ~np.isnan(data.upper[0])
+    return np.append(np.flatnonzero(~inside), np.repeat(np.flatnonzero(inside), pieces))
+
+
 @quiet
-def spread(likelihood: Likelihood, x: Array, pieces: int) -> Likelihood:
+def spread(likelihood: Likelihood, x: Array, pieces: int, staggered: bool = False) -> Likelihood:
     """Share each failure in an interval among exact times inside it, as the model at ``x`` expects.
 
     The times are the middles of ``pieces`` parts in which the system is equally likely to fail. Each has a
-    weight in proportion to the chance that a failure there is of the recorded cause.
+    weight in proportion to the chance that a failure there is of the recorded cause. If ``staggered``,
+    each row takes another point of its parts, so that rows with like intervals do not step together.
     """
     data = likelihood.data
     if data.upper is None:
@@ -82,7 +97,9 @@ def spread(likelihood: Likelihood, x: Array, pieces: int) -> Likelihood:
     lives = Lives.at(part.model, part.layout.affines(part.forms), x, inside.size)
     ends = np.stack([part.data.durations.ravel(), data.upper[:, inside].ravel()], axis=1)
     start, stop = np.hsplit(np.exp(lives.log_cumulative_hazard(ends)), 2)
-    hazards = start - np.log1p(np.expm1(start - stop) * (np.arange(pieces) + 0.5) / pieces)
+    ranks = np.unique(stop, return_inverse=True)[1].reshape(-1, 1) if staggered else 0
+    places = (np.arange(pieces) + (0.5 + ranks * _GOLDEN_RATIO) % 1) / pieces
+    hazards = start - np.log1p(np.expm1(start - stop) * places)
     times = np.exp(lives.log_life(np.log(hazards), tolerance=1e-8))
     times = np.fmin(np.fmax(times, ends[:, :1]), ends[:, 1:])
 
@@ -92,7 +109,7 @@ def spread(likelihood: Likelihood, x: Array, pieces: int) -> Likelihood:
     shares = np.fmax((rates * allowed).sum(axis=0) / rates.sum(axis=0), 1e-300)
     shares /= shares.sum(axis=1, keepdims=True)
 
-    rows = np.append(np.flatnonzero(np.isnan(data.upper[0])), np.repeat(inside, pieces))
+    rows = spread_rows(data, pieces)
     result = data.rows(rows)
     durations, weights = result.durations.copy(), result.counts.copy()
     durations[:, -inside.size * pieces :] = times.reshape(len(x), -1)

@@ -41,6 +41,8 @@ class Judge:
     first_time: float | None
     #: Among how many times a failure in an interval is shared.
     pieces: int
+    #: Whether the samples' refits are linearized, which needs those times to be staggered.
+    linearized: bool = False
 
     def statistics(self, rows: Array, data: Observations, x: Array) -> Array:
         """Return each sample's statistics at its own point. Intervals must have been `packed`."""
@@ -48,7 +50,7 @@ class Judge:
             exact = True if data.upper is None else np.isnan(data.upper)
             at_zero = (data.durations == 0) & (data.codes > 0) & exact
             data = replace(data, durations=np.where(at_zero, self.first_time / 2, data.durations))
-        return statistics(spread(with_rows(self.predicting, rows, data), x, self.pieces), x)
+        return statistics(spread(with_rows(self.predicting, rows, data), x, self.pieces, self.linearized), x)
 
     def pack(self, rows: Array, data: Observations) -> tuple[Array, Observations]:
         """Apply `packed` to samples whose rows are like these ``rows`` of the data."""
@@ -82,12 +84,13 @@ class Judge:
             source, intervals = self.pack(rows, rounding.as_intervals(data))
             found = refit(with_rows(self.fitted, source, intervals), self.fit)
             possible = (found.status == GOOD) & rounding.can_give(data)
-            better = np.flatnonzero(possible & (found.value > highest + 1e-6))
+            value = with_rows(self.fitted, source, rounding.censored_late(intervals)).value(found.x)
+            better = np.flatnonzero(possible & (value > highest + 1e-6))
             if better.size:
                 best.choice[better], best.x[better], highest[better] = (
                     choice,
                     found.x[better],
-                    found.value[better],
+                    value[better],
                 )
                 best.statistics[better] = self.statistics(source, intervals.samples(better), found.x[better])
         return best

@@ -113,6 +113,15 @@ class Rounding:
             & (self.below == DOWN)
         )
 
+    def censored_late(self, data: Observations) -> Observations:
+        """Let each unit that was censored on the grid, before the test's end, survive its whole step.
+
+        Only then do the chances of the outcomes sum to 1 under every way of rounding, so that their
+        likelihoods can be compared.
+        """
+        moved = (data.codes == 0) & self.holds(data.durations) & ~_last_rows(data)
+        return replace(data, durations=data.durations + moved * (1 - self.below) * self.step)
+
     def as_intervals(self, data: Observations) -> Observations:
         """Replace each recorded failure time by the true times that it stands for. It takes no removals."""
         times, failed = data.durations, data.codes > 0

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
@@ -11,20 +10,24 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..data.columns import as_times, whole_number
+from ..data.columns import as_times, one_of, whole_number
 from ..exceptions import ConvergenceError, DataWarning, warn
-from ..inference.coarse import packed
+from ..inference.coarse import packed, pieces_needed
 from ..inference.goodness import STATISTICS
+from ..inference.goodness_linearized import LinearizedTask
 from ..inference.goodness_samples import GoodnessTask, Judge
 from ..inference.life_tests import LifeTest, Rounded
 from ..inference.parallel import run_in_chunks
 from ..inference.rounding import Rounding, detect_step
 from ..model.observations import Observations
-from ..numerics import Array, Seed
+from ..numerics import Array, Seed, generator
 from ..specification.binding import observations
 from ..states.parametric import Fitted
 from .bootstrap import report_failures
 from .reruns import rerun
+
+# Up to this cost, in rows of two Weibull causes, 999 refits take two or three seconds.
+_CHEAP_REFIT = 2000
 
 
 def _unpacked(fitted: Fitted) -> tuple[Array, Observations]:
@@ -32,22 +35,48 @@ def _unpacked(fitted: Fitted) -> tuple[Array, Observations]:
     return fitted.data.unpacked_rows(), observations(fitted.data.unpacked())
 
 
-def _judge(fitted: Fitted, rounded: bool) -> Judge:
+def _obstacle(fitted: Fitted, plan: Any) -> str | None:
+    """Name what keeps one step of Fisher scoring from standing in for a refit, if anything does."""
+    likelihood = fitted.likelihood
+    obstacles = {
+        "a plan": plan is not None,
+        "a two-stage fit": fitted.specification.settings.two_stage,
+        "a penalizer": likelihood.ridge > 0,
+        "an estimated tau": likelihood.layout.estimates_dependence,
+        "a threshold": any(family.threshold_parameter for family in likelihood.model.families),
+    }
+    return next((name for name, present in obstacles.items() if present), None)
+
+
+def _is_linearized(fitted: Fitted, method: str, plan: Any, intervals: int) -> bool:
+    """Read ``method``, given how many distinct rows of a sample are intervals."""
+    obstacle, model = _obstacle(fitted, plan), fitted.likelihood.model
+    if one_of(method, "method", ("auto", "refit", "linearized")) == "linearized" and obstacle:
+        raise ValueError(f"method: 'linearized' does not allow for {obstacle}. Use 'refit'.")
+    if method != "auto" or obstacle:
+        return method == "linearized"
+    # Measured costs, in rows of two independent Weibull causes. An interval's cause needs quadrature.
+    rows = fitted.data.units.sum() + intervals * (40 if len(model.families) > 1 else 10)
+    size = sum(len(family.parameters) for family in model.families) / 4
+    return bool(rows * max(size, size**2.5) * (1 if model.independent else 5) > _CHEAP_REFIT)
+
+
+def _judge(fitted: Fitted, rounded: bool, method: str, plan: Any) -> Judge:
     spec, sample, likelihood = fitted.specification, fitted.data, fitted.likelihood
-    predicting = likelihood
-    if spec.settings.two_stage:
-        predicting = replace(likelihood, forms=spec.forms(sample.covariates, True, check=False))
     cells, ends = sample.covariates.cells(spec.used)[0], sample.ends
     at_zero = ((ends == 0) & (sample.events.codes > 0)).any()
-    pieces = 1
+    first_time = float(ends[ends > 0].min()) if at_zero else None
+    failures = np.zeros(0)
     if rounded or sample.upper is not None:
-        # Enough that the largest row's steps are small beside the curve's standard error.
         rows, data = _unpacked(fitted)
         merged = packed(data, cells[rows])[1]
-        largest = merged.counts[merged.codes > 0].max()
-        pieces = int(np.clip(np.ceil(4 * largest / np.sqrt(sample.units.sum())), 1 if rounded else 8, 500))
-    first_time = float(ends[ends > 0].min()) if at_zero else None
-    return Judge(likelihood, predicting, fitted.fit, cells, first_time, pieces)
+        failures = merged.counts[merged.codes > 0]
+    largest, units = failures.max(initial=0), sample.units.sum()
+    linearized = _is_linearized(fitted, method, plan, failures.size)
+    # Where every sample is refitted, the data and the samples share the steps that fewer pieces leave.
+    fewer = int(np.clip(np.ceil(4 * largest / np.sqrt(units)), 1 if rounded else 8, 500))
+    pieces = pieces_needed(largest, units) if linearized else fewer
+    return Judge(likelihood, spec.predicting(likelihood), fitted.fit, cells, first_time, pieces, linearized)
 
 
 def _step(fitted: Fitted, resolution: Any) -> float | None:
@@ -87,9 +116,9 @@ def _rounded(fitted: Fitted, judge: Judge, test: LifeTest, step: float) -> tuple
             f"{step:g}, so the simulated samples are unlike the data. Leave out resolution, and it is found.",
             DataWarning,
         )
-    return GoodnessTask(
-        judge, Rounded(test, rounding, bool(on_grid.all())), found.x[0], roundings
-    ), found.statistics[0]
+    rounded = Rounded(test, rounding, bool(on_grid.all()))
+    roundings = [rounding] if judge.linearized else roundings
+    return GoodnessTask(judge, rounded, found.x[0], roundings), found.statistics[0]
 
 
 def goodness_of_fit(
@@ -100,11 +129,12 @@ def goodness_of_fit(
     n_jobs: int | None,
     progress: bool | str,
     resolution: Any = "auto",
+    method: str = "auto",
 ) -> pd.DataFrame:
-    """Test the system and each cause, with p-values from refitted simulations."""
+    """Test the system and each cause, with p-values from simulated samples."""
     sample, total, step = fitted.data, whole_number(n_resamples, "n_resamples"), _step(fitted, resolution)
     limits.enforce(total, limits.RESAMPLES, "n_resamples", "resamples", "A few thousand are enough.")
-    judge, x = _judge(fitted, step is not None), fitted.fit.x
+    judge, x = _judge(fitted, step is not None, method, plan), fitted.fit.x
     test = rerun(fitted, judge.predicting, plan, total, weighted_share=50)
     if sample.upper is not None:
         task = GoodnessTask(judge, test, x)
@@ -114,15 +144,16 @@ def goodness_of_fit(
     else:
         task = GoodnessTask(judge, test, x)
         observed = judge.statistics(np.arange(len(sample)), observations(sample), x[None])[0]
-    simulated = np.concatenate(
-        run_in_chunks(task, total, task.chunk, random_state, n_jobs, progress, "sample")
-    )
+    rng = generator(random_state)
+    run = LinearizedTask.like(task, rng) if judge.linearized else task
+    simulated = np.concatenate(run_in_chunks(run, total, run.chunk, rng, n_jobs, progress, "sample"))
     failed = total - len(simulated)
     report_failures(failed, total, "a cause is lacking, or there is no maximum", "simulated samples")
     p_values = (1 + (simulated >= observed).sum(axis=0)) / (1 + len(simulated))
     causes = ["system", *fitted.specification.causes]
     codes = np.indices((len(causes), len(STATISTICS))).reshape(2, -1)
     index = pd.MultiIndex([pd.Index(causes, dtype=object), STATISTICS], codes, names=["cause", "test"])
-    return pd.DataFrame(
-        {"statistic": observed.ravel(), "p_value": p_values.ravel(), "n_failed": failed}, index=index
-    )
+    columns = {"statistic": observed.ravel(), "p_value": p_values.ravel(), "n_failed": failed}
+    table = pd.DataFrame(columns, index=index)
+    table.attrs["method"] = "linearized" if judge.linearized else "refit"
+    return table

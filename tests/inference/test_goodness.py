@@ -30,8 +30,8 @@ def fit(table, fitter=None):
     return (fitter or Fitter()).fit(table, duration_col="time", event_col="cause", **roles)
 
 
-def fit_test(model, n_resamples=39, plan=None, resolution="auto"):
-    return goodness_of_fit(model.state_, n_resamples, plan, 0, None, False, resolution)
+def fit_test(model, n_resamples=39, plan=None, resolution="auto", method="auto"):
+    return goodness_of_fit(model.state_, n_resamples, plan, 0, None, False, resolution, method)
 
 
 def rounded_up(table, grid=0.1):
@@ -231,3 +231,21 @@ def test_floating_point_error_in_rounded_times_changes_no_p_value():
     np.testing.assert_allclose(noisy, clean, atol=0.011)
     # Exact times give 0.55; a failure's interval taken as one point would add about 1.
     assert clean.loc[("system", "AD"), "statistic"] < 0.7
+
+
+@pytest.mark.parametrize("record", [tables.masked, lambda table: rounded_up(table, 0.2)])
+@pytest.mark.filterwarnings("ignore:durations:cr_estimators.exceptions.DataWarning")  # of the grid
+def test_linearized_refits_give_the_p_values_of_whole_ones(record):
+    model = fit(record(tables.lives(200, (1.5, 3.5), seed=2)))
+    whole, linear = (fit_test(model, 299, method=method) for method in ("refit", "linearized"))
+    assert (whole.attrs["method"], linear.attrs["method"]) == ("refit", "linearized")
+    # Simulation alone gives each difference a standard deviation of up to 0.04.
+    assert_allclose(linear["p_value"], whole["p_value"], atol=0.14)
+    assert abs((linear["p_value"] - whole["p_value"]).mean()) < 0.06
+
+
+def test_only_costly_refits_are_linearized_and_only_where_that_holds():
+    small, large = (fit(tables.lives(n, (1.5, 3.5), seed=0)) for n in (100, 3000))
+    assert [fit_test(model, 19).attrs["method"] for model in (small, large)] == ["refit", "linearized"]
+    with pytest.raises(ValueError, match="does not allow for a plan"):
+        fit_test(small, plan=TypeI(100, 1.1), method="linearized")
