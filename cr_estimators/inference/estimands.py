@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
-from scipy.special import expit
 
 from ..model.derived_lives import Remaining
 from ..model.layout import Layout
@@ -15,6 +14,7 @@ from ..model.lives import LifeDistributions, Lives, Population
 from ..numerics import Array, quiet
 from ..numerics.differences import differentiate, forward_gradient
 from ..numerics.jet import Jet
+from .quantities import QUANTITIES, Quantity, log_hazard_at
 
 
 class Estimand(Protocol):
@@ -80,58 +80,16 @@ class Target(Estimand, Protocol):
     def limits(self, outputs: Array) -> Array:
         """Return the lowest and highest working value of each output."""
 
-
-class Quantity(NamedTuple):
-    """A derived quantity: its working value given lives, ``at`` and causes, and the way back."""
-
-    working: Callable[[LifeDistributions, Array, Sequence[int]], Array]
-    natural: Callable[[Array, Array], Array]
-    #: What ``at`` holds: "time", "fraction" or nothing.
-    argument: str | None
-    #: If it is a life: the fraction failed, given ``at``.
-    fraction: Callable[[Array], Array] | None = None
-
-
-def _incidence(lives: LifeDistributions, times: Array, causes: Sequence[int]) -> Array:
-    states = lives.incidence(times)
-    chosen = np.isin(np.arange(-1, states.shape[1] - 1), causes)
-    return np.log(states[:, chosen].sum(axis=1)) - np.log(states[:, ~chosen].sum(axis=1))
-
-
-def _restricted_mean(lives: LifeDistributions, times: Array, causes: Sequence[int]) -> Array:
-    odds = lives.time_spent(times, causes) / lives.time_spent(times, causes, failed=True)
-    return np.where(times > 0, np.log(odds), np.inf)
-
-
-def _life(lives: LifeDistributions, fractions: Array, causes: Sequence[int]) -> Array:
-    return lives.log_life(np.log(-np.log1p(-fractions)), causes)
+    def slope(self, working: Array) -> Array:
+        """Return the derivative of `natural`; 0 where a value is certain."""
 
 
 def mean_steepness(lives: LifeDistributions, fractions: Array, causes: Sequence[int]) -> Array:
     """Return the slope of log H in log t around some lives, over a span that evens out corners and cycles."""
-    level = np.log(-np.log1p(-fractions))
+    level = log_hazard_at(fractions)
     return 2 * _SPAN / (lives.log_life(level + _SPAN, causes) - lives.log_life(level - _SPAN, causes))
 
 
-def _exp(working: Array, at: Array) -> Array:
-    return np.exp(working)
-
-
-QUANTITIES = {
-    "survival": Quantity(
-        lambda v, t, c: -v.log_cumulative_hazard(t, c), lambda w, _: np.exp(-np.exp(-w)), "time"
-    ),
-    "hazard": Quantity(lambda v, t, c: v.log_hazard(t, c), _exp, "time"),
-    "cumulative_hazard": Quantity(lambda v, t, c: v.log_cumulative_hazard(t, c), _exp, "time"),
-    "incidence": Quantity(_incidence, lambda w, _: expit(w), "time"),
-    "restricted_mean": Quantity(_restricted_mean, lambda w, t: expit(w) * t, "time"),
-    "life": Quantity(_life, _exp, "fraction", lambda at: at),
-    "mean": Quantity(lambda v, _, c: np.log(v.mean(c)), _exp, None),
-    # The ratio of two median lives.
-    "acceleration_factor": Quantity(
-        lambda v, at, c: _life(v, 0 * at + 0.5, c), _exp, None, lambda at: 0 * at + 0.5
-    ),
-}
 # Half the span of log H in `mean_steepness`, which is about the standard error from 16 failures.
 _SPAN = 0.25
 # Values computed at a time, which bounds memory however many points there are.
@@ -294,6 +252,10 @@ class Derived:
     def natural(self, working: Array) -> Array:
         """Leave the working scale."""
         return self.quantity.natural(working, np.tile(self.at, self.n_rows))
+
+    def slope(self, working: Array) -> Array:
+        """Return the derivative of `natural`."""
+        return self.quantity.slope(working, np.tile(self.at, self.n_rows))
 
     def lost(self, irregular: Array) -> Array:
         """Mark none: a quantity keeps its standard error, given the parameters that are on a bound."""

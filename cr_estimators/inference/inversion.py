@@ -22,10 +22,11 @@ from scipy.special import ndtri
 
 from ..model.likelihood import Likelihood
 from ..numerics import Array, quiet
-from .estimands import QUANTITIES, Derived, Quantity, Target
+from .estimands import Derived, Target
 from .fit import Fit
 from .populations import Averaged
 from .profile import End, Profile, Profiled, profile_bounds, profile_end
+from .quantities import QUANTITIES, Quantity
 from .wald import wald_bounds
 
 _LIFE, _HAZARD = QUANTITIES["life"], QUANTITIES["cumulative_hazard"]
@@ -53,8 +54,8 @@ def needs_inverse(target: Profiled, x: Array) -> Array:
         cornered = population.cornered if isinstance(target, Derived) else population.cornered.any()
         marks = np.repeat(np.resize(cornered, each), rows.at.size) | all(f.may_never_end for f in families)
     elif rows.quantity.argument == "time" and all(family.threshold_parameter for family in families):
-        alone = rows.quantity is QUANTITIES["incidence"] and len(population.model.families) == 1
-        follows = alone or rows.quantity in (_HAZARD, QUANTITIES["survival"])
+        alone = rows.quantity.curve == "incidence" and len(population.model.families) == 1
+        follows = (alone or rows.quantity.curve == "survival") and not rows.quantity.area
         # For the others, the point that is extreme for H is only nearly so; it is better than certainty.
         marks = (follows and isinstance(target, Derived)) | (np.abs(target.working(x[None])[0]) > _CERTAIN)
         marks &= (at > 0) & np.isfinite(at)
@@ -76,8 +77,7 @@ class Inverse:
     @property
     def direction(self) -> float:
         """1 if the target's working value rises with its dual's, and -1 if it falls."""
-        rising = (QUANTITIES["survival"], QUANTITIES["restricted_mean"])
-        return 1.0 if _rows(self.target).quantity in rising else -1.0
+        return -1.0 if self.is_life or _rows(self.target).quantity.rises else 1.0
 
     @property
     def _at(self) -> Array:

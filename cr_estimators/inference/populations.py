@@ -8,13 +8,8 @@ import numpy as np
 
 from ..model.derived_lives import Mixed
 from ..numerics import Array, quiet
-from .estimands import QUANTITIES, Derived, Quantity, Target, mean_steepness
-
-
-def _natural_slope(estimand: Target, working: Array) -> Array:
-    """Return the derivative of the natural values in the working ones; 0 where they are certain."""
-    slope = (estimand.natural(working + 1e-5) - estimand.natural(working - 1e-5)) / 2e-5
-    return np.where(np.isfinite(working), slope, 0.0)
+from .estimands import Derived, Target, mean_steepness
+from .quantities import QUANTITIES, Quantity, reading_of
 
 
 class _Composite:
@@ -68,6 +63,10 @@ class Averaged(_Composite):
         """Leave the working scale."""
         return self.rows.quantity.natural(working, self.rows.at)
 
+    def slope(self, working: Array) -> Array:
+        """Return the derivative of `natural`."""
+        return self.rows.quantity.slope(working, self.rows.at)
+
     def each(self, x: Array, outputs: Array) -> Array:
         """Return one output at each point."""
         return self.working(x)[np.arange(len(x)), outputs]
@@ -76,7 +75,7 @@ class Averaged(_Composite):
         """Return the rows' natural values at one point, shape (rows, at), and their gradients."""
         rows = replace(self.rows, quantity=quantity, at=at, rough=True)
         working, gradient = (part[0] for part in rows.linearise(x[None]))
-        gradient = np.nan_to_num(_natural_slope(rows, working)[:, None] * gradient)
+        gradient = np.nan_to_num(rows.slope(working)[:, None] * gradient)
         return rows.natural(working).reshape(-1, at.size), gradient.reshape(-1, at.size, x.size)
 
     def _mean(self, quantity: Quantity, x: Array, at: Array) -> tuple[Array, Array]:
@@ -86,26 +85,26 @@ class Averaged(_Composite):
     def _gradient(self, x: Array, working: Array) -> Array:
         """Return the gradient of the natural values at one point, from those of the rows."""
         quantity, at, survival = self.rows.quantity, self.rows.at, QUANTITIES["survival"]
-        if quantity is QUANTITIES["cumulative_hazard"]:
-            alive, slope = self._mean(survival, x, at)
-            return -slope / alive[:, None]
-        if quantity is QUANTITIES["life"]:
+        if quantity.fraction is not None:
             # The time moves so that the mean survival stays the same.
             times = np.exp(np.minimum(working, 700.0))
             alive, slope = self._mean(survival, x, times)
             mixed, causes = self._mixed(x[None]), self.rows.causes
             hazard = np.exp(mixed.log_hazard(times[None], causes)[0])
             if self.rows.terms[0][1].cornered.any():
-                even = -np.log1p(-at) * mean_steepness(mixed, at[None], causes)[0] / times
+                failed = quantity.fraction(at)
+                even = -np.log1p(-failed) * mean_steepness(mixed, failed[None], causes)[0] / times
                 hazard = np.where(even > 0, even, hazard)
             return slope / (alive * hazard)[:, None]
-        if quantity is QUANTITIES["hazard"]:
+        by_reading = quantity.by_reading(self.natural(working))[:, None]
+        if quantity.curve == "hazard":
             (alive, alive_slope), (rate, rate_slope) = (
-                self._by_row(each, x, at) for each in (survival, quantity)
+                self._by_row(each, x, at) for each in (survival, reading_of(quantity))
             )
-            slope = alive[..., None] * rate_slope + (rate - np.exp(working))[..., None] * alive_slope
-            return np.tensordot(self.shares, slope, 1) / (self.shares @ alive)[:, None]
-        return self._mean(quantity, x, at)[1]
+            mean_rate = self.shares @ (alive * rate) / (self.shares @ alive)
+            slope = alive[..., None] * rate_slope + (rate - mean_rate)[..., None] * alive_slope
+            return by_reading * np.tensordot(self.shares, slope, 1) / (self.shares @ alive)[:, None]
+        return by_reading * self._mean(reading_of(quantity), x, at)[1]
 
     @quiet
     def linearise(self, x: Array) -> tuple[Array, Array]:
@@ -113,7 +112,7 @@ class Averaged(_Composite):
         values = self.working(x)
         gradients = np.array([self._gradient(point, working) for point, working in zip(x, values)])
         return values, np.where(
-            np.isfinite(values)[..., None], gradients / _natural_slope(self, values)[..., None], 0.0
+            np.isfinite(values)[..., None], gradients / self.slope(values)[..., None], 0.0
         )
 
 
@@ -145,7 +144,7 @@ class Contrast(_Composite):
         values, gradients = [], []
         for part in (self.first, self.reference):
             working, gradient = part.linearise(x)
-            natural, slope = part.natural(working), _natural_slope(part, working)
+            natural, slope = part.natural(working), part.slope(working)
             values.append(self._spread(np.log(natural) if self.ratio else natural))
             gradients.append(self._spread(gradient * (slope / natural if self.ratio else slope)[..., None]))
         return values[0] - values[1], gradients[0] - gradients[1]
@@ -154,3 +153,7 @@ class Contrast(_Composite):
     def natural(self, working: Array) -> Array:
         """Leave the working scale."""
         return np.exp(working) if self.ratio else working
+
+    def slope(self, working: Array) -> Array:
+        """Return the derivative of `natural`."""
+        return self.natural(working) if self.ratio else np.ones(working.shape)

@@ -3,17 +3,29 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from ..numerics import Array, quiet
 from .estimands import Estimand
 from .fit import Fit
+from .quantities import CONTRAST_SCALES
+
+#: An answer depends on an infinite effect if its working value moves by this much for each unit of it.
+MOVES = 1e-3
 
 
 @quiet
 def spread(gradient: Array, covariance: Array) -> Array:
     """Return standard errors, given gradients (..., outputs, P) and covariances (..., P, P)."""
     return np.sqrt(np.maximum(((gradient @ covariance) * gradient).sum(axis=-1), 0.0))
+
+
+@quiet
+def two_sided_p(kind: str, contrasts: Array, errors: Array) -> Array:
+    """Return Wald's p-values for differences of 0, or for ratios of 1 on the log scale."""
+    scale = CONTRAST_SCALES[kind]
+    working = scale.to_line(contrasts)
+    return np.where(working == 0, 1.0, 2 * ndtr(-np.abs(working) * scale.slope(working) / errors))
 
 
 @quiet

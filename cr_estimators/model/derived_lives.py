@@ -13,6 +13,8 @@ from .lives import Causes, LifeDistributions
 
 # Where fewer survive than this, a difference of integrals from time 0 has lost its digits.
 _FEWEST = 1e-9
+# The relative error of a sum of a few thousand steps.
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,17 @@ class Remaining:
         spent = self.lives.time_spent(self.ages + times, causes) - self.lives.time_spent(self.ages, causes)
         working = np.minimum(self._among_survivors(spent, causes), times)
         return times - working if failed else working
+
+    @quiet
+    def time_lost(self, times: Array) -> Array:
+        """Return the area under each cause's incidence up to each time."""
+        ages, ends = np.broadcast_arrays(self.ages, self.ages + times)
+        lost = self.lives.time_lost(np.hstack([ages[:, :1], ends]))
+        earlier = lost[:, :, :1] + self.lives.incidence(self.ages)[:, 1:] * times[:, None]
+        grown = lost[:, :, 1:] - earlier
+        # What is left of a difference of equal areas is rounding.
+        grown = np.where(grown > _ROUNDING * earlier, grown, 0.0).transpose(1, 0, 2)
+        return self._among_survivors(grown, None).transpose(1, 0, 2)
 
     @quiet
     def mean(self, causes: Causes = None) -> Array:
@@ -179,6 +192,10 @@ class Mixed:
     def time_spent(self, times: Array, causes: Causes = None, failed: bool = False) -> Array:
         """Return the mean time spent working, or else ``failed``, up to each time."""
         return self._grouped(self.lives.time_spent(self._each(times), causes, failed)) @ self.shares
+
+    def time_lost(self, times: Array) -> Array:
+        """Return the area under each cause's mean incidence up to each time."""
+        return self._grouped(self.lives.time_lost(self._each(times))) @ self.shares
 
     def mean(self, causes: Causes = None) -> Array:
         """Return the mean life."""

@@ -25,7 +25,10 @@ _FAR_KNOTS = np.array([4.2, 4.8, 5.4, 6.0, 6.5])
 # The same for one cause: after its threshold, and below the level at which its H ends.
 _FIRST_KNOTS = np.array([[-700.0, -16.0, -9.0, -5.0, -2.0]])
 _LAST_KNOTS = np.log1p(-np.array([[0.9, 0.5, 0.1, 1e-2, 1e-4, 1e-7, 1e-12]]))
+# Panels that are integrated at a time, which bounds memory.
 _PANELS = 65536
+# An integral below this has underflowed, so it cannot be divided by.
+_UNDERFLOW = 1e-290
 
 
 class LifeDistributions(Protocol):
@@ -59,6 +62,9 @@ class LifeDistributions(Protocol):
 
     def time_spent(self, times: Array, causes: Causes = None, failed: bool = False) -> Array:
         """Return the mean time spent working, or else ``failed``, up to each time."""
+
+    def time_lost(self, times: Array) -> Array:
+        """Return the area under each cause's incidence up to each time, shape (units, causes, T)."""
 
     def mean(self, causes: Causes = None) -> Array:
         """Return the mean life, shape (units, 1)."""
@@ -198,28 +204,56 @@ class Lives:
         return np.concatenate([lives._incidence(part) for lives, part in blocks])
 
     def _incidence(self, times: Array) -> Array:
-        model, hazard = self.model, np.exp(self.log_cumulative_hazard(times))
-        if len(model.families) == 1:
+        hazard = np.exp(self.log_cumulative_hazard(times))
+        if len(self.model.families) == 1:
             return np.stack([np.exp(-hazard), -np.expm1(-hazard)], axis=1)
-
-        def densities(local: Sequence[Array], points: Array) -> Array:
-            log_hazard, rates = model.averaged.system(local, points)
-            lost = np.exp(log_hazard)
-            return np.stack([np.exp(rate - lost) for rate in rates])
-
         edges, slots = self._edges(self._log(times), self._levels(times, None), None)
-        masses = self._integrals(edges, densities, len(model.families))
+        chances = self._chances(edges, self._integrals(edges, self._densities, len(self.model.families)))
+        incidence = np.minimum(np.take_along_axis(chances.cumsum(axis=2), slots[None], 2), 1.0) * (times > 0)
+        return np.concatenate([np.exp(-hazard)[None], incidence]).transpose(1, 0, 2)
+
+    def _densities(self, local: Sequence[Array], log_times: Array) -> Array:
+        """Return the density in log time of failing from each cause."""
+        log_hazard, rates = self.model.averaged.system(local, log_times)
+        hazard = np.exp(log_hazard)
+        return np.stack([np.exp(rate - hazard) for rate in rates])
+
+    def _chances(self, edges: Array, masses: Array) -> Array:
+        """Return each cause's chance in the panel that ends at each edge, given the densities' integrals."""
         # The chance of failing in each panel is known exactly, so quadrature only splits it by cause.
-        log_hazard, rates = model.system(self.local, edges)
+        log_hazard, rates = self.model.system(self.local, edges)
         at_edge = np.exp(np.stack(rates) - log_sum_exp(rates))
         masses = np.concatenate([np.zeros_like(masses[:, :, :1]), masses], axis=2)
         total = masses.sum(axis=0)
-        shares = np.where(total > 1e-290, masses / total, np.nan_to_num(at_edge / at_edge.sum(axis=0)))
+        shares = np.where(total > _UNDERFLOW, masses / total, np.nan_to_num(at_edge / at_edge.sum(axis=0)))
         reached = np.minimum(np.exp(log_hazard), 1e3)
         before = np.hstack([np.zeros((self.size, 1)), reached[:, :-1]])
-        running = np.cumsum(shares * (np.exp(-before) * -np.expm1(np.minimum(before - reached, 0.0))), axis=2)
-        incidence = np.minimum(np.take_along_axis(running, slots[None], 2), 1.0) * (times > 0)
-        return np.concatenate([np.exp(-hazard)[None], incidence]).transpose(1, 0, 2)
+        return shares * (np.exp(-before) * -np.expm1(np.minimum(before - reached, 0.0)))
+
+    @quiet
+    def time_lost(self, times: Array) -> Array:
+        """Return the area under each cause's incidence up to each time, shape (units, causes, T)."""
+        if len(self.model.families) == 1:
+            return self.time_spent(times, failed=True)[:, None]
+        blocks = self._in_blocks(times, 2 * (times.shape[1] + 16))
+        return np.concatenate([lives._time_lost(part) for lives, part in blocks])
+
+    def _time_lost(self, times: Array) -> Array:
+        """Sum t - u over failures at u, from the chance and the mean time of failure in each panel."""
+
+        def moments(local: Sequence[Array], log_times: Array) -> Array:
+            densities = self._densities(local, log_times)
+            return np.concatenate([densities, densities * np.exp(log_times)])
+
+        edges, slots = self._edges(self._log(times), self._levels(times, None), None)
+        masses, weighted = np.split(self._integrals(edges, moments, 2 * len(self.model.families)), 2)
+        chances, ends = self._chances(edges, masses), np.exp(edges)
+        means = np.where(masses > _UNDERFLOW, weighted / masses, ends[:, 1:])
+        means = np.concatenate([np.broadcast_to(ends[:, :1], chances[:, :, :1].shape), means], axis=2)
+        failed, lived = (
+            np.take_along_axis(v.cumsum(axis=2), slots[None], 2) for v in (chances, chances * means)
+        )
+        return np.maximum(times * failed - lived, 0.0).transpose(1, 0, 2)
 
     @quiet
     def cause_specific_hazards(self, times: Array) -> Array:

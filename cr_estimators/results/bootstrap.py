@@ -17,6 +17,7 @@ from ..inference.parallel import run_in_chunks
 from ..inference.resampling import GOOD, LACKS_CAUSE, BootstrapTask, Refits
 from ..numerics import Array, Seed
 from ..states.interface import Bounded, Question
+from ..states.open_bounds import widened
 from ..states.parametric import Fitted
 from . import experiments
 from .estimates import Estimates
@@ -190,7 +191,9 @@ class Bootstrap(Estimates):
         check_output(question.size * self.n_resamples, "at")
         fitted = self._fitter.state_
         estimand, names = fitted.estimand(question), [f"row {j}" for j in range(question.size)]
-        return fitted.opened_at_limits(estimand, self._bounds(estimand, method, names, level.alpha))
+        return widened(
+            fitted, question, Bounded(self._bounds(estimand, method, names, level.alpha)), level.alpha
+        )
 
 
 def run_bootstrap(

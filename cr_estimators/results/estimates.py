@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..exceptions import collecting_notes
 from ..states.answers import whole_range
-from ..states.interface import Bounded, HasState, Question
+from ..states.interface import Bounded, HasState, Question, State
 from .levels import Level
 from .questions import ask, tabulate
 
@@ -18,6 +19,20 @@ def table_at(question: Question, answer: Bounded, level: Level) -> pd.DataFrame:
     ends = whole_range(question)
     bounds = level.applied(np.clip(answer.values[1:], *ends), ends)
     return tabulate(question, answer._replace(values=np.vstack([answer.values[0], bounds])))
+
+
+def described(
+    table: pd.DataFrame, state: State, question: Question, method: str, level: Level
+) -> pd.DataFrame:
+    """Record in a table's ``attrs`` what it estimates and how, so that a plot can label it."""
+    table.attrs |= {
+        "quantity": question.quantity,
+        "cause": [state.causes[k] for k in question.causes],
+        "alpha": level.alpha if level.side == "two-sided" else level.alpha / 2,
+        "side": level.side,
+        "method": method,
+    }
+    return table
 
 
 class Estimates:
@@ -40,7 +55,13 @@ class Estimates:
         self, question: Question, method: str, alpha: float | None, side: str, **options: Any
     ) -> pd.DataFrame:
         level = Level.read(alpha, side, self._source.alpha)
-        return table_at(question, self._answer(question, method, level, **options), level)
+        answer = self._answer(question, method, level, **options)
+        if question.details and answer.errors is None:
+            with collecting_notes():  # the answer has given its own
+                wald = self._source.state_.estimate(question, level.alpha)
+            errors = np.full(question.size, np.nan) if wald.errors is None else wald.errors
+            answer = answer._replace(errors=errors, p_values=wald.p_values)
+        return described(table_at(question, answer, level), self._source.state_, question, method, level)
 
     def contrast(
         self,
@@ -57,6 +78,8 @@ class Estimates:
         under_test: bool = False,
         alpha: float | None = None,
         side: str = "two-sided",
+        weights: Any = None,
+        details: bool = False,
         **options: Any,
     ) -> pd.DataFrame:
         """Estimate how a quantity at X differs from that at a reference, with bounds.
@@ -80,6 +103,16 @@ class Estimates:
         """
         state = self._source.state_
         question = ask(
-            state, quantity, X, at, cause, under_test, average, conditional_after, (reference, kind)
+            state,
+            quantity,
+            X,
+            at,
+            cause,
+            under_test,
+            average,
+            conditional_after,
+            (reference, kind),
+            weights=weights,
+            details=details,
         )
         return self._table(question, method or self._default_method(question), alpha, side, **options)

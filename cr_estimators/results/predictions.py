@@ -29,6 +29,16 @@ def _lives(state: State, X: Any, conditional_after: Any, under_test: bool) -> Li
     return lives if ages is None else Remaining(lives, ages[:, None])
 
 
+def _acting(state: State, quantity: str, X: Any, cause: Any, under_test: bool) -> tuple[int, ...]:
+    """Read the causes that act, and let the state warn if the quantity is not what its name says."""
+    causes = labels.positions(cause, state.causes)
+    if state.is_stepwise and (cause is not None or quantity == "mean"):
+        with collecting_notes():  # those about X come with the lives
+            rows = state.read(X, under_test)
+        state.caution(quantity, rows, causes)
+    return causes
+
+
 def _checked(values: Array) -> Array:
     if np.isnan(values).any():
         warn(
@@ -42,7 +52,10 @@ def curve(
     state: State, kind: str, X: Any, times: Any, cause: Any, conditional_after: Any, under_test: bool
 ) -> pd.DataFrame:
     """Return ``"survival"``, ``"hazard"`` or ``"cumulative_hazard"``, as times by rows of X."""
-    lives, causes = _lives(state, X, conditional_after, under_test), labels.positions(cause, state.causes)
+    lives, causes = (
+        _lives(state, X, conditional_after, under_test),
+        _acting(state, kind, X, cause, under_test),
+    )
     times = read_times(state, times)
     check_output(lives.size * times.size)
     values = np.exp(
@@ -71,16 +84,16 @@ def percentile(
     if level.size != 1:
         raise ValueError("p: give one probability. For several, use estimate('life', at=[...]).")
     lives = _lives(state, X, conditional_after, under_test)
-    values = lives.life(np.log(-np.log(level))[None], labels.positions(cause, state.causes))
+    values = lives.life(np.log(-np.log(level))[None], _acting(state, "life", X, cause, under_test))
     return pd.Series(_checked(values[:, 0]), index=row_labels(X, lives.size), name=float(level[0]))
 
 
 def expectation(state: State, X: Any, cause: Any, conditional_after: Any, under_test: bool) -> pd.Series:
     """Return each row's mean life."""
-    lives, causes = _lives(state, X, conditional_after, under_test), labels.positions(cause, state.causes)
-    with collecting_notes():
-        rows = state.read(X, under_test)
-    state.caution("mean", rows, causes)
+    lives, causes = (
+        _lives(state, X, conditional_after, under_test),
+        _acting(state, "mean", X, cause, under_test),
+    )
     return pd.Series(_checked(lives.mean(causes)[:, 0]), index=row_labels(X, lives.size))
 
 
@@ -89,7 +102,7 @@ def risk(state: State, X: Any, cause: Any, conditional_after: Any) -> Array:
     """Return minus the log of each row's typical life, or a cause's incidence by the end of the data."""
     lives = _lives(state, X, conditional_after, under_test=False)
     if cause is not None:
-        end = np.array([[np.inf if state.sample is None else state.sample.ends.max()]])
+        end = np.array([[np.inf if state.outline is None else state.outline.last_time]])
         return _checked(
             lives.incidence(end)[:, 1:, 0][:, list(labels.positions(cause, state.causes))].sum(axis=1)
         )

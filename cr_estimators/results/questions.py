@@ -12,9 +12,9 @@ from .. import limits
 from ..data import labels
 from ..data.columns import as_numbers, as_times, check_indexes, one_of, refuse
 from ..data.covariates import Covariates
-from ..exceptions import IdentifiabilityWarning, warn
-from ..inference.estimands import QUANTITIES
-from ..numerics import Array
+from ..exceptions import DataWarning, IdentifiabilityWarning, warn
+from ..inference.quantities import ALIASES, QUANTITIES
+from ..numerics import Array, formatting
 from ..specification.step_test import STEP
 from ..states.interface import Bounded, Question, State
 
@@ -32,16 +32,18 @@ def check_output(count: float, name: str = "times") -> None:
 def _read_at(quantity: str, at: Any, time_unit: str | None) -> Array:
     argument = QUANTITIES[quantity].argument
     if argument is None:
-        if at is not None and quantity == "mean":
-            raise ValueError("at: 'mean' takes none. For the mean up to a time, ask for 'restricted_mean'.")
+        if at is not None and QUANTITIES[quantity].area:
+            raise ValueError(
+                f"at: {quantity!r} takes none. For the mean up to a time, ask for 'restricted_mean'."
+            )
         return np.zeros(1)
     if at is None:
         wanted = "the times" if argument == "time" else "the fraction failed, such as 0.1 for B10"
         raise ValueError(f"at: {quantity!r} needs {wanted}.")
     if argument == "time":
         values = as_times(at, "at", time_unit)
-        if quantity == "restricted_mean":
-            refuse("at", np.isinf(values), "infinite", "Ask for 'mean' instead.")
+        if QUANTITIES[quantity].area:
+            refuse("at", np.isinf(values), "infinite", "Give a finite time, or ask for 'mean' instead.")
     else:
         values = as_numbers(at, "at")
         refuse("at", ~((values > 0) & (values < 1)), "not between 0 and 1", "B10 life is at=0.1.")
@@ -66,6 +68,19 @@ def with_ages(
     return rows, np.resize(ages, rows.n_rows)
 
 
+def warn_if_before_entry(state: State, rows: Covariates, ages: Array | None) -> None:
+    """Warn of a curve that starts at an age at which no unit had entered yet."""
+    first = state.first_entry(rows)
+    if (early := first > (0.0 if ages is None else ages)).any():
+        age = formatting.number(first[early].max(), rounding="up")
+        warn(
+            f"entry: no unit was observed before the first entry, at {age}, so failures before then are left "
+            f"out, and this answer holds only for units that still work then. Give conditional_after={age} "
+            "or more, or fit a parametric model.",
+            IdentifiabilityWarning,
+        )
+
+
 def _paired(
     rows: Covariates, reference: Covariates, given: dict[str, Any], average: bool, ages: Array | None
 ) -> Covariates:
@@ -84,6 +99,36 @@ def _paired(
     )
 
 
+def _read_weights(weights: Any, X: Any, rows: Covariates, average: bool) -> Array | None:
+    """Check the weights of an average."""
+    if weights is None:
+        return None
+    if not average:
+        raise ValueError("weights: they weigh the rows of X in an average, so give average=True as well.")
+    values = as_numbers(weights, "weights")
+    if values.size != rows.n_rows:
+        raise ValueError(f"weights: give one for each of the {rows.n_rows} rows of X, not {values.size}.")
+    bad = ~((values >= 0) & np.isfinite(values))
+    refuse("weights", bad, "negative or not finite", "Each says how many units its row stands for.")
+    if not values.any():
+        raise ValueError("weights: all are 0, so there is nothing to average.")
+    check_indexes({"X": X, "weights": weights})
+    return values / values.max()
+
+
+def _warn_of_missing_weights(state: State, rows: Covariates) -> None:
+    """Warn of a plain average after a fit whose rows had unequal weights."""
+    sample = state.sample
+    if sample is None or sample.weights is None or not np.ptp(sample.weights) or rows.cells()[1].size == 1:
+        return
+    warn(
+        "weights: the fit was weighted, but this average counts each row of X once. If X holds the fitted "
+        "rows, give their weights as weights=. To count each row once on purpose, give "
+        "weights=np.ones(len(X)).",
+        DataWarning,
+    )
+
+
 def ask(
     state: State,
     quantity: str,
@@ -94,10 +139,14 @@ def ask(
     average: bool = False,
     conditional_after: Any = None,
     contrast: tuple[Any, str] | None = None,
+    *,
+    weights: Any = None,
+    details: bool = False,
 ) -> Question:
     """Check the arguments of ``estimate``, or with a reference and a kind, those of ``contrast``."""
     reference, kind, given = None, None, {"X": X}
-    if one_of(quantity, "quantity", tuple(QUANTITIES)) == "acceleration_factor":
+    quantity = ALIASES.get(one_of(quantity, "quantity", (*QUANTITIES, *ALIASES)), quantity)
+    if quantity == "acceleration_factor":
         if average or contrast or conditional_after is not None:
             raise ValueError(
                 "quantity: 'acceleration_factor' is itself a ratio of new units' median lives. For other "
@@ -116,10 +165,32 @@ def ask(
     rows, ages = with_ages(state, rows, conditional_after, X)
     if reference is not None:
         reference = _paired(rows, reference, given, average, ages)
+    weights = _read_weights(weights, X, rows, average)
+    if weights is not None and reference is not None and reference.n_rows not in (1, rows.n_rows):
+        raise ValueError(
+            f"reference: the weights apply to it too, so give one row, or one for each of the {rows.n_rows} "
+            "rows of X."
+        )
+    if average and weights is None and rows.columns:
+        _warn_of_missing_weights(state, rows)
     values, causes = _read_at(quantity, at, state.time_unit), labels.positions(cause, state.causes)
     check_output(rows.n_rows * values.size * (4 + len(rows.columns)), "at")
     state.caution(quantity, rows, causes)
-    return Question(quantity, rows, values, causes, under_test, reference, kind, bool(average), ages)
+    if QUANTITIES[quantity].curve != "hazard":
+        warn_if_before_entry(state, rows, ages)
+    return Question(
+        quantity,
+        rows,
+        values,
+        causes,
+        under_test,
+        reference,
+        kind,
+        bool(average),
+        ages,
+        weights,
+        bool(details),
+    )
 
 
 def headings(question: Question) -> pd.DataFrame:
@@ -128,6 +199,7 @@ def headings(question: Question) -> pd.DataFrame:
     taken = [
         "at",
         *RESULT_COLUMNS,
+        *["standard_error", "p_value"] * question.details,
         *["step"] * (STEP in rows.columns),
         *["conditional_after"] * (question.ages is not None),
     ]
@@ -137,7 +209,7 @@ def headings(question: Question) -> pd.DataFrame:
     if question.ages is not None and not question.average:
         columns["conditional_after"] = question.ages
     frame = replace(rows, columns=columns).take(np.repeat(np.arange(rows.n_rows), question.at.size)).frame()
-    if QUANTITIES[question.quantity].argument is not None:
+    if question.definition.argument is not None:
         frame["at"] = np.tile(question.at, rows.n_rows)
     return frame
 
@@ -167,6 +239,10 @@ def tabulate(question: Question, answer: Bounded) -> pd.DataFrame:
             IdentifiabilityWarning,
         )
     table = headings(question).assign(estimate=values[0], lower=values[1], upper=values[2])
+    if question.details:
+        table["standard_error"] = answer.errors
+        if question.contrast is not None:
+            table["p_value"] = answer.p_values
     if answer.n_failed is not None:
         table.attrs["n_failed"] = answer.n_failed
     return table

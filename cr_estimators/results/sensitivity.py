@@ -21,7 +21,7 @@ from ..specification.binding import Specification
 from ..specification.settings import COPULA
 from ..states.interface import Question, State
 from ..states.parametric import Fitted
-from .estimates import table_at
+from .estimates import described, table_at
 from .intervals import parameter_table
 from .levels import Level
 from .questions import ask, headings
@@ -121,7 +121,11 @@ def by_tau(
         tables = [_answer(state, question, level) for state in states]
     announce(notes)
     leading = leading.iloc[np.repeat(np.arange(len(leading)), len(tables[0]))].reset_index(drop=True)
-    return pd.concat([leading, pd.concat(tables, ignore_index=True)], axis=1)
+    table = pd.concat([leading, pd.concat(tables, ignore_index=True)], axis=1)
+    fitted = next((state for state in states if state is not None), None)
+    if fitted is None or not isinstance(question, Question):
+        return table
+    return described(table, fitted, question, "wald", level)
 
 
 def sensitivity(

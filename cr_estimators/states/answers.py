@@ -7,27 +7,36 @@ from dataclasses import replace
 import numpy as np
 
 from ..data.covariates import Covariates
-from ..inference.estimands import QUANTITIES
+from ..inference.quantities import log_hazard_at
 from ..model.derived_lives import Mixed, Remaining
 from ..model.lives import LifeDistributions
 from ..numerics import Array, quiet
 from .interface import Question, State
 
 
-def distinct_rows(rows: Covariates, ages: Array | None) -> tuple[Covariates, Array | None, Array]:
+def distinct_rows(
+    rows: Covariates, ages: Array | None, weights: Array | None = None
+) -> tuple[Covariates, Array | None, Array]:
     """Return the different rows of a population, their ages, and the share that each has."""
     keyed = rows if ages is None else replace(rows, columns=rows.columns | {"\0age": ages})
     kinds, examples = keyed.cells()
-    return rows.take(examples), None if ages is None else ages[examples], np.bincount(kinds) / kinds.size
+    totals = np.bincount(kinds, weights)
+    examples, totals = examples[totals > 0], totals[totals > 0]
+    return rows.take(examples), None if ages is None else ages[examples], totals / totals.sum()
+
+
+def members(question: Question) -> tuple[Covariates, Array | None, Array | None]:
+    """Return the rows that a question is about, their ages and, for an average, their shares."""
+    if question.average:
+        return distinct_rows(question.rows, question.ages, question.weights)
+    return question.rows, question.ages, None
 
 
 def _lives(state: State, question: Question) -> LifeDistributions:
-    rows, ages = question.rows, question.ages
-    if question.average:
-        rows, ages, shares = distinct_rows(rows, ages)
+    rows, ages, shares = members(question)
     lives = state.lives(rows, question.under_test)
     lives = lives if ages is None else Remaining(lives, ages[:, None])
-    return Mixed(lives, shares, state.is_stepwise) if question.average else lives
+    return lives if shares is None else Mixed(lives, shares, state.is_stepwise)
 
 
 @quiet
@@ -36,23 +45,17 @@ def values(state: State, question: Question) -> Array:
     if question.reference is not None:
         first, second = (values(state, side).reshape(-1, question.at.size) for side in question.sides)
         return (first - second if question.contrast == "difference" else first / second).ravel()
-    lives, quantity = _lives(state, question), QUANTITIES[question.quantity]
-    if question.quantity == "life":
-        found = lives.life(np.log(-np.log1p(-question.at))[None], question.causes)
+    lives, quantity, at = _lives(state, question), question.definition, question.at
+    if quantity.fraction is None:
+        found = quantity.natural(quantity.working(lives, at[None], question.causes), at)
     else:
-        found = quantity.natural(quantity.working(lives, question.at[None], question.causes), question.at)
-    return np.broadcast_to(found, (lives.size, question.at.size)).ravel()
+        found = lives.life(log_hazard_at(quantity.fraction(at))[None], question.causes)
+    return np.broadcast_to(found, (lives.size, at.size)).ravel()
 
 
-@quiet
 def whole_range(question: Question) -> Array:
     """Return the least and the greatest value that each answer could have, shape (2, answers)."""
-    at = np.tile(question.at, question.size // question.at.size)
-    ends = np.sort(QUANTITIES[question.quantity].natural(np.tile([[-np.inf], [np.inf]], at.size), at), axis=0)
-    if question.contrast is None:
-        return ends
-    return (
-        np.stack([-ends[1], ends[1]])
-        if question.contrast == "difference"
-        else np.tile([[0.0], [np.inf]], at.size)
-    )
+    ends = question.definition.range(np.resize(question.at, question.size))
+    if question.contrast == "difference":
+        return ends - ends[::-1]
+    return np.tile([[0.0], [np.inf]], question.size) if question.contrast == "ratio" else ends

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ..data.covariates import Covariates
-from ..data.sample import Sample
-from ..exceptions import Note, no_data
+from ..data.sample import Outline, Sample
+from ..exceptions import NotAvailableError, Note, no_data
+from ..inference.quantities import QUANTITIES, Quantity
 from ..model.lives import LifeDistributions
 from ..numerics import Array
 
@@ -36,6 +37,25 @@ class Question:
     average: bool = False
     #: The age at which each row is known to be working, from which its times then count.
     ages: Array | None = None
+    #: The weight of each row in an `average`. A reference with as many rows has the same; another has none.
+    weights: Array | None = None
+    #: Whether standard errors, and for a contrast p-values, are wanted.
+    details: bool = False
+
+    @property
+    def definition(self) -> Quantity:
+        """The quantity's row in the table of quantities."""
+        return QUANTITIES[self.quantity]
+
+    @property
+    def acting(self) -> tuple[int, ...] | None:
+        """The causes that act; None, for all, where `causes` are those that an incidence counts."""
+        return None if self.definition.curve == "incidence" else self.causes
+
+    @property
+    def comparison(self) -> str:
+        """How the `sides` are compared; an acceleration factor is a ratio."""
+        return self.contrast or "ratio"
 
     @property
     def size(self) -> int:
@@ -53,8 +73,9 @@ class Question:
         assert self.reference is not None
         own = replace(self, reference=None, contrast=None)
         ages = None if self.ages is None else np.resize(self.ages, self.reference.n_rows)
-        other = replace(own, rows=self.reference, ages=ages)
-        return (other, own) if self.quantity == "acceleration_factor" else (own, other)
+        weights = self.weights if self.reference.n_rows == self.rows.n_rows else None
+        other = replace(own, rows=self.reference, ages=ages, weights=weights)
+        return (other, own) if self.contrast is None else (own, other)
 
 
 class Bounded(NamedTuple):
@@ -67,6 +88,9 @@ class Bounded(NamedTuple):
     n_failed: int | None = None
     #: Whether the bounds are exact, so that an infinite estimate needs no warning of its own.
     exact: bool = False
+    #: Standard errors on the estimates' own scale and, for a contrast, two-sided p-values.
+    errors: Array | None = None
+    p_values: Array | None = None
 
 
 class State(Protocol):
@@ -87,24 +111,36 @@ class State(Protocol):
         return self.sample
 
     @property
+    def outline(self) -> Outline | None:
+        """What is kept of the data even without their rows. A model made from parameters has none."""
+        return None if self.sample is None else self.sample.outline
+
+    @property
+    def data_outline(self) -> Outline:
+        """The outline, which a model made from parameters lacks."""
+        if self.outline is None:
+            raise no_data()
+        return self.outline
+
+    @property
     def causes(self) -> tuple[Any, ...]:
         """The causes, sorted."""
-        return self.data.causes
+        return self.data_outline.causes
 
     @property
     def inputs(self) -> tuple[str, ...]:
         """The columns that X had."""
-        return self.data.inputs
+        return self.data_outline.inputs
 
     @property
     def named(self) -> bool:
         """Whether those columns came with names."""
-        return self.data.covariates.named
+        return self.data_outline.named
 
     @property
     def time_unit(self) -> str | None:
         """The unit in which Timedelta values are counted."""
-        return self.data.time_unit
+        return self.data_outline.time_unit
 
     @property
     def notes(self) -> Sequence[Note]:
@@ -147,6 +183,30 @@ class State(Protocol):
     def caution(self, quantity: str, rows: Covariates, causes: Sequence[int]) -> None:
         """Warn if a quantity is not what its name says, however it is bounded."""
         return None
+
+    def stratum_codes(self, rows: Covariates) -> Array | None:
+        """Return each row's stratum, if the strata have baselines of their own."""
+        return None
+
+    def follow_up(self, rows: Covariates, causes: Sequence[int] | None = None) -> Array:
+        """Return the last observation behind each row's curves; a parametric curve has no such end."""
+        return np.full(rows.n_rows, np.inf)
+
+    def first_entry(self, rows: Covariates) -> Array:
+        """Return the age before which nothing is known of each row's curves, as no unit had entered."""
+        return np.zeros(rows.n_rows)
+
+    def at_risk(self, rows: Covariates, times: Array, causes: Sequence[int]) -> Array:
+        """Return how many units like each row were under observation, at times of shape (rows, T)."""
+        raise NotAvailableError(f"{type(self).__name__} has no risk sets.")
+
+    def hazard_window(self, rows: Covariates, times: Array) -> tuple[Array, Array]:
+        """Return the window around each time over which the hazard rate is averaged."""
+        return times, times
+
+    def moves_with_infinite_effect(self, question: Question) -> Array:
+        """Mark the answers that move with an effect that is infinite."""
+        return np.zeros(question.size, dtype=bool)
 
     def estimate(self, question: Question, alpha: float) -> Bounded:
         """Answer a question, with the bounds that need no refit."""

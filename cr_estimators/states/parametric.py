@@ -6,7 +6,7 @@ import copy
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -16,24 +16,24 @@ from ..copulas import Copula
 from ..data.covariates import Covariates
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, NotAvailableError, Note, warn
-from ..families.checks import Redeclared
-from ..inference.estimands import QUANTITIES, Derived, Parameters, Target
+from ..inference.estimands import Derived, Parameters, Target
 from ..inference.fit import Fit, diverged, maximum_likelihood
 from ..inference.inversion import delta_or_inverted
 from ..inference.populations import Averaged, Contrast
 from ..inference.profile import Profile, Profiled, ProfiledParameters, profile_bounds
 from ..inference.sandwich import Clusters, sandwich
-from ..inference.wald import wald_bounds
+from ..inference.wald import MOVES, spread, two_sided_p, wald_bounds
 from ..model.likelihood import Likelihood
 from ..model.lives import Lives
 from ..numerics import Array, quiet
 from ..specification import checks
-from ..specification.binding import Specification, stated_families
+from ..specification.binding import Specification
 from ..specification.settings import Settings
 from ..specification.step_test import STEP
 from . import diagnosis
-from .answers import distinct_rows
+from .answers import members
 from .interface import Bounded, Fact, Question, State
+from .open_bounds import widened
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,8 @@ class Fitted(State):
     stated_unit: str | None = None
     #: For each level, the profile bounds of the parameters on a boundary, once they have been computed.
     _boundary_bounds: dict[float, Array] = field(default_factory=dict, init=False)
+    #: Whether `estimate` and `parameter_bounds` are exact, so that no other method can improve on them.
+    has_exact_bounds: ClassVar[bool] = False
 
     @classmethod
     def learn(cls, settings: Settings, sample: Sample, alpha: float) -> Fitted:
@@ -89,7 +91,7 @@ class Fitted(State):
 
     @property
     def time_unit(self) -> str | None:
-        return self.stated_unit if self.sample is None else self.sample.time_unit
+        return self.stated_unit if self.outline is None else self.outline.time_unit
 
     @property
     def causes(self) -> tuple[Any, ...]:
@@ -139,6 +141,9 @@ class Fitted(State):
         likelihood = self.specification.unit_by_unit(self.data, self.fit.density)
         return sandwich(likelihood, self.clusters, self.fit.x[None], covariance[None])[0]
 
+    def require_failures(self, consequence: str) -> None:
+        """Refuse, with this explanation, if the fit had no failures and so has no finite estimate."""
+
     def warn_if_robust(self, method: str, remedy: str) -> None:
         """Say that a method takes the likelihood for a true one, if the fit does not."""
         if self.clusters is not None:
@@ -182,8 +187,8 @@ class Fitted(State):
     @cached_property
     def _horizon(self) -> float:
         """The last time in the data; without data, the time by which 99% fail."""
-        if self.sample is not None:
-            return float(self.sample.ends.max())
+        if self.outline is not None:
+            return self.outline.last_time
         if self.needs_rows:
             raise NotAvailableError(
                 "times: a model made from parameters has no data to take them from, so give them."
@@ -195,12 +200,12 @@ class Fitted(State):
 
     def plot_times(self, rows: Covariates | None, under_test: bool) -> Array:
         as_tested = under_test or not self.specification.settings.steps.change_times
-        if rows is None and self.sample is not None and as_tested:
+        if rows is None and self.outline is not None and as_tested:
             return np.linspace(0.0, self._horizon, 201)[1:]
         lives = self.lives(self.read(None, under_test) if rows is None else rows, under_test)
         end = np.exp(np.minimum(lives.log_life(np.log([[3.0]])), lives.log_typical_life() + 2)).max()
         if not np.isfinite(end):
-            end = self._horizon if self.sample is not None else _usual_end(lives, 3.0, 50.0)
+            end = self._horizon if self.outline is not None else _usual_end(lives, 3.0, 50.0)
         return np.linspace(0.0, end, 201)[1:]
 
     def estimand(self, question: Question) -> Target:
@@ -208,17 +213,13 @@ class Fitted(State):
         if question.contrast is not None:
             first, second = map(self.estimand, question.sides)
             return Contrast(first, second, ratio=question.contrast == "ratio")
-        spec, rows, ages = self.specification, question.rows, question.ages
-        if question.average:
-            rows, ages, shares = distinct_rows(rows, ages)
+        spec, (rows, ages, shares) = self.specification, members(question)
         asked = spec.population(rows, question.under_test)
         terms = [(1.0, asked)]
         if question.reference is not None:
             terms = [(1.0, spec.population(question.reference, False)), (-1.0, asked)]
-        derived = Derived(
-            QUANTITIES[question.quantity], terms, rows.n_rows, question.at, question.causes, ages
-        )
-        return Averaged(derived, shares) if question.average else derived
+        derived = Derived(question.definition, terms, rows.n_rows, question.at, question.causes, ages)
+        return derived if shares is None else Averaged(derived, shares)
 
     def cause_specific_hazards(self, times: Array) -> Array:
         population = self.specification.population(self.data.covariates, under_test=True, check=False)
@@ -277,29 +278,24 @@ class Fitted(State):
         )
         estimand = self.estimand(question)
         values = delta_or_inverted(estimand, self.fit, self.specification.layout.box, alpha)
-        return self.opened_at_limits(estimand, values)
+        answer = Bounded(values)
+        if question.details:
+            working, gradients = (part[0] for part in estimand.linearise(self.fit.x[None]))
+            errors = estimand.slope(working) * spread(gradients, self.fit.covariance)
+            errors = np.where(np.isfinite(values[0]), errors, np.nan)
+            p_values = (
+                None if question.contrast is None else two_sided_p(question.contrast, values[0], errors)
+            )
+            answer = Bounded(values, errors=errors, p_values=p_values)
+        return widened(self, question, answer, alpha)
 
-    def opened_at_limits(self, estimand: Target, values: Array) -> Bounded:
-        """Widen to their whole range the bounds of answers that move with an infinite effect."""
-        infinite = diverged(self.specification.layout, self.fit.irregular)
+    def moves_with_infinite_effect(self, question: Question) -> Array:
+        layout = self.specification.layout
+        infinite = diverged(layout, self.fit.irregular)
         if not infinite.any():
-            return Bounded(values)
-        gradient = estimand.linearise(self.fit.x[None])[1][0]
-        moves = (
-            np.abs(gradient @ self.fit.flat_directions(self.specification.layout)[:, infinite]).max(axis=1)
-            > 1e-3
-        )
-        if not moves.any():
-            return Bounded(values)
-        ends = np.sort(estimand.natural(estimand.limits(np.arange(moves.size))), axis=0)
-        text = (
-            f"{moves.sum()} of the {moves.size} answers depend on an effect that is infinite, so their "
-            "bounds span the whole range. Use method='profile' for their one-sided bounds, or set a "
-            "penalizer."
-        )
-        return Bounded(
-            np.vstack([values[0], np.where(moves, ends, values[1:])]), Note(text, IdentifiabilityWarning)
-        )
+            return np.zeros(question.size, dtype=bool)
+        gradients = self.estimand(question).linearise(self.fit.x[None])[1][0]
+        return np.abs(gradients @ self.fit.flat_directions(layout)[:, infinite]).max(axis=1) > MOVES
 
     def facts(self) -> list[Fact]:
         spec = self.specification
@@ -311,11 +307,10 @@ class Fitted(State):
             ("margins", margins[0] if len(set(margins)) == 1 else by_cause),
             ("copula", spec.copula.name + dependence),
         ]
-        stage = " (two-stage)" if spec.settings.two_stage else ""
         fixed = [c for c in spec.layout.coefficients if c.fixed is not None and not c.aliased]
         on_hazard = [str(cause) for cause, design in zip(spec.causes, spec.designs) if design.hazard]
         optional = {
-            "acceleration": ", ".join(f"{name}: {law!r}" for name, law in spec.laws.items()) + stage,
+            "acceleration": spec.describe_laws(),
             "effects on the hazard of": ", ".join(on_hazard),
             "change times": ", ".join(f"{time:g}" for time in spec.settings.steps.change_times),
             "fixed": ", ".join(f"{diagnosis.short_name(c.key)} = {c.fixed:g}" for c in fixed),
@@ -328,30 +323,12 @@ class Fitted(State):
         """Return the state as plain values. `values` lets a reader check that it rebuilt the same model."""
         notes = [[message, category.__name__] for message, category in self.notes]
         state = {"fit": asdict(self.fit), "values": self.values, "sample": self.sample, "notes": notes}
-        state["as_declared"] = self.specification.settings.as_declared
-        if self.sample is None:
-            spec = self.specification
-            state["template"] = {"causes": spec.causes, "covariates": spec.covariates, "inputs": spec.inputs}
-            state["two_stage"] = spec.settings.two_stage
-        return state
+        return state | self.specification.dump()
 
     @classmethod
     def restore(cls, settings: Settings, state: dict[str, Any], time_unit: str | None) -> Fitted:
         """Invert `dump`."""
-        causes = state["template"]["causes"] if state["sample"] is None else state["sample"].causes
-        if state.get("as_declared", True) and not _keeps_its_word(settings, causes):
-            settings = replace(settings, as_declared=True)
-            warn(
-                "marginals: a family of your own is not what it declares. This model keeps the answers with "
-                "which it was saved, but its parameters are not those of your formula. Fit it again.",
-                exceptions.DataWarning,
-            )
-        if state["sample"] is None:
-            specification = Specification(
-                replace(settings, two_stage=state["two_stage"]), **state["template"]
-            )
-        else:
-            specification = Specification.for_sample(settings, state["sample"])
+        specification = Specification.restore(settings, state)
         categories = {name: getattr(exceptions, name) for name in exceptions.__all__}
         notes = tuple(Note(str(message), categories[name]) for message, name in state["notes"])
         fit = Fit(**state["fit"])
@@ -372,14 +349,6 @@ class Fitted(State):
             agrees = covariance is not None and self.fit.has_covariance(covariance)
         if not agrees:
             raise ValueError("its likelihood or covariance does not match its data and parameters")
-
-
-def _keeps_its_word(settings: Settings, causes: Sequence[Any]) -> bool:
-    """Tell whether every family passes its trial unchanged."""
-    try:
-        return not any(isinstance(family, Redeclared) for family in stated_families(settings, causes))
-    except ValueError:
-        return False
 
 
 def report_profile(profile: Profile, names: Sequence[object], wanted: Array | bool = True) -> None:

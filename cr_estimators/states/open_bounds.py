@@ -1,0 +1,224 @@
+"""Where the data say less than a variance or a bootstrap suggests, the bounds are widened, for every state.
+
+There are three such places: an effect that is infinite, a time past a step curve's last observation, and a
+step curve that has had no event yet.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..exceptions import IdentifiabilityWarning, Note, collecting_notes, warn
+from ..inference.quantities import CONTRAST_SCALES
+from ..numerics import Array, quiet
+from .answers import members, values, whole_range
+from .interface import Bounded, Question, State
+
+#: Survival below this counts as 0: the curve has ended, and nothing lies past its last observation.
+ENDED = 1e-6
+#: Times, and sums of steps, that differ by less than this share are equal but for rounding.
+ROUNDING = 1e-12
+# The most times at which the exact bound is tried, when a life is sought on a curve without events.
+_TRIED = 200
+
+
+class _Side(NamedTuple):
+    """What step curves leave unknown about one side of a question. Arrays have shape (rows or 1, at)."""
+
+    values: Array
+    #: Marks the answers that reach past the last observation.
+    past: Array
+    #: The earliest last observation among those answers.
+    end: float
+    #: How far each answer could be off, towards more failures, with no failure seen; else the answer itself.
+    unseen: Array
+
+
+class _StepCurves:
+    """The step curves behind one side of a question."""
+
+    def __init__(self, state: State, question: Question, alpha: float) -> None:
+        self._state, self._question, self._quantity, self._alpha = state, question, question.definition, alpha
+        self._rows, ages, self._shares = members(question)
+        self._ages = np.zeros((self._rows.n_rows, 1)) if ages is None else ages[:, None]
+        self._ends = state.follow_up(self._rows, question.acting)[:, None]
+
+    def _mixed(self, by_row: Array) -> Array:
+        return by_row if self._shares is None else (self._shares @ by_row)[None]
+
+    def _time_left(self) -> Array:
+        """Return the time for which each row's curve is known, shape (rows or 1, 1); inf if it has ended."""
+        question, lives = self._question, self._state.lives(self._rows, self._question.under_test)
+        alive = np.exp(-np.exp(lives.log_cumulative_hazard(self._ends, question.acting)))
+        left = np.where(alive > ENDED, self._ends * (1 + ROUNDING) - self._ages, np.inf)
+        return left if self._shares is None else left.min(keepdims=True)
+
+    def _unseen_fraction(self, spans: Array) -> Array:
+        """Return the exact binomial bound on the fraction failed, when none of those at risk has failed."""
+        times = np.minimum(self._ages + spans, self._ends)
+        at_risk = self._state.at_risk(self._rows, times, self._question.causes)
+        return -np.expm1(np.log(self._alpha / 2) / at_risk)
+
+    def _unseen_life(self, found: Array) -> Array:
+        """Return the time until the exact bound reaches each fraction, where the curve never falls at all."""
+        question, spans = self._question, np.maximum(self._ends - self._ages, 0.0)
+        assert self._quantity.fraction is not None
+        lives = self._state.lives(self._rows, question.under_test)
+        before, after = (lives.log_cumulative_hazard(t, question.causes) for t in (self._ages, self._ends))
+        flat = self._mixed(1.0 * (after > before)) == 0
+        if not flat.any():
+            return found
+        spans = (spans if self._shares is None else spans.min(keepdims=True)) * np.linspace(0, 1, _TRIED)
+        bound = np.maximum.accumulate(self._mixed(self._unseen_fraction(spans)), axis=1)
+        safe = (bound[:, None] < self._quantity.fraction(question.at)[:, None]).sum(axis=2)
+        return np.where(flat, np.take_along_axis(spans, np.maximum(safe - 1, 0), 1), found)
+
+    def _unseen_reading(self, found: Array) -> Array:
+        """Return the answers if the exact bound's fraction had failed at once, where none has."""
+        quantity, at = self._quantity, self._question.at[None]
+        spans = at if quantity.argument == "time" else np.maximum(self._ends - self._ages, 0.0)
+
+        def answers(failed: Array, spans: Array) -> Array:
+            if quantity.curve == "hazard":
+                return self._mixed(-np.log1p(-failed) / spans)
+            heights = 1 - failed if quantity.curve == "survival" else failed
+            return self._mixed(heights * spans if quantity.area else heights)
+
+        if quantity.argument == "time":
+            none = (quantity.curve == "survival") * (at if quantity.area else np.ones(at.shape))
+        else:
+            none = answers(np.zeros(spans.shape), spans)
+        eventless = np.isclose(found, quantity.of_reading(none), rtol=ROUNDING, atol=0.0)
+        eventless &= (at > 0) | (quantity.argument is None) | (quantity.curve == "hazard")
+        if not (wanted := eventless.any(axis=0)).any():
+            return found
+        spans = widths = spans[:, wanted]
+        if quantity.curve == "hazard":
+            start, stop = self._state.hazard_window(self._rows, self._ages + spans)
+            spans, widths = stop - self._ages, stop - start
+        unseen = found.copy()
+        unseen[:, wanted] = quantity.of_reading(answers(self._unseen_fraction(spans), widths))
+        return np.where(eventless, unseen, found)
+
+    def side(self, found: Array) -> _Side:
+        """Judge the answers."""
+        quantity, past = self._quantity, np.zeros(found.shape, dtype=bool)
+        if quantity.fraction is not None:
+            never = np.isinf(found)
+            unseen = self._unseen_life(found) if never.any() else found
+            return _Side(found, never, float(self._ends.min()), unseen)
+        end = np.inf
+        if quantity.argument == "time" and (self._ages + self._question.at.max() > self._ends).any():
+            past = self._question.at > self._time_left()
+            ends = self._ends if self._shares is not None else self._ends[past.any(axis=1)]
+            end = ends.min(initial=np.inf)
+        return _Side(found, past, float(end), self._unseen_reading(found))
+
+    def shortest_follow_up(self) -> Array:
+        """Return the time from each row's age to its last observation, shape (rows or 1, 1)."""
+        left = np.maximum(self._ends - self._ages, 0.0)
+        return left if self._shares is None else left.min(keepdims=True)
+
+
+def _for_each(question: Question, by_side: Array) -> Array:
+    """Give each answer the value of its side, which may have one row for all."""
+    return np.resize(by_side, question.size)
+
+
+def _past_note(marks: Array, end: float) -> Note:
+    return Note(
+        f"{marks.sum()} of the {marks.size} answers reach past a curve's last observation, at {end:g}. The "
+        "data say nothing of later times, so the estimate holds the curve level and its bounds are left "
+        "open. Ask about an earlier time, or fit a parametric model.",
+        IdentifiabilityWarning,
+    )
+
+
+def _of_one_curve(
+    state: State, question: Question, answer: Bounded, alpha: float
+) -> tuple[Array, Note | None]:
+    quantity, curves = question.definition, _StepCurves(state, question, alpha)
+    side = curves.side(answer.values[0].reshape(-1, question.at.size))
+    bounds, past, unseen = answer.values[1:], side.past.ravel(), side.unseen.ravel()
+    moved = (unseen != answer.values[0]) & ~np.isnan(unseen)
+    bounds = np.where(moved, [np.minimum(bounds[0], unseen), np.maximum(bounds[1], unseen)], bounds)
+    if quantity.fraction is not None:
+        # All that is known of a life that was never reached is that it outlasts the observations.
+        known = np.broadcast_to(curves.shortest_follow_up(), side.values.shape).ravel()
+        bounds[0] = np.where(np.isposinf(bounds[0]), known, bounds[0])
+        return bounds, None
+    # A cumulative curve cannot turn back, so its bound on the side of fewer failures still holds.
+    opens = np.array([[not quantity.rises], [quantity.rises]]) | (quantity.curve == "hazard")
+    return np.where(opens & past, whole_range(question), bounds), _past_note(
+        past, side.end
+    ) if past.any() else None
+
+
+def _of_two_curves(
+    state: State, question: Question, answer: Bounded, alpha: float
+) -> tuple[Array, Note | None]:
+    """Add what each side leaves unseen to the bound that it threatens, in squares (Newcombe's method)."""
+    sides = [
+        _StepCurves(state, side, alpha).side(values(state, side).reshape(-1, question.at.size))
+        for side in question.sides
+    ]
+    scale = CONTRAST_SCALES[question.comparison]
+    centre, reach = scale.to_line(answer.values[0]), np.zeros((2, question.size))
+    for side, sign in zip(sides, (1, -1)):
+        change = np.where(
+            side.unseen == side.values, 0.0, scale.to_line(side.unseen) - scale.to_line(side.values)
+        )
+        reach += np.maximum(np.array([[-sign], [sign]]) * _for_each(question, change), 0.0) ** 2
+    halves = np.sqrt((scale.to_line(answer.values[1:]) - centre) ** 2 + reach)
+    bounds = np.where(reach > 0, scale.from_line(centre + halves * [[-1.0], [1.0]]), answer.values[1:])
+    past = _for_each(question, sides[0].past) | _for_each(question, sides[1].past)
+    # A ratio with 0 on one side has no width on the log scale to add to.
+    whole = (past | (np.isinf(centre) & reach.any(axis=0))) & ~np.isnan(centre)
+    timed = past.any() and question.definition.argument == "time"
+    note = _past_note(past, min(side.end for side in sides)) if timed else None
+    return np.where(whole, whole_range(question), bounds), note
+
+
+def _infinite_note(state: State, marks: Array) -> Note:
+    profile = "Use method='profile' for their one-sided bounds, or set"
+    return Note(
+        f"{marks.sum()} of the {marks.size} answers depend on an effect that is infinite, so their bounds "
+        f"span the whole range. {'Set' if state.is_stepwise else profile} a penalizer.",
+        IdentifiabilityWarning,
+    )
+
+
+def _with_bounds(
+    question: Question, answer: Bounded, bounds: Array, alpha: float, note: Note | None
+) -> Bounded:
+    """Replace the bounds. Where they change, a p-value follows them."""
+    if note is not None and answer.caveat is not None:
+        warn(*answer.caveat)
+    changed = ((bounds != answer.values[1:]) & ~np.isnan(bounds)).any(axis=0)
+    answer = answer._replace(values=np.vstack([answer.values[0], bounds]), caveat=note or answer.caveat)
+    if question.contrast is None or answer.p_values is None or not changed.any():
+        return answer
+    centre, lower, upper = CONTRAST_SCALES[question.contrast].to_line(answer.values)
+    z = ndtri(alpha / 2) * np.abs(centre) / np.where(centre > 0, centre - lower, upper - centre)
+    whole = (bounds == whole_range(question)).all(axis=0)
+    return answer._replace(p_values=np.where(changed, np.where(whole, 1.0, 2 * ndtr(z)), answer.p_values))
+
+
+@quiet
+def widened(state: State, question: Question, answer: Bounded, alpha: float) -> Bounded:
+    """Widen the bounds of the answers that the data do not settle, and say why."""
+    asked = [question] if question.contrast is None else question.sides
+    with collecting_notes():  # those about X came with the answer
+        marks = [_for_each(question, state.moves_with_infinite_effect(each)) for each in asked]
+        if state.is_stepwise:
+            step = _of_one_curve if question.reference is None else _of_two_curves
+            bounds, note = step(state, question, answer, alpha)
+    if state.is_stepwise:
+        answer = _with_bounds(question, answer, bounds, alpha, note)
+    if (moves := np.any(marks, axis=0)).any():
+        bounds = np.where(moves, whole_range(question), answer.values[1:])
+        answer = _with_bounds(question, answer, bounds, alpha, _infinite_note(state, moves))
+    return answer
