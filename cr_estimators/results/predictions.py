@@ -15,7 +15,7 @@ from ..model.derived_lives import Remaining
 from ..model.lives import LifeDistributions
 from ..numerics import Array, quiet
 from ..states.interface import State
-from .questions import check_output, with_ages
+from .questions import check_output, warn_if_before_entry, with_ages
 
 
 def read_times(state: State, times: Any) -> Array:
@@ -23,9 +23,13 @@ def read_times(state: State, times: Any) -> Array:
     return state.timeline() if times is None else as_times(times, "times", state.time_unit)
 
 
-def _lives(state: State, X: Any, conditional_after: Any, under_test: bool) -> LifeDistributions:
+def _lives(
+    state: State, X: Any, conditional_after: Any, under_test: bool, cumulative: bool = True
+) -> LifeDistributions:
     rows, ages = with_ages(state, state.read(X, under_test), conditional_after, X)
     lives = state.lives(rows, under_test)
+    if cumulative:
+        warn_if_before_entry(state, rows, ages)
     return lives if ages is None else Remaining(lives, ages[:, None])
 
 
@@ -52,10 +56,8 @@ def curve(
     state: State, kind: str, X: Any, times: Any, cause: Any, conditional_after: Any, under_test: bool
 ) -> pd.DataFrame:
     """Return ``"survival"``, ``"hazard"`` or ``"cumulative_hazard"``, as times by rows of X."""
-    lives, causes = (
-        _lives(state, X, conditional_after, under_test),
-        _acting(state, kind, X, cause, under_test),
-    )
+    lives = _lives(state, X, conditional_after, under_test, kind != "hazard")
+    causes = _acting(state, kind, X, cause, under_test)
     times = read_times(state, times)
     check_output(lives.size * times.size)
     values = np.exp(
@@ -100,7 +102,7 @@ def expectation(state: State, X: Any, cause: Any, conditional_after: Any, under_
 @quiet
 def risk(state: State, X: Any, cause: Any, conditional_after: Any) -> Array:
     """Return minus the log of each row's typical life, or a cause's incidence by the end of the data."""
-    lives = _lives(state, X, conditional_after, under_test=False)
+    lives = _lives(state, X, conditional_after, under_test=False, cumulative=False)
     if cause is not None:
         end = np.array([[np.inf if state.outline is None else state.outline.last_time]])
         return _checked(
