@@ -136,13 +136,18 @@ def parse_numbers(array: Array) -> tuple[Array, Array]:
         return array.astype(float), np.zeros(array.size, dtype=bool)
     except (TypeError, ValueError):
         pass
-    parsed, unreadable = np.full(array.size, np.nan), np.zeros(array.size, dtype=bool)
-    for row, value in enumerate(array):
+    try:
+        codes, distinct = pd.factorize(array)
+    except TypeError:
+        codes, distinct = np.arange(array.size), array
+    # The last entry is for the code of missing values, -1.
+    parsed, unreadable = np.full(len(distinct) + 1, np.nan), np.zeros(len(distinct) + 1, dtype=bool)
+    for row, value in enumerate(distinct):
         try:
             parsed[row] = float(value.replace("\N{MINUS SIGN}", "-") if isinstance(value, str) else value)
         except (TypeError, ValueError):
             unreadable[row] = not is_missing(value)
-    return parsed, unreadable
+    return parsed[codes], unreadable[codes]
 
 
 def _advice_on_text(values: Array, name: str) -> str:

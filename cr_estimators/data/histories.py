@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+from collections.abc import Sequence
 from functools import cached_property, total_ordering
 from typing import Any, NamedTuple
 
@@ -182,6 +183,13 @@ class Steps(History):
             refuse("values", ~np.isfinite(parsed), "missing or infinite", "Fill them in.")
             items = tuple(parsed.tolist())
         self._set(times, items, period, np.nextafter(times.max(initial=0.0), np.inf))
+
+    @classmethod
+    def of_checked(cls, change_times: Sequence[float], values: Sequence[float]) -> Steps:
+        """Make a history of floats that are known to be valid; internal to `histories`, which makes many."""
+        steps = object.__new__(cls)
+        steps.__dict__.update(_times=tuple(change_times), values=tuple(values), period=None)
+        return steps
 
     @property
     def change_times(self) -> tuple[float, ...]:

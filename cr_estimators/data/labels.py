@@ -14,6 +14,7 @@ import numpy as np
 
 # Marks that carry no meaning, unlike the signs in "A+" and "A-", and the point in "1.1".
 _IDLE_MARKS = re.compile(r"(?<!\d)[\s.,;:_'\"!]|[\s.,;:_'\"!](?!\d)|(?<=[^\W\d])-(?=[^\W\d])")
+_MARKUP = re.compile(r"\x1b\[[\d;]*m|</?[a-z]+>|&nbsp;|\*\*|[\u200b\ufeff]")
 # A label may be a slip for another if it is so much rarer, and the word that differs is at least so long.
 _RARER, _SHORTEST_WORD = 5, 6
 
@@ -73,11 +74,16 @@ def positions(selection: Any, labels: Sequence[Any]) -> tuple[int, ...]:
     return tuple(sorted({position(label, labels) for label in chosen}))
 
 
+def _unformatted(label: str) -> str:
+    """Drop the markup and the full-width letters that text brings along when it is pasted."""
+    return _MARKUP.sub("", unicodedata.normalize("NFKC", label)).casefold()
+
+
 def punctuated_alike(labels: Iterable[Any]) -> tuple[str, str] | None:
-    """Return two labels that differ only in spaces and punctuation, if there are any."""
+    """Return two labels that differ only in spaces, punctuation or markup, if there are any."""
     seen: dict[str, str] = {}
     for label in labels:
-        if isinstance(label, str) and (bare := _IDLE_MARKS.sub("", label.casefold())):
+        if isinstance(label, str) and (bare := _IDLE_MARKS.sub("", _unformatted(label))):
             if bare in seen:
                 return seen[bare], label
             seen[bare] = label

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..numerics import Array, group_rows
+from ..numerics import Array
 from . import labels
-from .columns import DEFAULT_TIME_UNIT, as_numbers, as_vector, is_missing, is_timedelta, refuse, table_columns
+from .columns import DEFAULT_TIME_UNIT, as_numbers, as_vector, is_timedelta, refuse, table_columns
 from .covariates import read_covariates
 from .events import read_events
 from .forms import make_target
 from .histories import Steps, column_of
 from .near_ties import ROUNDING, merge_near_ties
+from .tables import blanks, find_column, why_absent
 
 _IF_IT_CHANGES = {
     "cluster_col": "Give one value for each unit.",
@@ -51,18 +53,26 @@ def _check_intervals(ids: Array, start: Array, stop: Array, same_unit: Array) ->
             _name_units(bad, ids[1:], f"there is {kind}, such as ({low:g}, {high:g}],", remedy)
 
 
-def _column(values: Array | pd.Categorical, start: Array, members: list[Array]) -> Array | pd.Categorical:
-    """Return each unit's history of one covariate, or its value if that never changes."""
+def _column(values: Array | pd.Categorical, start: Array, is_first: Array) -> Array | pd.Categorical:
+    """Return each unit's history of one covariate, or its value if that never changes.
+
+    The rows are in order of unit and time, and ``is_first`` marks each unit's first.
+    """
     codes = values.codes if isinstance(values, pd.Categorical) else values
-    kept = [rows[np.append(True, codes[rows[1:]] != codes[rows[:-1]])] for rows in members]
-    if all(rows.size == 1 for rows in kept):
-        return values[np.concatenate(kept)]
-    return column_of(
-        [
-            Steps(start[rows[1:]], values[rows]) if rows.size > 1 else np.asarray(values[rows]).tolist()[0]
-            for rows in kept
-        ]
-    )
+    kept = np.flatnonzero(is_first | np.append(True, codes[1:] != codes[:-1]))
+    if is_first[kept].all():
+        return values[kept]
+    edges = np.append(np.flatnonzero(is_first[kept]), kept.size).tolist()
+    times, plain = start[kept].tolist(), np.asarray(values[kept]).tolist()
+
+    def cell(first: int, stop: int) -> Any:
+        if stop == first + 1:
+            return plain[first]
+        if isinstance(values, pd.Categorical):
+            return Steps(times[first + 1 : stop], values[kept[first:stop]])
+        return Steps.of_checked(times[first + 1 : stop], plain[first:stop])
+
+    return column_of([cell(*ends) for ends in pairwise(edges)])
 
 
 def histories(
@@ -121,7 +131,7 @@ def histories(
     >>> X["dose"].tolist(), y["duration"].tolist()
     ([Steps([5], [1, 2]), 1.0], [8.0, 9.0])
     """
-    columns = table_columns(table)
+    columns = table_columns(table) or {}
     roles = {"id_col": id_col, "start_col": start_col, "stop_col": stop_col, "event_col": event_col}
     roles |= {
         name: column
@@ -129,20 +139,16 @@ def histories(
         if column is not None
     }
     for name, column in roles.items():
-        if columns is None or column not in columns:
-            raise ValueError(f"{name}: there is no column {column!r} among {list(columns or ())}.")
-    assert columns is not None
+        roles[name] = find_column(column, columns)
+        if roles[name] is None:
+            reason = why_absent(column, columns)
+            raise ValueError(f"{name}: there is no column {column!r} among {list(columns)}.{reason}")
     given = {name: as_vector(columns[column], name) for name, column in roles.items()}
     unit = time_unit or (DEFAULT_TIME_UNIT if is_timedelta(given["stop_col"]) else None)
     start, stop = merge_near_ties([as_numbers(given[name], name, unit) for name in ("start_col", "stop_col")])
     if not start.size:
         raise ValueError("table: it has no rows.")
-    refuse(
-        "id_col",
-        np.array([is_missing(value) for value in given["id_col"]]),
-        "missing",
-        "Name each row's unit.",
-    )
+    refuse("id_col", blanks(given["id_col"]), "missing", "Name each row's unit.")
     refuse("start_col", ~(start >= 0), "negative or missing", "Times count from each unit's start.")
     refuse(
         "stop_col", ~((stop > start) & np.isfinite(stop)), "not after its start", "Drop or merge such rows."
@@ -161,14 +167,14 @@ def histories(
         "rows follow a failure",
         "Keep each unit's rows up to its first failure.",
     )
-    members = [order[rows] for rows in group_rows(owner[order])]
-    first, last = (np.array([rows[end] for rows in members]) for end in (0, -1))
+    is_first = np.append(True, ~same_unit)
+    first, last = order[is_first], order[np.append(~same_unit, True)]
     extras = {}
     for name in sorted(set(_IF_IT_CHANGES) & set(given)):
         changes = same_unit & (given[name][order[1:]] != given[name][order[:-1]])
         _name_units(changes, ids[1:], f"{roles[name]!r} changes over time", _IF_IT_CHANGES[name])
         extras[name.removesuffix("_col")] = given[name][last]
-    X = {name: _column(values, start, members) for name, values in covariates.columns.items()}
+    X = {name: _column(values[order], start[order], is_first) for name, values in covariates.columns.items()}
     events = pd.Series(
         given["event_col"][last], name=event_col, dtype=object if given["event_col"].dtype == object else None
     )

@@ -98,7 +98,17 @@ def test_a_heading_with_brackets_in_a_formula():
 
 
 @pytest.mark.parametrize(
-    "slip", ["recurrence.", "re-currence", "recurrance", "recurence", "recurrnece", "censord"]
+    "slip",
+    [
+        "recurrence.",
+        "re-currence",
+        "recurrance",
+        "recurence",
+        "recurrnece",
+        "censord",
+        "<b>recurrence</b>",
+        "\uff52ecurrence",
+    ],
 )
 def test_a_slip_in_a_label_is_named(slip):
     events = E.replace({"a": "recurrence"}).where(np.arange(90) > 0, slip)

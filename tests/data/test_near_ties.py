@@ -60,3 +60,10 @@ def test_against_r(shared):
         curve = cr.CopulaGraphicFitter().fit(durations, data.event).predict_survival_function(times=0.1)
         effect = cr.CopulaCoxFitter().fit(durations, data.event, data[["arm"]]).params_.iloc[0]
     assert (curve.iloc[0, 0], effect) == pytest.approx((0.855, -0.2523586), abs=1e-6)
+
+
+@pytest.mark.parametrize("arrange", [np.sort, np.random.default_rng(0).permutation])
+def test_a_long_column_on_a_fine_grid_is_not_screened_out(arrange):
+    exact, start = RNG.integers(1, 10**6, (2, 70_000)) / 1000
+    (merged,) = merge_near_ties([arrange((start + exact) - start)])
+    assert np.unique(merged).size == np.unique(exact).size
