@@ -21,11 +21,13 @@ lint: $(VENV)/.has-lint
 	$(BIN)/mypy
 
 docs: $(VENV)/.has-docs
-	rm -rf build/docs docs/figures
+	rm -rf build/docs build/jupyter_execute docs/generated
 	$(BIN)/python -m sphinx -q --fail-on-warning --keep-going docs build/docs
 
-# Speed beside the peers, and beside R's survreg where Rscript is installed.
+# Speed beside the peers, and beside R's survival where Rscript is installed.
 bench: $(VENV)/.has-bench
+	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/fit_speed.py
 	$(BIN)/python benchmarks/bootstrap_speed.py
 	$(BIN)/python benchmarks/nonparametric.py

@@ -1,54 +1,55 @@
-"""The site: the manual, with the figures that its examples draw, and a reference from the docstrings."""
+"""Settings of the site: the manual, its figures, and a reference from the docstrings."""
 
-import contextlib
-import io
 import re
-import tempfile
-import warnings
+import sys
 from pathlib import Path
 
-import matplotlib.pyplot as plt
+from docutils import nodes
 from sphinx.application import Sphinx
 
 import cr_estimators
 
 project, release = "cr_estimators", cr_estimators.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.napoleon"]
+exclude_patterns = ["site"]
+templates_path, html_static_path, html_css_files = ["site/templates"], ["site/static"], ["manual.css"]
 html_theme = "furo"
-default_role = "literal"
+default_role = "py:obj"
 myst_heading_anchors = 3
 autodoc_typehints = "none"
-autodoc_member_order = "groupwise"
+autosummary_ignore_module_all = False
 napoleon_use_ivar = True
+add_module_names = False
 
-EXAMPLE = re.compile(r"```python\n(.*?)```\n", re.DOTALL)
+# Each page already holds what its examples print, which the tests keep true. MyST-NB adds the figures.
+sys.path.insert(0, str(Path(__file__).parent / "site"))
+nb_custom_formats = {".md": ["notebooks.as_notebook", {}]}
+nb_execution_in_temp = True
+nb_execution_raise_on_error = True
+nb_execution_timeout = 300
+nb_mime_priority_overrides = [("html", "text/plain", None), ("html", "text/html", None)]
+
+SCIKIT_LEARN = "https://scikit-learn.org/stable/modules/generated/{module}.{name}.html"
+LIFELINES = "https://lifelines.readthedocs.io/en/latest/"
 
 
-def draw_figures(app: Sphinx, page: str, source: list[str]) -> None:
-    """Run the examples of a page that plots, and put each figure under the example that drew it."""
-    if not any("plot" in code for code in EXAMPLE.findall(source[0])):
-        return
-    folder, names = Path(app.srcdir, "figures"), {"__name__": "__main__"}
-    folder.mkdir(exist_ok=True)
+def address(target: str) -> str | None:
+    """Return the page of a name in scikit-learn's or lifelines' reference. No network is needed."""
+    module, _, name = target.rpartition(".")
+    if module.startswith("sklearn."):
+        return SCIKIT_LEARN.format(module=module, name=name)
+    if module == "lifelines":
+        kind = "regression" if re.search("AFT|Cox|Regression", name) else "univariate"
+        return f"{LIFELINES}fitters/{kind}/{name}.html"
+    return f"{LIFELINES}{module}.html#{target}" if module.startswith("lifelines.") else None
 
-    def run(example: re.Match[str]) -> str:
-        with contextlib.redirect_stdout(io.StringIO()) as printed:
-            exec(example[1], names)
-        shown = [f"\n```text\n{printed.getvalue()}```\n"] if printed.getvalue() else []
-        for number in plt.get_fignums():
-            name = f"{page}-{example.start()}-{number}.png"
-            plt.figure(number).savefig(folder / name, dpi=100, bbox_inches="tight")
-            shown.append(f"\n![What the example above draws](figures/{name})\n")
-        plt.close("all")
-        return example[0] + "".join(shown)
 
-    plt.switch_backend("Agg")
-    # The tests judge the examples' warnings; here only Sphinx's own count.
-    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        source[0] = EXAMPLE.sub(run, source[0])
+def link_outside(app: Sphinx, env: object, node: nodes.Element, text: nodes.Element) -> nodes.Element | None:
+    """Link a name that this reference lacks to the library that has it."""
+    url = address(node["reftarget"])
+    return nodes.reference("", "", text, refuri=url) if url else None
 
 
 def setup(app: Sphinx) -> None:
-    """Register the hook."""
-    app.connect("source-read", draw_figures)
+    """Register the links to other libraries."""
+    app.connect("missing-reference", link_outside)
