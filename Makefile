@@ -37,7 +37,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/prediction.py
 	$(BIN)/python benchmarks/planning.py speed
 
-# The simulation studies and the whole conformance cross, which take many hours of one core.
+# The simulation studies and the whole of the truth and conformance suites, which take many hours of one core.
 calibrate: $(VENV)/.has-test
 	$(BIN)/python benchmarks/interval_coverage.py
 	$(BIN)/python benchmarks/calibrated_coverage.py
@@ -50,6 +50,8 @@ calibrate: $(VENV)/.has-test
 	$(BIN)/python benchmarks/stress.py 2250 -1 100000
 	$(BIN)/python benchmarks/stress.py 2750 -1 1100000
 	$(BIN)/python benchmarks/false_alarms.py
+	$(BIN)/python benchmarks/mutations.py
+	CR_TRUTH=full $(BIN)/python -m pytest -q tests/truth
 	CR_CONFORMANCE=full $(BIN)/python -m pytest -q -n auto --dist worksteal tests/conformance
 
 $(BIN)/python:
