@@ -19,17 +19,22 @@ from ..data.sample import Sample
 from ..exceptions import (
     ConvergenceError,
     ConvergenceWarning,
+    announce,
     collecting_notes,
     warn,
     warn_of_robust_fit,
 )
-from ..nonparametric.cox.likelihood import Point
+from ..inference.proportional_hazards import TRANSFORMS
+from ..nonparametric.cox.failure_times import Point
 from ..numerics import Array, Seed, generator, quiet
 from ..results import sensitivity, summary
 from ..results.cox_bootstrap import WHOLE_LINE, CoxBootstrap
+from ..results.cox_diagnostics import proportional_hazards_table, schoenfeld_table
 from ..results.experiments import check_resamples
 from ..results.intervals import interval_table
 from ..results.levels import Level, level_name
+from ..specification.proportional import CoxSettings
+from ..specification.strata import strata_names
 from ..states.cox import CoxState
 from .base import Fitter
 from .nonparametric import NonparametricFitter
@@ -89,6 +94,8 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
         masked_label: Any = "*",
         alpha: float = 0.05,
         time_unit: str | None = None,
+        ties: str = "breslow",
+        strata: Any = None,
     ) -> None:
         self.copula = copula
         self.tau = tau
@@ -100,10 +107,13 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
         self.masked_label = masked_label
         self.alpha = alpha
         self.time_unit = time_unit
+        self.ties = ties
+        self.strata = strata
 
     def _learn(self, arguments: dict[str, Any]) -> CoxState:
         formulas = list(self.formula.values()) if isinstance(self.formula, dict) else [self.formula]
-        wanted = None if None in formulas else set[str]().union(*map(formula_columns, formulas))
+        strata = set(strata_names(self.strata))
+        wanted = None if None in formulas else strata.union(*map(formula_columns, formulas))
         sample = Fitter._read(self, *sort_arguments(arguments), wanted)
         return self._state_of(sample, None)
 
@@ -119,7 +129,9 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
         remedy = f"Cox margins need each failure's cause; {other} masked ones."
         refuse("events", sample.events.codes > len(sample.causes), "masked", remedy)
         copula = as_copula(self.copula, self.tau, self.theta)
-        return CoxState.learn(sample, self.formula, copula, float(self.penalizer), bool(self.robust), start)
+        ties, strata = one_of(self.ties, "ties", ("breslow", "efron")), strata_names(self.strata)
+        settings = CoxSettings(self.formula, copula, float(self.penalizer), bool(self.robust), ties, strata)
+        return CoxState.learn(sample, settings, start)
 
     def _restore(self, stored: dict[str, Any]) -> CoxState:
         point = Point(stored["log_jumps"], stored["effects"])
@@ -210,6 +222,78 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
                 warn_of_robust_fit("The profile likelihood", "Use the Wald bounds, or the bootstrap.")
             bounds = state.profile_bounds(~state.aliased, level.alpha)
         return interval_table(self.params_.index, level.applied(bounds, WHOLE_LINE))
+
+    def residuals(self, kind: str = "martingale") -> pd.DataFrame:
+        """Return the residuals of the fitted rows, under their own index.
+
+        Parameters
+        ----------
+        kind : {"martingale", "cox-snell", "deviance", "score", "schoenfeld"}, default "martingale"
+            ``"cox-snell"`` is the cumulative cause-specific hazard that a row's unit met. ``"martingale"`` is
+            its failure from that cause (1 or 0) less this, and ``"deviance"`` a more symmetric form of it.
+            ``"score"`` is the row's part of the likelihood's gradient. ``"schoenfeld"`` is a failed unit's
+            covariates less the mean that the model expects of a failure at that time. It needs independent
+            causes.
+
+        Returns
+        -------
+        DataFrame
+            Rows by causes or, for ``"score"``, by effects. For ``"schoenfeld"``, the failures in order of
+            time by effects; a failure has 0 under the effects of the other causes.
+
+        See Also
+        --------
+        proportional_hazards_test : Tests for a trend in the Schoenfeld residuals.
+        cr_estimators.plotting.plot_schoenfeld : Draws them against time.
+
+        Examples
+        --------
+        >>> from cr_estimators.datasets import load_mice
+        >>> mice = load_mice()
+        >>> model = CopulaCoxFitter().fit(mice["time"], mice["cause"], mice[["stress"]])
+        >>> model.residuals("schoenfeld").shape
+        (128, 2)
+        """
+        if (
+            one_of(kind, "kind", ("martingale", "cox-snell", "deviance", "score", "schoenfeld"))
+            == "schoenfeld"
+        ):
+            return schoenfeld_table(self.state_, self._display.index)
+        return super().residuals(kind)
+
+    def proportional_hazards_test(self, transform: str = "km") -> pd.DataFrame:
+        """Test whether each hazard ratio stays the same over time. It needs independent causes.
+
+        This is the score test of R's ``cox.zph``. A robust fit takes the sandwich variance of the scores, so
+        that the test also holds with clusters and sampling weights.
+
+        Parameters
+        ----------
+        transform : {"km", "rank", "identity", "log"}, default "km"
+            The scale of time on which a steady drift is looked for. ``"km"`` is the fraction that has failed,
+            by the cause's Kaplan-Meier curve, which a few late failures cannot dominate.
+
+        Returns
+        -------
+        DataFrame
+            ``statistic``, ``df`` and ``p_value``, indexed by (cause, term). A term with several columns is
+            tested as one, and ``"global"`` tests all of a cause's terms together. A small p-value says that
+            the hazard ratio changes; one remedy is to give that column as ``strata``.
+
+        See Also
+        --------
+        residuals : Gives the Schoenfeld residuals.
+        cr_estimators.plotting.plot_schoenfeld : Shows how an effect changes.
+
+        Examples
+        --------
+        >>> from cr_estimators.datasets import load_mice
+        >>> mice = load_mice()
+        >>> model = CopulaCoxFitter().fit(mice["time"], mice["cause"], mice[["stress"]])
+        >>> list(model.proportional_hazards_test().columns)
+        ['statistic', 'df', 'p_value']
+        """
+        return proportional_hazards_table(self.state_, one_of(transform, "transform", TRANSFORMS))
 
     def score(
         self, X: Any, y: Any = None, scoring_method: str = "concordance_index", sample_weight: Any = None
@@ -306,6 +390,9 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
             except ConvergenceError:
                 states.append(None)
                 warn(f"No maximum was found at tau = {tau:g}, so its answers are NaN.", ConvergenceWarning)
+        # The strongest dependence tells what the data break under the other values of tau too.
+        if (strongest := states[np.abs(values).argmax()]) is not None:
+            announce(strongest.notes_beyond(state))
         fits = [np.nan if each is None else each.log_likelihood for each in states]
         return sensitivity.by_tau(
             states, pd.DataFrame({"tau": values, "log_likelihood": fits}), question, level

@@ -2,66 +2,68 @@
 
 from __future__ import annotations
 
-import numpy as np
+from functools import cached_property
 
-from ..nonparametric.cox.likelihood import CoxLikelihood
+import numpy as np
+from scipy import sparse
+
+from ..nonparametric.cox.expansions import BaselineCovariance, CoxLikelihood
 from ..nonparametric.cox.search import Maximum
 from ..numerics import Array
 from .sandwich import Clusters
 
 
+def sum_by(groups: Array, size: int) -> sparse.csr_array:
+    """Return the matrix that sums over the members of each group."""
+    return sparse.csr_array(
+        (np.ones(groups.size), (groups, np.arange(groups.size))), shape=(size, groups.size)
+    )
+
+
+def cluster_sums(clusters: Clusters, rows: Array) -> sparse.csr_array:
+    """Return the matrix that sums terms of these rows by cluster, so that squares add up to a variance."""
+    return sparse.diags_array(clusters.copies**-0.5) @ sum_by(clusters.of_row[rows], clusters.copies.size)
+
+
 class CoxVariation:
-    """The likelihood around its maximum. Gradients are rows, in the levels and then the effects."""
+    """The covariance of the log jumps and the effects, by the information. Gradients in them are rows."""
 
-    def __init__(
-        self, likelihood: CoxLikelihood, best: Maximum, clusters: Clusters | None, n_rows: int
-    ) -> None:
-        self.expansion, self._best, self._clusters, self._n_rows = (
-            likelihood.expand(best.point),
-            best,
-            clusters,
-            n_rows,
-        )
-        information = self.expansion.information()
-        assert information is not None  # the search ended on it
-        self._information = information
-
-    def _scores(self, levels: Array, effects: Array) -> Array:
-        """Return each row's derivative along some directions."""
-        totals = np.zeros((self._n_rows, levels.shape[1]))
-        np.add.at(totals, self.expansion.likelihood.terms.rows, self.expansion.scores(levels, effects))
-        return totals
-
-    def _influences(self, scores: Array) -> Array:
-        assert self._clusters is not None
-        return self._clusters.totals(scores) / np.sqrt(self._clusters.copies)[:, None]
-
-    def effect_scores(self) -> Array:
-        """Return each row's score for the effects, with the baselines following them."""
-        return self._scores(self._information.response, np.eye(len(self._best.covariance)))
-
-    def sandwich(self) -> Array:
-        """Return the robust covariance of the effects."""
-        if not self._best.covariance.size:
-            return self._best.covariance
-        influences = self._influences(self.effect_scores()) @ self._best.covariance
-        return influences.T @ influences
+    def __init__(self, best: Maximum, baseline: BaselineCovariance) -> None:
+        self.best, self.baseline = best, baseline
 
     def _split(self, gradients: Array) -> tuple[Array, Array]:
-        """Return the gradients in the levels, and in the effects with the levels following them."""
-        levels, effects = np.split(gradients, [self.expansion.log_levels.size], axis=1)
-        return levels, effects + levels @ self._information.response
+        """Return the gradients in the log jumps, and in the effects with the baselines following them."""
+        jumps, effects = np.split(gradients, [self.best.point.log_jumps.size], axis=1)
+        return jumps, effects + jumps @ self.baseline.response
 
     def errors(self, gradients: Array) -> Array:
         """Return the standard errors."""
-        levels, effects = self._split(gradients)
-        by_levels, by_effects = self._information.solve_levels(levels.T), self._best.covariance @ effects.T
-        if self._clusters is None:
-            variances = (levels.T * by_levels).sum(axis=0) + (effects.T * by_effects).sum(axis=0)
-            return np.sqrt(np.maximum(variances, 0.0))
-        scores = self._scores(by_levels + self._information.response @ by_effects, by_effects)
-        return np.linalg.norm(self._influences(scores), axis=0)
+        jumps, effects = self._split(gradients)
+        of_baselines = (jumps.T * (self.baseline.to_jumps @ self.baseline.solve(jumps.T))).sum(axis=0)
+        return np.sqrt(np.maximum(of_baselines + (effects @ self.best.covariance * effects).sum(axis=1), 0.0))
 
     def along_flat(self, gradients: Array) -> Array:
         """Return how fast each answer moves with the effects that are infinite."""
-        return np.linalg.norm(self._split(gradients)[1] @ self._best.flat, axis=1)
+        return np.linalg.norm(self._split(gradients)[1] @ self.best.flat, axis=1)
+
+
+class RobustCoxVariation(CoxVariation):
+    """The same by the sandwich: the sum over clusters of their squared influences (Lin and Wei 1989)."""
+
+    def __init__(self, best: Maximum, likelihood: CoxLikelihood, clusters: Clusters) -> None:
+        self._expansion, self._sums = (
+            likelihood.expand(best.point),
+            cluster_sums(clusters, likelihood.terms.rows),
+        )
+        super().__init__(best, self._expansion.baseline_covariance())
+
+    @cached_property
+    def effect_influences(self) -> Array:
+        """Each cluster's influence on the effects."""
+        return self._sums @ self._expansion.effect_scores(self.baseline) @ self.best.covariance
+
+    def errors(self, gradients: Array) -> Array:
+        """Return the standard errors."""
+        jumps, effects = self._split(gradients)
+        of_baselines = self._sums @ self._expansion.baseline_influences(self.baseline, jumps.T)
+        return np.linalg.norm(of_baselines + self.effect_influences @ effects.T, axis=0)

@@ -1,14 +1,13 @@
-"""Cox margins bound to their causes and columns: from rows to whitened designs, spells and curves."""
+"""Cox margins bound to their causes and columns: from rows to risk sets and to curves."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from .. import limits
 from ..copulas import Copula
@@ -17,88 +16,95 @@ from ..data.covariates import Covariates
 from ..data.design import moments
 from ..data.histories import Ramp
 from ..data.sample import Sample
-from ..exceptions import IdentifiabilityWarning, announce, collecting_notes, warn
+from ..exceptions import IdentifiabilityWarning, warn
 from ..model.layout import Key
-from ..nonparametric.cox.likelihood import CoxLikelihood, Grid, Point, Terms, consecutive
-from ..nonparametric.cox.lives import Batch
+from ..nonparametric.cox.batches import Batch, HistoryBatch, Spells
+from ..nonparametric.cox.expansions import CoxLikelihood
+from ..nonparametric.cox.failure_times import Grid, Point, Terms, consecutive, take_rows
+from ..nonparametric.cox.ties import RiskData
 from ..numerics import Array, group_rows
-from .aliasing import Alias, find_aliases, rows_that_need
-from .regressions import Regression
+from .cox_effects import Effects
 from .segments import Segments, changing_columns
 from .settings import by_cause
+from .strata import Strata
 
 
-@dataclass(frozen=True)
-class Effects:
-    """One cause's terms. The search works on columns that are centred, uncorrelated and of variance 1."""
+class CoxSettings(NamedTuple):
+    """The arguments of a Cox fitter, once they have been checked."""
 
-    regression: Regression
-    aliases: Sequence[Alias]
-    #: From the search's effects to those of the terms; the row of an aliased term is 0.
-    whitening: Array
+    formula: Any
+    copula: Copula
+    penalizer: float
+    robust: bool
+    ties: str
+    strata: Sequence[str]
 
-    @classmethod
-    def learn(cls, formula: str | None, sample: Sample, penalizer: float) -> Effects:
-        """Code the columns, and set aside those that are constant or follow from others."""
-        with collecting_notes() as notes:
-            regression = Regression.learn(formula, "linear", sample.covariates, sample.units, check=True)
-        # The baseline stands for the intercept, whether or not the formula has one.
-        announce(note for note in notes if "removes the intercept" not in note.message)
-        size = len(regression.terms)
-        aliases = find_aliases(regression, np.ones(size, dtype=bool), (), bool(penalizer))
-        kept = np.setdiff1d(np.arange(1, size), [alias.position for alias in aliases])
-        spread = np.sqrt(np.diag(regression.covariance)[kept])
-        correlation = regression.covariance[np.ix_(kept, kept)] / np.outer(spread, spread)
-        values, vectors = np.linalg.eigh(correlation + penalizer * np.eye(kept.size))
-        whitening = np.zeros((size, kept.size))
-        whitening[kept] = (vectors / np.sqrt(np.maximum(values, 1e-14))) @ vectors.T / spread[:, None]
-        return cls(regression, aliases, whitening[1:])
 
-    def whitened(self, matrix: Array, n_rows: int) -> Array:
-        """Return the search's columns, given the design matrix with its intercept."""
-        columns = (matrix[:, 1:] - self.regression.mean[1:]) @ self.whitening
-        return np.broadcast_to(columns, (n_rows, columns.shape[1]))
-
-    @property
-    def penalty(self) -> Array:
-        """The quadratic form of the squared standardised effects."""
-        return self.whitening.T @ (np.diag(self.regression.covariance)[1:, None] * self.whitening)
-
-    @property
-    def without_effect(self) -> list[str]:
-        """The columns that are constant or follow from others."""
-        single = [name for name, levels in self.regression.design.categories.items() if len(levels) == 1]
-        return single + [self.regression.terms[alias.position] for alias in self.aliases]
+def _block_diagonal(blocks: Sequence[Array]) -> Array:
+    """Do as ``scipy.linalg.block_diag``, which takes longer than a small fit's Newton step."""
+    rows, columns = (consecutive([block.shape[axis] for block in blocks]) for axis in (0, 1))
+    matrix = np.zeros((rows[-1].stop, columns[-1].stop))
+    for block, *place in zip(blocks, rows, columns):
+        matrix[tuple(place)] = block
+    return matrix
 
 
 def _segment_at(segments: Segments, own: Array, times: Array) -> Array:
     """Return which of one row's segments holds each time. A change belongs to the earlier step."""
     row = segments.owner[own[0]]
     lead, period = segments.lead_time[row], segments.period[row]
-    if np.isfinite(period):
-        times = times - np.maximum(np.ceil((times - lead) / period) - 1, 0) * period
+    times = times - np.maximum(np.ceil((times - lead) / period) - 1, 0) * period
     return own[np.maximum(np.searchsorted(segments.start[own], times) - 1, 0)]
 
 
-def _spells(segments: Segments, grid: Grid, last: Array) -> tuple[Array, Array, Array]:
+def _spells(segments: Segments, grid: Grid, codes: Array, last: Array) -> tuple[Array, Array, Array]:
     """Return the spells of constant covariates: each one's segment, and its stages before and at its end.
 
-    A cycle is read at the failure times, so its cost does not grow with its repeats.
+    ``codes`` are the rows' strata. A cycle is read at the failure times up to the row's ``last`` stage, so
+    its cost does not grow with its repeats.
     """
-    cyclic = np.isfinite(segments.period)
+    cyclic, first, own_codes = np.isfinite(segments.period), grid.bounds[codes], codes[segments.owner]
     plain = np.flatnonzero(~cyclic[segments.owner])
-    starts = np.where(segments.start > 0, grid.stage(segments.start), 0)
-    ends = np.where(np.diff(segments.owner, append=-1) == 0, np.roll(starts, -1), grid.times.size)
+    starts = np.where(segments.start > 0, grid.stage(segments.start, own_codes), first[segments.owner])
+    ends = np.where(np.diff(segments.owner, append=-1) == 0, np.roll(starts, -1), last[segments.owner])
     found = [(plain, starts[plain], ends[plain])]
-    remedy = "Round the durations, so that there are fewer distinct failure times."
-    limits.enforce(last[cyclic].sum(), limits.SEGMENTS, "X", "failure times within rows' cycles", remedy)
+    remedy = "Round the durations, so that there are fewer distinct failure times, and use ties='efron'."
+    limits.enforce(
+        (last - first)[cyclic].sum(), limits.SEGMENTS, "X", "failure times within rows' cycles", remedy
+    )
     for row, own in enumerate(group_rows(segments.owner) if cyclic.any() else ()):
-        if cyclic[row] and last[row]:
-            held = _segment_at(segments, own, grid.times[: last[row]])
+        if cyclic[row] and last[row] > first[row]:
+            held = _segment_at(segments, own, grid.times[first[row] : last[row]])
             changes = np.flatnonzero(np.diff(held, prepend=-1))
-            found.append((held[changes], changes, np.append(changes[1:], held.size)))
+            found.append(
+                (held[changes], first[row] + changes, first[row] + np.append(changes[1:], held.size))
+            )
     segment, before, after = (np.concatenate(part) for part in zip(*found))
     return segment, before, after
+
+
+def _failure_times(rows: Sample, codes: Array, n_strata: int) -> tuple[Grid, Array, Array]:
+    """Return the grid of an unpacked sample, each row's last stage, and the rows in order of that stage."""
+    order = np.argsort(rows.durations)
+    if n_strata > 1:
+        order = order[np.argsort(codes[order], kind="stable")]
+    times, strata, events = rows.durations[order], codes[order], rows.events.codes[order]
+    is_new = np.append(True, (times[1:] != times[:-1]) | (strata[1:] != strata[:-1]))
+    distinct, failed = np.cumsum(is_new) - 1, np.flatnonzero(events)
+    has_failure = np.zeros(distinct[-1] + 1, dtype=bool)
+    has_failure[distinct[failed]] = True
+    stages, firsts = np.cumsum(has_failure)[distinct], np.flatnonzero(is_new)[has_failure]
+    cells, shape = (
+        (events[failed].astype(int) - 1) * firsts.size + stages[failed] - 1,
+        (len(rows.causes), firsts.size),
+    )
+    failures = np.bincount(cells, rows.counts[order[failed]], shape[0] * shape[1]).reshape(shape)
+    ends, last_times = np.flatnonzero(np.diff(strata, append=-1)), np.full(n_strata, np.nan)
+    last_times[strata[ends]] = times[ends]
+    last = np.empty_like(stages)
+    last[order] = stages
+    bounds = np.searchsorted(strata[firsts], np.arange(n_strata + 1))
+    return Grid(times[firsts], failures, bounds, last_times), last, order
 
 
 @dataclass(frozen=True)
@@ -109,29 +115,44 @@ class CoxModel:
     effects: Sequence[Effects]
     copula: Copula | None
     penalizer: float
+    ties: str
+    strata: Strata
 
     @classmethod
-    def learn(cls, formula: Any, sample: Sample, copula: Copula | None, penalizer: float) -> CoxModel:
+    def learn(cls, settings: CoxSettings, sample: Sample, copula: Copula | None) -> CoxModel:
         """Bind one formula, or one for each cause, to a sample."""
-        formulas = by_cause(formula, sample.causes, "formula")
-        effects = {each: Effects.learn(each, sample, penalizer) for each in dict.fromkeys(formulas)}
-        return cls(sample.causes, [effects[each] for each in formulas], copula, penalizer)
+        formulas = by_cause(settings.formula, sample.causes, "formula")
+        strata, penalizer = Strata.learn(settings.strata, sample.covariates), settings.penalizer
+        effects = {each: Effects.learn(each, sample, strata, penalizer) for each in dict.fromkeys(formulas)}
+        return cls(sample.causes, [effects[f] for f in formulas], copula, penalizer, settings.ties, strata)
 
     @cached_property
     def used(self) -> list[str]:
         """The columns of X on which the model depends."""
-        return list(dict.fromkeys(name for each in self.effects for name in each.regression.design.laws))
+        with_terms = [name for each in self.effects for name in each.regression.design.laws]
+        return list(dict.fromkeys([*self.strata.columns, *with_terms]))
 
     @cached_property
     def keys(self) -> list[Key]:
         """The labels of the effects."""
-        terms = [each.regression.terms[1:] for each in self.effects]
-        return [(cause, "hazard", term) for cause, own in zip(self.causes, terms) for term in own]
+        return [
+            (cause, "hazard", term) for cause, own in zip(self.causes, self.effects) for term in own.terms
+        ]
 
     @cached_property
     def whitening(self) -> Array:
         """From the search's effects to the reported ones."""
-        return block_diag(*(each.whitening for each in self.effects))
+        return _block_diagonal([each.whitening for each in self.effects])
+
+    def ridge(self, sample: Sample) -> Array:
+        """Return the quadratic form of the penalty."""
+        if not self.penalizer:
+            return np.zeros((self.whitening.shape[1],) * 2)
+        return self.penalizer * sample.units.sum() * _block_diagonal([each.penalty for each in self.effects])
+
+    def by_cause(self, effects: Array) -> list[Array]:
+        """Split the search's effects."""
+        return [effects[part] for part in consecutive([each.whitening.shape[1] for each in self.effects])]
 
     def _segments(self, rows: Covariates) -> Segments | None:
         """Cut the rows' histories, if they have any that this model takes."""
@@ -147,19 +168,19 @@ class CoxModel:
             refuse(f"X[{name!r}]", ramps, "a Ramp", remedy)
         return Segments.of(rows, names) if names else None
 
-    def _designs(self, rows: Covariates, check: bool, owners: Array | None = None) -> list[Array]:
-        """Return each cause's whitened design for constant rows, which are parts of the rows ``owners``."""
-        designs, needed = {}, {}
+    def designs(self, rows: Covariates, codes: Array, owners: Array | None = None) -> list[Array]:
+        """Return each cause's whitened design for constant rows in the strata ``codes``.
+
+        Rows that are new are checked. For those, ``owners`` gives the row of X that each is a part of.
+        """
+        designs, needed = {}, dict[str, Array]()
         for effects in {id(each): each for each in self.effects}.values():
-            regression = effects.regression
-            matrix = regression.design.matrix(rows, check)[0]
-            designs[id(effects)] = effects.whitened(matrix, rows.n_rows)
-            for alias in effects.aliases if check else ():
-                if (marks := rows_that_need(alias, regression, matrix)).any():
-                    needed[regression.terms[alias.position]] = marks
+            centred = effects.centred(rows, codes, check=owners is not None)
+            designs[id(effects)] = effects.whitened(centred)
+            if owners is not None:
+                needed |= {term: owners[m] for term, m in effects.needing_aliases(centred).items() if m.any()}
         if needed:
-            marked = np.flatnonzero(np.any(list(needed.values()), axis=0))
-            marked = marked if owners is None else np.unique(owners[marked])
+            marked = np.unique(np.concatenate(list(needed.values())))
             warn(
                 f"X: {marked.size} of the rows (first {marked[:5].tolist()}) need the effect of "
                 f"{list(needed)[:8]}, which the training data could not give. It is taken as 0. Fit to data "
@@ -168,42 +189,42 @@ class CoxModel:
             )
         return [designs[id(each)] for each in self.effects]
 
-    def likelihood(self, sample: Sample) -> CoxLikelihood:
-        """Return the likelihood of a sample. Its terms name the rows of the unpacked sample."""
-        rows, causes = sample.unpacked(), np.arange(1, len(self.causes) + 1)[:, None]
-        codes = rows.events.codes
-        times, slots = np.unique(rows.durations[codes > 0], return_inverse=True)
-        failures = (codes == causes) * rows.counts
-        grid = Grid(times, np.stack([np.bincount(slots, own[codes > 0], times.size) for own in failures]))
-        last, owner = grid.stage(rows.durations), np.arange(len(rows))
-        first = 0 * last if rows.entry is None else np.where(rows.entry > 0, grid.stage(rows.entry), 0)
+    def risk_data(self, sample: Sample, units: Array) -> RiskData:
+        """Sort a sample into risk sets. Terms name the unpacked rows, which count as ``units`` in a tie."""
+        rows = sample.unpacked()
+        codes, events = self.strata.codes(rows.covariates), rows.events.codes
+        grid, last, order = _failure_times(rows, codes, len(self.strata))
+        first = outset = grid.bounds[codes]
+        if rows.entry is not None:
+            first = np.where(rows.entry > 0, grid.stage(rows.entry, codes), outset)
         if (segments := self._segments(rows.covariates)) is None:
-            designs, source, before, after = self._designs(rows.covariates, False), owner, first, last
+            designs, source, owner = self.designs(rows.covariates, codes), order, order
+            before, after = first[order], last[order]
         else:
-            designs = self._designs(segments.stresses(0.5), False)
-            source, before, after = _spells(segments, grid, last)
+            designs = self.designs(segments.stresses(0.5), codes[segments.owner])
+            source, before, after = _spells(segments, grid, codes, last)
             owner = segments.owner[source]
             before, after = np.maximum(before, first[owner]), np.minimum(after, last[owner])
-        # Each spell that holds a failure time is an exit and, unless it is there from the start, an entry.
+        # Each spell that holds a failure time is an exit and, unless it is there from the outset, an entry.
         exits = np.flatnonzero(after > before)
-        entries = exits[before[exits] > 0]
+        entries = exits[before[exits] > outset[owner[exits]]]
         stage = np.append(after[exits], before[entries])
         order = np.argsort(stage, kind="stable")
         spell, leaves, stage = np.append(exits, entries)[order], order < exits.size, stage[order]
         owner = owner[spell]
-        ordered = {id(design): design[source[spell]] for design in {id(d): d for d in designs}.values()}
+        counts, ending = rows.counts[owner], events[owner] * (leaves & (stage == last[owner]))
+        failures = (ending == np.arange(1, len(self.causes) + 1)[:, None]) * counts
         terms = Terms(
-            stage,
-            np.where(leaves, 1.0, -1.0) * rows.counts[owner],
-            failures[:, owner] * (leaves & (stage == last[owner])),
-            [ordered[id(design)] for design in designs],
-            owner,
+            stage, np.where(leaves, counts, -counts), failures, take_rows(designs, source[spell]), owner
         )
-        return CoxLikelihood(grid, terms, self.copula, self.ridge(sample))
+        failed = np.flatnonzero(events)
+        cells = (events[failed].astype(int) - 1) * grid.times.size + last[failed] - 1
+        tied = (np.bincount(cells, each, grid.failures.size) for each in (units[failed], None))
+        return RiskData(grid, terms, *(each.reshape(grid.failures.shape) for each in tied))
 
-    def ridge(self, sample: Sample) -> Array:
-        """Return the quadratic form of the penalty."""
-        return self.penalizer * sample.units.sum() * block_diag(*(each.penalty for each in self.effects))
+    def likelihood(self, sample: Sample, data: RiskData) -> CoxLikelihood:
+        """Return the likelihood of a sample, given its risk sets."""
+        return data.likelihood(self.copula, self.ties == "efron", self.ridge(sample))
 
     def separates_effects(self, likelihood: CoxLikelihood) -> bool:
         """Tell whether no column has become constant or collinear, as one can in a resample."""
@@ -212,18 +233,38 @@ class CoxModel:
         return bool(self.penalizer) or all((spread > 1e-10).all() for spread in spreads)
 
     def batches(self, grid: Grid, point: Point, rows: Covariates) -> Iterator[Batch]:
-        """Describe any rows at a point."""
-        effects = [point.effects[part] for part in consecutive([e.whitening.shape[1] for e in self.effects])]
-        fitted = grid, self.copula, point.log_jumps, effects
-        if (segments := self._segments(rows)) is None:
-            yield Batch.of(*fitted, self._designs(rows, True), np.arange(rows.n_rows))
+        """Describe any rows at a point, stratum by stratum."""
+        codes, positions = self.strata.codes(rows), np.arange(rows.n_rows)
+        fitted = self.copula, point.log_jumps, self.by_cause(point.effects)
+        if not changing_columns(rows, self.used):
+            designs = self.designs(rows, codes, positions)
+            for own in _members(codes):
+                yield Batch.of(grid, codes[own[0]], *fitted, take_rows(designs, own), own)
             return
-        designs = self._designs(segments.stresses(0.5), True, segments.owner)
-        members, steady = group_rows(segments.owner), np.bincount(segments.owner) == 1
-        if steady.any():
-            yield Batch.of(*fitted, [x[steady[segments.owner]] for x in designs], np.flatnonzero(steady))
-        for alike in group_rows(rows.cells(self.used)[0]):
-            if not steady[alike[0]]:
-                held = _segment_at(segments, members[alike[0]], grid.times)
-                paths = [x[held[jumps]] for x, jumps in zip(designs, grid.jumps)]
-                yield Batch.of(*fitted, [np.zeros((alike.size, x.shape[1])) for x in designs], alike, paths)
+        # Equal rows share one history.
+        histories, examples = rows.cells(self.used)
+        segments, own_codes = self._segments(rows.take(examples)), codes[examples]
+        assert segments is not None
+        designs = self.designs(segments.stresses(0.5), own_codes[segments.owner], examples[segments.owner])
+        source, start, stop = _spells(segments, grid, own_codes, grid.bounds[own_codes + 1])
+        history = segments.owner[source]
+        order = np.lexsort([start, history])
+        order = order[(stop > start)[order]]
+        spells_of = {
+            own_codes[history[order[own[0]]]]: order[own] for own in _members(own_codes[history[order]])
+        }
+        for own in _members(codes):
+            stratum, own = codes[own[0]], own[np.argsort(histories[own], kind="stable")]
+            if stratum not in spells_of:  # it has no failures, so covariates do not matter
+                yield Batch.of(grid, stratum, *fitted, take_rows(designs, 0 * own), own)
+                continue
+            chosen, offset = spells_of[stratum], grid.bounds[stratum]
+            batch = Batch.of(grid, stratum, *fitted, take_rows(designs, source[chosen]), own)
+            spells = Spells(history[chosen], start[chosen] - offset, stop[chosen] - offset)
+            yield HistoryBatch.over(batch, spells, histories[own])
+
+
+def _members(codes: Array) -> list[Array]:
+    """Return the positions that have each code that occurs."""
+    order = np.argsort(codes, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if codes.size else []

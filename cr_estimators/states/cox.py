@@ -5,39 +5,62 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..copulas import Copula
+from ..copulas import Copula, one_cause_notes
+from ..data.columns import one_of
 from ..data.covariates import Covariates, match_covariates
 from ..data.sample import Sample
 from ..exceptions import (
     BoundaryWarning,
     ConvergenceError,
     ConvergenceWarning,
-    DataWarning,
     IdentifiabilityWarning,
     Note,
     collecting_notes,
     warn,
 )
-from ..inference.cox import CoxVariation
+from ..inference.cox import CoxVariation, RobustCoxVariation, sum_by
+from ..inference.proportional_hazards import TRANSFORMS, transformed_times
 from ..inference.resampling import resample_clusters, resample_counts, stress_levels
 from ..inference.sandwich import Clusters
-from ..nonparametric.cox.likelihood import CoxLikelihood, Grid, Point
+from ..nonparametric.cox.expansions import CoxLikelihood, Expansion
+from ..nonparametric.cox.failure_times import Grid, Point
 from ..nonparametric.cox.lives import CoxLives
+from ..nonparametric.cox.partial_likelihood import PartialExpansion, RiskSets
 from ..nonparametric.cox.search import Maximum, maximise, profile_bound
-from ..numerics import Array
+from ..numerics import Array, quiet
 from ..specification.binding import parameter_index
-from ..specification.proportional import CoxModel
+from ..specification.checks import STACKED_HISTORIES
+from ..specification.proportional import CoxModel, CoxSettings
 from .cox_bounds import opened, wald_answer
+from .cox_checks import are_matched_sets, are_whole, entry_notes, error_notes, tie_notes
 from .interface import Bounded, Fact, Question, State
 
 # The most times at which a curve and its band are drawn.
 _DRAWN = 400
+# An effect is infinite if this share of it lies along the directions in which the likelihood levels off.
+_ALONG_FLAT = 1e-3
+
+
+class Schoenfeld(NamedTuple):
+    """The Schoenfeld residuals of one cause's failures, in order of time, with a column for each effect."""
+
+    times: Array
+    #: The failures' positions in the sample, and their weights.
+    rows: Array
+    weights: Array
+    terms: list[str]
+    #: For each column, the term under which it is tested.
+    groups: list[str]
+    effects: Array
+    residuals: Array
+    #: Scaled and added to the effects, so that their local mean estimates the log hazard ratio at that time.
+    scaled: Array
 
 
 @dataclass(frozen=True)
@@ -51,39 +74,54 @@ class CoxState(State):
     robust: bool
     grid: Grid
     best: Maximum
+    #: About how many standard errors Breslow's method moves an answer; 0 with Efron's.
+    tie_bias: float = 0.0
     #: For each alpha, the profile bounds of the infinite effects, once they have been computed.
     _one_sided: dict[float, Array] = field(default_factory=dict, init=False)
 
     @classmethod
-    def learn(
-        cls,
-        sample: Sample,
-        formula: Any,
-        copula: Copula,
-        penalizer: float,
-        robust: bool,
-        start: Point | None = None,
-    ) -> CoxState:
+    def learn(cls, sample: Sample, settings: CoxSettings, start: Point | None = None) -> CoxState:
         """Bind the model to the sample, and maximise its likelihood."""
-        model = CoxModel.learn(formula, sample, _joining(copula, sample), penalizer)
-        likelihood = model.likelihood(sample)
-        return cls(sample, model, copula, robust, likelihood.grid, maximise(likelihood, start))
+        model = CoxModel.learn(settings, sample, _joining(settings.copula, sample))
+        return cls._fit(sample, model, settings.copula, settings.robust, start)
+
+    @classmethod
+    @quiet
+    def _fit(
+        cls, sample: Sample, model: CoxModel, copula: Copula, robust: bool, start: Point | None
+    ) -> CoxState:
+        data = model.risk_data(sample, _units_in_ties(sample, robust))
+        likelihood = model.likelihood(sample, data)
+        best, bias = maximise(likelihood, start), 0.0
+        if model.ties == "breslow":
+            errors = np.sqrt((model.whitening @ best.covariance * model.whitening).sum(axis=1))
+            z = np.where(
+                _infinite(model, best) | (errors == 0), 0.0, model.whitening @ best.point.effects / errors
+            )
+            by_cause = np.split(np.abs(z), np.cumsum([len(each.terms) for each in model.effects])[:-1])
+            bias = data.breslow_bias(
+                model.copula is not None, np.array([own.max(initial=0.0) for own in by_cause])
+            )
+        return cls(sample, model, copula, robust, likelihood.grid, best, bias)
 
     def under(self, copula: Copula) -> CoxState:
         """Fit again under another copula."""
         model = replace(self.model, copula=_joining(copula, self.data))
-        return replace(self, model=model, copula=copula, best=maximise(model.likelihood(self.data)))
+        return self._fit(self.data, model, copula, self.robust, None)
 
     def resampled(self, rng: np.random.Generator) -> CoxState:
-        """Fit again to units drawn within each level of X or, for a robust fit, to drawn rows or clusters."""
-        rows = self.data.unpacked()
-        if self.clusters is None:
-            counts = resample_counts(rows.counts, self._strata, 1, rng)[0]
+        """Fit again to drawn clusters, matched sets or, within each stratum and level of X, units."""
+        rows, groups = self.data.unpacked(), self._drawn_whole
+        if groups is None:
+            counts = resample_counts(rows.counts, self._levels, 1, rng)[0]
         else:
-            counts = resample_clusters(rows.counts, self.clusters, 1, rng)[0]
-        sample = rows.reweighted(counts)
+            counts = resample_clusters(rows.counts, groups, 1, rng)[0]
+        sample, drawn = rows.reweighted(counts), counts > 0
         sample.check_fittable(censoring_stated=True)
-        likelihood = self.model.likelihood(sample)
+        # A row that is drawn twice is two tied units, but a stratum that is drawn twice has no more ties.
+        copies = 1.0 if self.resamples_strata else (counts / rows.counts)[drawn]
+        units = np.maximum(_units_in_ties(self.data, self.robust)[drawn] * copies, 1.0)
+        likelihood = self.model.likelihood(sample, self.model.risk_data(sample, units))
         if not self.model.separates_effects(likelihood):
             raise ValueError("A column is constant, or follows from others.")
         return replace(self, units=sample, grid=likelihood.grid, best=maximise(likelihood))
@@ -93,8 +131,24 @@ class CoxState(State):
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @cached_property
-    def _strata(self) -> Array:
+    def _levels(self) -> Array:
         return stress_levels(self.data.unpacked(), self.model.used)
+
+    @cached_property
+    def _drawn_whole(self) -> Clusters | None:
+        """The groups of rows that the bootstrap draws together."""
+        units = len(self.data) if self.robust else self.data.units.sum()
+        if self.data.cluster is None and are_matched_sets(len(self.model.strata), units):
+            return Clusters.of(replace(self.data, cluster=self.model.strata.codes(self.data.covariates)))
+        return self.clusters
+
+    @cached_property
+    def resamples_strata(self) -> bool:
+        """Whether each stratum is drawn whole, so that resamples do not show the error of its baselines."""
+        if len(self.model.strata) == 1 or self._drawn_whole is None:
+            return False
+        codes, groups = self.model.strata.codes(self.data.unpacked().covariates), self._drawn_whole.of_row
+        return bool((groups == groups[np.unique(codes, return_index=True)[1]][codes]).all())
 
     @cached_property
     def clusters(self) -> Clusters | None:
@@ -102,12 +156,20 @@ class CoxState(State):
         return Clusters.of(self.data) if self.robust or self.data.cluster is not None else None
 
     @cached_property
-    def _likelihood(self) -> CoxLikelihood:
-        return self.model.likelihood(self.data)
+    def likelihood(self) -> CoxLikelihood:
+        """The likelihood that was maximised."""
+        data = self.model.risk_data(self.data, _units_in_ties(self.data, self.robust))
+        return self.model.likelihood(self.data, data)
+
+    @cached_property
+    def _expansion(self) -> Expansion:
+        return self.likelihood.expand(self.best.point)
 
     @cached_property
     def _variation(self) -> CoxVariation:
-        return CoxVariation(self._likelihood, self.best, self.clusters, self.data.unpacked_rows().size)
+        if self.clusters is None:
+            return CoxVariation(self.best, self._expansion.baseline_covariance())
+        return RobustCoxVariation(self.best, self.likelihood, self.clusters)
 
     @property
     def sample(self) -> Sample:
@@ -127,7 +189,7 @@ class CoxState(State):
 
     @property
     def log_likelihood(self) -> float:
-        """Without the penalty, and shifted so that under independence it is Breslow's partial one."""
+        """Without the penalty, and shifted so that under independence it is the partial one."""
         deaths, effects = self.grid.failures[self.grid.jumps], self.best.point.effects
         penalty = effects @ self.model.ridge(self.data) @ effects / 2
         return float(self.best.value + penalty - deaths @ (np.log(deaths) - 1))
@@ -140,13 +202,14 @@ class CoxState(State):
     @property
     def infinite(self) -> Array:
         """Mark the effects in which the likelihood levels off."""
-        whitening = self.model.whitening
-        return np.linalg.norm(whitening @ self.best.flat, axis=1) > 1e-3 * np.linalg.norm(whitening, axis=1)
+        return _infinite(self.model, self.best)
 
     @cached_property
     def covariance(self) -> Array:
         """The covariance of the reported effects."""
-        whitened = self.best.covariance if self.clusters is None else self._variation.sandwich()
+        whitened = self.best.covariance
+        if self.clusters is not None and isinstance(self._variation, RobustCoxVariation):
+            whitened = self._variation.effect_influences.T @ self._variation.effect_influences
         covariance = self.model.whitening @ whitened @ self.model.whitening.T
         return np.where(self.infinite | self.infinite[:, None], np.nan, covariance)
 
@@ -160,7 +223,7 @@ class CoxState(State):
         for j in np.flatnonzero(chosen & ~self.aliased):
             for end, z in enumerate(ndtri([alpha / 2, 1 - alpha / 2])):
                 try:
-                    bounds[end, j] = profile_bound(self._likelihood, self.best, self.model.whitening[j], z)
+                    bounds[end, j] = profile_bound(self.likelihood, self.best, self.model.whitening[j], z)
                 except ConvergenceError:
                     text = (
                         f"A constrained fit did not converge, so a bound of {self.model.keys[j]} is left "
@@ -179,10 +242,52 @@ class CoxState(State):
         )
 
     def scores(self) -> pd.DataFrame:
-        kept, whitened = ~self.aliased, np.zeros((len(self.data), self.best.point.effects.size))
-        np.add.at(whitened, self.data.unpacked_rows(), self._variation.effect_scores())
+        kept, rows = ~self.aliased, self.data.unpacked_rows()[self.likelihood.terms.rows]
+        whitened = sum_by(rows, len(self.data)) @ self._expansion.effect_scores(self._variation.baseline)
         natural = np.linalg.solve(self.model.whitening[kept].T, whitened.T).T
         return pd.DataFrame(natural, columns=self.parameters().index[kept])
+
+    def risk_sets(self, k: int) -> RiskSets:
+        """Return the sums over the risk sets of cause k, which only independent causes have."""
+        if not isinstance(self._expansion, PartialExpansion):
+            raise ValueError(
+                "Schoenfeld residuals and the test of proportional hazards are defined for independent "
+                "causes. Check a fit with copula='independence', which tests the cause-specific hazards. "
+                "Under this copula, refit with the doubtful column as strata, and see whether the other "
+                "answers move."
+            )
+        return self._expansion.causes[k]
+
+    def schoenfeld(self, k: int) -> Schoenfeld:
+        """Return the Schoenfeld residuals of cause k."""
+        terms, effects, own = self.likelihood.terms, self.model.effects[k], self.likelihood.columns[k]
+        failed, whitened = self.risk_sets(k).schoenfeld()
+        times = self.grid.times[terms.stage[failed] - 1]
+        order = np.lexsort([terms.rows[failed], times])
+        failed, whitened = failed[order], whitened[order]
+        weights, fitted = terms.failures[k, failed], effects.whitening @ self.best.point.effects[own]
+        scaled = fitted + weights.sum() * whitened @ self.best.covariance[own, own] @ effects.whitening.T
+        residuals = whitened @ effects.unwhitening
+        return Schoenfeld(
+            times[order],
+            terms.rows[failed],
+            weights,
+            effects.terms,
+            effects.groups,
+            fitted,
+            residuals,
+            scaled,
+        )
+
+    def transformed_times(self, k: int, transform: str, times: Array | None = None) -> Array:
+        """Return failure times of cause k, by default those of `schoenfeld`, on the scale of a test."""
+        if times is None:
+            times = np.sort(self.data.durations[self.data.events.codes == k + 1])
+        return transformed_times(self.data, k, times, one_of(transform, "transform", TRANSFORMS))
+
+    def stratum_codes(self, rows: Covariates) -> Array | None:
+        """Return each row's stratum; None if the fit has no strata."""
+        return self.model.strata.codes(rows) if self.model.strata.columns else None
 
     def read(self, X: Any, under_test: bool = False) -> Covariates:
         used = [name for name in self.data.covariates.columns if name in self.model.used]
@@ -190,14 +295,33 @@ class CoxState(State):
 
     def lives(self, rows: Covariates, under_test: bool = False) -> CoxLives:
         batches = list(self.model.batches(self.grid, self.best.point, rows))
-        return CoxLives(self.grid, float(self.data.durations.max()), batches)
+        return CoxLives(batches, len(self.causes), self._end, self.grid.distinct_times.size)
+
+    @cached_property
+    def _end(self) -> float:
+        return float(np.nanmax(self.grid.last_times))
 
     def cause_specific_hazards(self, times: Array) -> Array:
+        sample = self.data
         with collecting_notes():  # they were given when the model was fitted
-            return self.lives(self.data.covariates).cause_specific_hazards(times)
+            lives = self.lives(sample.covariates)
+        if self.model.ties == "breslow":
+            return lives.cause_specific_hazards(times)
+        # A tied failure leaves part of the way through its time's sub-steps, and so meets only part of them.
+        exits, codes = sample.durations[:, None], sample.events.codes
+        times = np.broadcast_to(times, (len(sample), times.shape[1]))
+        hazards = lives.cause_specific_hazards(np.hstack([times, np.nextafter(exits, -1), exits]))
+        stages = self.grid.stage(sample.durations, self.model.strata.codes(sample.covariates))
+        leaves = (
+            codes == np.arange(1, len(self.causes) + 1)[:, None] if self.model.copula is None else codes > 0
+        )
+        missed = (self._expansion.missed_shares()[:, stages - 1] * leaves)[..., None] * np.diff(
+            hazards[..., -2:]
+        )
+        return hazards[..., :-2] - missed * (times >= exits)
 
     def timeline(self) -> Array:
-        return np.union1d(self.grid.times, [0.0, self.data.durations.max()])
+        return np.union1d(self.grid.times, [0.0, self._end])
 
     def plot_times(self, rows: Covariates | None, under_test: bool) -> Array:
         times = self.timeline()
@@ -232,10 +356,13 @@ class CoxState(State):
 
     def _notes(self) -> Iterator[Note]:
         sample, names = self.data, self._without_effect
+        if self.model.copula is not None and sample.has_stacked_histories(self.model.used):
+            yield STACKED_HISTORIES
+        within = "within each stratum" if len(self.model.strata) > 1 else "in these data"
         if names and not self.model.penalizer:
             yield Note(
                 f"X: {names[:8]}{' and more' * (len(names) > 8)} are constant, or follow from earlier "
-                "columns, in these data. They get no effect and no standard error. Drop them to avoid this "
+                f"columns, {within}. They get no effect and no standard error. Drop them to avoid this "
                 "warning.",
                 IdentifiabilityWarning,
             )
@@ -247,31 +374,36 @@ class CoxState(State):
                 "open. Predictions are the limit's. For finite effects, set a penalizer.",
                 BoundaryWarning,
             )
-        if self.clusters is None and (np.abs(sample.counts - np.round(sample.counts)) > 1e-9).any():
-            yield Note(
-                "weights: some are not whole numbers, yet the errors take each as a count of units. For "
-                "sampling or propensity weights set robust=True.",
-                DataWarning,
-            )
-        size = self.best.point.effects.size
-        if self.clusters is not None and (count := self.clusters.copies.sum()) < max(15, size + 1):
-            yield Note(
-                f"Robust errors from {count:.0f} clusters, for {size} effects, are too small. They need some "
-                "dozens of clusters. With so few, give the cluster as a column of X instead.",
-                IdentifiabilityWarning,
-            )
+        yield from error_notes(sample, self.clusters, len(self.model.strata), self.best.point.effects.size)
+        yield from one_cause_notes(self.copula, len(self.causes))
+        yield from tie_notes(self.tie_bias)
+        if self.model.copula is not None:
+            yield from entry_notes(sample, self.model.strata)
 
     @property
     def notes(self) -> list[Note]:
         return list(self._notes())
 
+    def notes_beyond(self, fitted: CoxState) -> list[Note]:
+        """Return the warnings of this refit under another copula that the original fit did not give."""
+        notes = [] if any(tie_notes(fitted.tie_bias)) else list(tie_notes(self.tie_bias))
+        if self.model.copula is not None and fitted.model.copula is None:
+            notes += entry_notes(self.data, self.model.strata)
+        return notes
+
     def facts(self) -> list[Fact]:
-        joined = self.model.copula is not None
+        joined, strata = self.model.copula is not None, self.model.strata
+        references = [
+            f"{t} (the reference of its set)" for each in self.model.effects for t in each.references
+        ]
         optional = {
-            "margins": "Cox, with Breslow's ties",
+            "margins": f"Cox, with {self.model.ties.capitalize()}'s ties",
+            "strata": strata.columns and f"{len(strata):,}, by {', '.join(strata.columns)}",
             "copula": f"{self.copula.name}, tau = {self.tau:.3g} (assumed)" if joined else "independence",
             "penalizer": self.model.penalizer,
-            "no effect estimated for": ", ".join(map(str, self._without_effect)),
+            "no effect estimated for": ", ".join(
+                dict.fromkeys([*map(str, self._without_effect), *references])
+            ),
             "errors": self.clusters and self.clusters.describe(self.data),
         }
         return [(name, text) for name, text in optional.items() if text]
@@ -279,6 +411,18 @@ class CoxState(State):
     def dump(self) -> dict[str, Any]:
         """Return the data and the maximum, from which a search that is started there does not move."""
         return {"sample": self.data} | self.best.point._asdict()
+
+
+def _units_in_ties(sample: Sample, robust: bool) -> Array:
+    """Return how many units each unpacked row is in a tie: its weight if that is a count, or else one."""
+    rows = sample.unpacked()
+    are_counts = not robust and sample.cluster is None and (rows.weights is None or are_whole(rows.weights))
+    return rows.counts if are_counts else np.ones(len(rows))
+
+
+def _infinite(model: CoxModel, best: Maximum) -> Array:
+    along_flat = np.linalg.norm(model.whitening @ best.flat, axis=1)
+    return along_flat > _ALONG_FLAT * np.linalg.norm(model.whitening, axis=1)
 
 
 def _joining(copula: Copula, sample: Sample) -> Copula | None:

@@ -12,7 +12,7 @@ from ..data.covariates import Covariates
 from ..exceptions import IdentifiabilityWarning, Note, collecting_notes
 from ..inference.cox import CoxVariation
 from ..nonparametric.cox.lives import CoxLives
-from ..nonparametric.cox.slopes import MeanCurve
+from ..nonparametric.cox.slopes import add_gradients
 from ..numerics import Array, group_rows, quiet
 from .answers import distinct_rows, values, whole_range
 from .delta import contrast_factors, delta_bounds, working_slope
@@ -61,27 +61,25 @@ class _Delta:
         self, question: Question, kind: str, lives: CoxLives, shares: Array, age: float | None, at: Array
     ) -> Array:
         """Return the gradients of survival, incidence, area or log hazard, for rows that share their age."""
-        grid, fit, causes = lives.grid, self.variation.expansion, question.causes
-        first, start = (0, 0.0) if age is None else (int(grid.stage(np.array(age))), age)
+        start, causes = age or 0.0, question.causes
         times = np.full(1, max(lives.end, start)) if kind == "mean" else start + at
-        if kind == "hazard":
-            before, after = map(grid.stage, lives.window(times))
-            curve, stages = MeanCurve(lives, shares, 0, after.max(), causes), np.arange(after.max() + 1)
-            factors = ((stages == before[:, None]) * 1.0 - (stages == after[:, None])) / np.maximum(
-                curve.survival, 1e-300
+
+        def of(times: Array) -> Array:
+            total = np.zeros((times.size, sum(part.size for part in self.variation.best.point)))
+            curve, area = (
+                "incidence" if kind == "incidence" else "survival",
+                kind in ("mean", "restricted_mean"),
             )
-            return curve.gradient(
-                fit, factors / np.log(curve.survival[before] / curve.survival[after])[:, None]
-            )
-        reached = grid.stage(times)[:, None]
-        last, stages = int(reached.max()), np.arange(reached.max() + 1)
-        if kind == "incidence":
-            curve = MeanCurve(lives, shares, first, last, range(len(grid.jumps)), causes)
-            return curve.gradient(fit, 1.0 * ((stages > first) & (stages <= reached)))
-        factors = 1.0 * (stages == reached)
-        if kind != "survival":
-            factors = np.diff(np.clip(np.append(lives.edges[: last + 1], np.inf), start, times[:, None]))
-        return MeanCurve(lives, shares, first, last, causes).gradient(fit, factors)
+            add_gradients(total, lives, shares, curve, times, causes, area, None if kind == "hazard" else age)
+            return total
+
+        if kind != "hazard":
+            return of(times)
+        ends = lives.window(times)
+        before, after = (shares @ np.exp(-np.exp(lives.log_cumulative_hazard(t[None], causes))) for t in ends)
+        return (of(ends[0]) / before[:, None] - of(ends[1]) / after[:, None]) / np.log(before / after)[
+            :, None
+        ]
 
     def _gradients(self, question: Question, kind: str, at: Array) -> Array:
         rows, ages, shares = question.rows, question.ages, np.ones(1)
@@ -171,7 +169,7 @@ def wald_answer(
         text = "This hazard has no variance formula, so its bounds are NaN. Use bootstrap().estimate()."
         missing = np.vstack([centre, np.full((2, centre.size), np.nan)])
         return Bounded(missing, Note(text, IdentifiabilityWarning)), np.zeros(centre.size, dtype=bool)
-    step, delta = max(1, _CHUNK // variation.expansion.slopes.shape[1]), _Delta(state, variation)
+    step, delta = max(1, _CHUNK // len(state.data)), _Delta(state, variation)
     chunks = [
         replace(question, at=question.at[first : first + step]) for first in range(0, question.at.size, step)
     ]

@@ -1,4 +1,4 @@
-"""The likelihood of Cox margins under a copula, and its sparse derivatives.
+"""The likelihood of Cox margins under a copula, and its sparse derivatives (Chen 2010).
 
 Cause k has H_k = L_k(t) exp(x b_k), where the baseline L_k jumps at each of its distinct failure times and
 is taken after the jump. With g the copula's generator on the scale of H, a row with d_k failures among n
@@ -13,138 +13,52 @@ touches two neighbours: their Hessian is sparse. Each level is measured relative
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import SuperLU, splu
+from scipy.sparse.linalg import SuperLU
 
 from ...copulas import Copula
 from ...model.chain_rule import Outcomes, dependent_causes
 from ...numerics import Array, quiet
 from ...numerics.jet import Jet
+from .expansions import BaselineCovariance, CoxLikelihood, Quadratic, factor_positive
+from .failure_times import Point, at_risk
 
 #: Stands for the log of a baseline before its first jump.
 LOG_ZERO = -600.0
+# Terms that are differentiated at a time.
 _BLOCK = 16_384
+# The relative increases of the jumps' curvature that are tried in turn, until the Hessian is definite.
+_DAMPINGS = (0.0, 0.1, 0.5, 2.0, 10.0, 100.0, 1e4, 1e7)
 
 
 @dataclass(frozen=True)
-class Grid:
-    """The distinct failure times, and each cause's failures at them, shape (causes, times).
+class JointLikelihood(CoxLikelihood):
+    """The likelihood of the baselines and the effects together."""
 
-    A *stage* is the number of these times that have passed. Jumps and levels are listed cause by cause.
-    """
-
-    times: Array
-    failures: Array
-
-    def stage(self, times: Array) -> Array:
-        """Return the stage at some times."""
-        return np.searchsorted(self.times, times, side="right")
-
-    @cached_property
-    def jumps(self) -> Array:
-        """Mark where each cause jumps."""
-        return self.failures > 0
-
-    @cached_property
-    def passed(self) -> Array:
-        """The number of each cause's jumps by each stage, shape (causes, 1 + times)."""
-        return np.cumsum(np.pad(self.jumps, ((0, 0), (1, 0))), axis=1)
-
-    @cached_property
-    def parts(self) -> list[slice]:
-        """Where each cause's jumps lie in the list of all."""
-        return consecutive(self.passed[:, -1].tolist())
+    copula: Copula
 
     @cached_property
     def places(self) -> Array:
         """Each level's position in the order in which they end. Eliminating them so causes little fill."""
-        ends = [np.append(np.flatnonzero(own)[1:], own.size) for own in self.jumps]
+        grid, ends = self.grid, []
+        for jumps in map(np.flatnonzero, grid.jumps):
+            ends.append(
+                np.minimum(np.append(jumps[1:], grid.times.size), grid.bounds[grid.strata[jumps] + 1])
+            )
         return np.argsort(np.argsort(np.concatenate(ends), kind="stable")).astype(np.int32)
-
-    def log_levels(self, log_jumps: Array) -> Array:
-        """Accumulate each cause's jumps."""
-        return np.concatenate([np.logaddexp.accumulate(log_jumps[part]) for part in self.parts])
-
-
-def consecutive(sizes: Sequence[int]) -> list[slice]:
-    """Return slices of these sizes, one after another."""
-    return [slice(int(end) - size, int(end)) for size, end in zip(sizes, np.cumsum(sizes))]
-
-
-@dataclass(frozen=True)
-class Terms:
-    """The exits and late entries, in order of stage. An entry is an exit of a negative number of units."""
-
-    stage: Array
-    units: Array
-    #: Shape (causes, terms).
-    failures: Array
-    #: Each cause's design matrix.
-    designs: Sequence[Array]
-    #: The row of the sample that each term belongs to.
-    rows: Array
-
-
-class Point(NamedTuple):
-    """The logs of the baselines' jumps, and the effects."""
-
-    log_jumps: Array
-    effects: Array
-
-
-@dataclass(frozen=True)
-class CoxLikelihood:
-    """The log-likelihood, less half of ``effects @ ridge @ effects``. ``copula`` is None for independence."""
-
-    grid: Grid
-    terms: Terms
-    copula: Copula | None
-    ridge: Array
-
-    @cached_property
-    def columns(self) -> list[slice]:
-        """Where each cause's effects lie in the list of all."""
-        return consecutive([design.shape[1] for design in self.terms.designs])
-
-    @cached_property
-    def deaths(self) -> Array:
-        """The failures at each jump."""
-        return self.grid.failures[self.grid.jumps]
-
-    @cached_property
-    def slots(self) -> Array:
-        """For each cause and term, the number of jumps that have passed."""
-        return self.grid.passed[:, self.terms.stage]
-
-    @cached_property
-    def _first_terms(self) -> list[Array]:
-        """For each cause, the first term that touches each level, and then the number of terms."""
-        return [np.searchsorted(slots, np.arange(1, slots[-1] + 2)) for slots in self.slots]
-
-    def by_level(self, k: int, values: Array) -> sparse.csr_array:
-        """Return the matrix that sums over the terms of each level of cause k, weighted by ``values``."""
-        first = self._first_terms[k]
-        parts = values[first[0] :], np.arange(first[0], values.size), first - first[0]
-        return sparse.csr_array(parts, shape=(first.size - 1, values.size))
-
-    def sum_by_level(self, k: int, values: Array) -> Array:
-        """Sum over the terms of each level of cause k."""
-        return np.bincount(self.slots[k], values)[1:]
 
     def start(self) -> Point:
         """Return the Nelson-Aalen jumps, without effects."""
-        leaving = np.bincount(self.terms.stage, self.terms.units, self.grid.times.size + 1)
-        at_risk = np.maximum(np.cumsum(leaving[::-1])[::-1][1:], self.grid.failures.sum(axis=0))
-        return Point(np.log((self.grid.failures / at_risk)[self.grid.jumps]), np.zeros(len(self.ridge)))
+        steps = self.grid.failures / at_risk(self.grid, self.terms)
+        return Point(np.log(steps[self.grid.jumps]), np.zeros(len(self.ridge)))
 
     @quiet
-    def expand(self, point: Point) -> Expansion:
+    def expand(self, point: Point) -> JointExpansion:
         """Evaluate the likelihood, with each term's derivatives in its curves."""
         terms, log_levels = self.terms, self.grid.log_levels(point.log_jumps)
         value = self.deaths @ point.log_jumps - point.effects @ self.ridge @ point.effects / 2
@@ -152,10 +66,7 @@ class CoxLikelihood:
         for k, (part, columns) in enumerate(zip(self.grid.parts, self.columns)):
             linear = terms.designs[k] @ point.effects[columns]
             value += terms.failures[k] @ linear
-            curves[k] = np.where(self.slots[k] > 0, log_levels[part][self.slots[k] - 1] + linear, LOG_ZERO)
-        if self.copula is None:
-            slopes = -terms.units * np.exp(curves)
-            return Expansion(self, point, log_levels, float(value + slopes.sum()), slopes, slopes)
+            curves[k] = np.where(self.begun[k], log_levels[part][self.slots[k] - 1] + linear, LOG_ZERO)
         slopes, bends, shares = (np.empty(curves.shape) for _ in range(3))
         coupling, strength = np.empty(terms.stage.size), self.copula.fixed_strength(len(curves))
         for first in range(0, terms.stage.size, _BLOCK):
@@ -170,76 +81,86 @@ class CoxLikelihood:
             for k in range(len(curves)):
                 slopes[k, block], bends[k, block] = found.jet.gradient[k], found.jet.hessian[k, k]
                 shares[k, block] = joined[k]
-        return Expansion(self, point, log_levels, float(value), slopes, bends, coupling, shares)
+        return JointExpansion(self, point, log_levels, float(value), slopes, bends, coupling, shares)
+
+
+class _Information(NamedTuple):
+    """The blocks of minus the Hessian: the levels', with its factors; that across; and the effects'."""
+
+    levels: sparse.csc_array
+    factor: SuperLU
+    cross: Array
+    effects: Array
 
 
 @dataclass(frozen=True)
-class Expansion:
-    """The likelihood at a point.
+class JointExpansion:
+    """The likelihood at a point. Public members are as in `Expansion`.
 
     In its curves a term has the gradient ``slopes``, and the Hessian diag(bends) + coupling shares shares'.
     """
 
-    likelihood: CoxLikelihood
+    likelihood: JointLikelihood
     point: Point
     log_levels: Array
     value: float
     slopes: Array
     bends: Array
-    coupling: Array | None = None
-    shares: Array | None = None
+    coupling: Array
+    shares: Array
 
     @cached_property
     def to_jumps(self) -> sparse.csr_array:
         """The matrix that turns relative changes of the levels into those of the jumps."""
-        log_jumps = self.point.log_jumps
+        log_jumps, grid = self.point.log_jumps, self.likelihood.grid
         before = -np.exp(self.log_levels[:-1] - log_jumps[1:])
-        before[[part.stop - 1 for part in self.likelihood.grid.parts[:-1]]] = 0.0
+        # A baseline's first jump has no level before it.
+        firsts = np.concatenate([part.start + n[grid.bounds] for part, n in zip(grid.parts, grid.passed)])
+        before[firsts[(firsts > 0) & (firsts < log_jumps.size)] - 1] = 0.0
         return sparse.diags_array([np.exp(self.log_levels - log_jumps), before], offsets=[0, -1]).tocsr()
 
     @cached_property
     def _level_slopes(self) -> Array:
         return np.concatenate([self.likelihood.sum_by_level(k, s) for k, s in enumerate(self.slopes)])
 
-    def gradient(self) -> tuple[Array, Array]:
+    def _gradient(self) -> tuple[Array, Array]:
         """Return the gradient in the levels, and in the effects."""
         likelihood, terms = self.likelihood, self.likelihood.terms
         effects = np.concatenate([(s + d) @ x for s, d, x in zip(self.slopes, terms.failures, terms.designs)])
         levels = self._level_slopes + likelihood.deaths @ self.to_jumps
         return levels, effects - likelihood.ridge @ self.point.effects
 
-    def _stiffness(self) -> Array:
+    def _jump_curvature(self) -> Array:
         """Return the curvature of each log jump: its failures, or those expected if they are more.
 
-        The two agree at the maximum. Away from it, the larger keeps an independent fit concave.
+        The two agree at the maximum. Away from it, the larger keeps a nearly independent fit concave.
         """
-        expected = []
-        for part in self.likelihood.grid.parts:
+        expected, grid = [], self.likelihood.grid
+        for part, runs in zip(grid.parts, grid.baselines):
             middle = self.log_levels[part].mean()
             per_level = self._level_slopes[part] * np.exp(middle - self.log_levels[part])
-            expected.append(-np.exp(self.point.log_jumps[part] - middle) * np.cumsum(per_level[::-1])[::-1])
+            later = runs.accumulate(per_level, backwards=True)
+            expected.append(-np.exp(self.point.log_jumps[part] - middle) * later)
         return np.fmax(self.likelihood.deaths, np.nan_to_num(np.concatenate(expected), posinf=0.0))
 
     def _curvature(self, k: int, other: int) -> Array:
         """Return minus each term's second derivative in two of its curves."""
-        if self.coupling is None or self.shares is None:
-            return -self.bends[k]
         joint = -self.coupling * self.shares[k] * self.shares[other]
         return joint - self.bends[k] if k == other else joint
 
     @quiet
-    def information(self, damping: float = 0.0) -> Information | None:
+    def _information(self, damping: float) -> _Information | None:
         """Factor minus the Hessian; None if, with this much damping, the levels' part is not positive."""
         likelihood, grid, designs = self.likelihood, self.likelihood.grid, self.likelihood.terms.designs
         size, to_jumps = likelihood.deaths.size, self.to_jumps
         own, before = to_jumps.diagonal(), to_jumps.diagonal(-1)
-        stiffness = self._stiffness() * (1 + damping)
-        diagonal = stiffness * own**2 + np.append(stiffness[1:] * before**2, 0.0) + self._level_slopes
+        of_jumps = self._jump_curvature() * (1 + damping)
+        diagonal = of_jumps * own**2 + np.append(of_jumps[1:] * before**2, 0.0) + self._level_slopes
         linked = np.flatnonzero(before)
-        entries = [(linked, linked + 1, (stiffness[1:] * own[1:] * before)[linked])]
+        entries = [(linked, linked + 1, (of_jumps[1:] * own[1:] * before)[linked])]
         cross, effects = np.zeros((size, len(likelihood.ridge))), likelihood.ridge.copy()
         for k, (part, columns) in enumerate(zip(grid.parts, likelihood.columns)):
-            for other in [k] if self.coupling is None else range(k, len(designs)):
+            for other in range(k, len(designs)):
                 curvature, others = self._curvature(k, other), likelihood.columns[other]
                 cross[part, others] = likelihood.by_level(k, curvature) @ designs[other]
                 effects[columns, others] += designs[k].T @ (curvature[:, None] * designs[other])
@@ -248,58 +169,81 @@ class Expansion:
                     continue
                 cross[grid.parts[other], columns] = likelihood.by_level(other, curvature) @ designs[k]
                 effects[others, columns] = effects[columns, others].T
-                both = np.flatnonzero(grid.passed[k] * grid.passed[other])
+                both = np.flatnonzero(grid.begun[k] & grid.begun[other])
                 pair = [grid.parts[j].start + grid.passed[j, both] - 1 for j in (k, other)]
                 entries.append((pair[0], pair[1], np.bincount(likelihood.terms.stage, curvature)[both]))
-        factor = _factor(diagonal, entries, grid.places)
+        first, second, values = (np.concatenate(part) for part in zip(*entries))
+        places = likelihood.places
+        first, second = places[first], places[second]
+        positions = np.concatenate([places, first, second]), np.concatenate([places, second, first])
+        levels = sparse.csc_array((np.concatenate([diagonal, values, values]), positions))
+        factor = factor_positive(levels)
         if factor is None or not (np.isfinite(cross).all() and np.isfinite(effects).all()):
             return None
-        return Information(factor, grid.places, cross, effects)
+        return _Information(levels, factor, cross, effects)
 
-    def scores(self, levels: Array, effects: Array) -> Array:
-        """Return each term's derivative along some directions, which are the columns of both arguments."""
-        likelihood, terms, jumps = self.likelihood, self.likelihood.terms, self.to_jumps @ levels
-        result = np.zeros((terms.stage.size, levels.shape[1]))
-        for k, (part, columns) in enumerate(zip(likelihood.grid.parts, likelihood.columns)):
-            result += likelihood.by_level(k, self.slopes[k]).T @ levels[part]
-            result += likelihood.by_level(k, terms.failures[k]).T @ jumps[part]
-            result += (self.slopes[k] + terms.failures[k])[:, None] * (terms.designs[k] @ effects[columns])
+    def _solve(self, factor: SuperLU, right: Array) -> Array:
+        """Solve with the levels' own block, which is factored in the order of `JointLikelihood.places`."""
+        ordered = np.empty(right.shape, order="F")
+        ordered[self.likelihood.places] = right
+        return factor.solve(ordered)[self.likelihood.places] if right.size else ordered
+
+    def quadratic(self) -> Quadratic | None:
+        """Return the model on which a Newton step is taken."""
+        for damping in _DAMPINGS:
+            if (information := self._information(damping)) is not None:
+                break
+        else:
+            return None
+        by_levels, by_effects = self._gradient()
+        response = -self._solve(information.factor, information.cross)
+        levels = self._solve(information.factor, by_levels)
+        return Quadratic(
+            by_effects + by_levels @ response,
+            information.effects + information.cross.T @ response,  # the Schur complement
+            float(by_levels @ levels),
+            bool(damping),
+            lambda step: self.to_jumps @ (levels + response @ step),
+        )
+
+    def baseline_covariance(self) -> BaselineCovariance:
+        """Return the uncertainty of the baselines."""
+        information = self._information(0.0)
+        assert information is not None  # the search ended on it
+        response = self.to_jumps @ -self._solve(information.factor, information.cross)
+        to_jumps = self.to_jumps[:, np.argsort(self.likelihood.places)]
+        return BaselineCovariance(response, to_jumps, information.levels)
+
+    def _baseline_scores(self, jumps: Array) -> Array:
+        """Return each term's derivative along some changes of the log jumps, which are columns."""
+        likelihood, grid = self.likelihood, self.likelihood.grid
+        result = np.zeros((likelihood.terms.stage.size, jumps.shape[1]))
+        for k, (part, runs) in enumerate(zip(grid.parts, grid.baselines)):
+            middle = self.log_levels[part].mean()
+            levels = runs.accumulate(jumps[part] * np.exp(self.point.log_jumps[part] - middle)[:, None])
+            levels *= np.exp(middle - self.log_levels[part])[:, None]
+            result += likelihood.by_level(k, self.slopes[k]).T @ levels
+            result += likelihood.by_level(k, likelihood.terms.failures[k]).T @ jumps[part]
         return result
 
+    def effect_scores(self, baseline: BaselineCovariance) -> Array:
+        """Return each term's score for the effects."""
+        terms = self.likelihood.terms
+        direct = [(s + d)[:, None] * x for s, d, x in zip(self.slopes, terms.failures, terms.designs)]
+        return np.hstack(direct) + self._baseline_scores(baseline.response)
 
-def _factor(diagonal: Array, entries: Sequence[tuple[Array, Array, Array]], places: Array) -> SuperLU | None:
-    """Factor a symmetric matrix without pivoting, given its entries on one side; None unless positive."""
-    first, second, values = (np.concatenate(part) for part in zip(*entries))
-    if not (np.isfinite(diagonal).all() and np.isfinite(values).all()):
-        return None
-    first, second = places[first], places[second]
-    positions = np.concatenate([places, first, second]), np.concatenate([places, second, first])
-    matrix = sparse.csc_array((np.concatenate([diagonal, values, values]), positions))
-    try:
-        factor = splu(matrix, "NATURAL", 0.0, relax=1, panel_size=1, options={"SymmetricMode": True})
-    except RuntimeError:  # exactly singular
-        return None
-    return factor if (factor.U.diagonal() > 0).all() else None
+    def baseline_influences(self, baseline: BaselineCovariance, gradients: Array) -> Array:
+        """Return each term's influence on some answers, at fixed effects."""
+        return self._baseline_scores(baseline.to_jumps @ baseline.solve(gradients))
 
-
-class Information:
-    """Minus the Hessian, with the levels eliminated.
-
-    Attributes
-    ----------
-    response : ndarray of shape (levels, effects)
-        How the best levels move with the effects.
-    profiled : ndarray of shape (effects, effects)
-        The Schur complement, which is the information of the effects.
-    """
-
-    def __init__(self, factor: SuperLU, places: Array, cross: Array, effects: Array) -> None:
-        self._factor, self._places = factor, places
-        self.response = -self.solve_levels(cross)
-        self.profiled = effects + cross.T @ self.response
-
-    def solve_levels(self, right: Array) -> Array:
-        """Solve with the levels' own block."""
-        ordered = np.empty(right.shape, order="F")
-        ordered[self._places] = right
-        return self._factor.solve(ordered)[self._places] if right.size else ordered
+    def missed_shares(self) -> Array:
+        """Return the share of each time's jumps that a tied failure does not meet."""
+        grid, jumps = self.likelihood.grid, np.zeros(self.likelihood.grid.failures.shape)
+        jumps[grid.jumps] = np.exp(self.point.log_jumps)
+        time = (
+            np.cumsum((np.diff(grid.times, prepend=-1.0) != 0) | (np.diff(grid.strata, prepend=0) != 0)) - 1
+        )
+        counts = np.bincount(time)
+        left = (np.arange(time.size) - (np.cumsum(counts) - counts)[time]) / counts[time]
+        shares = [np.bincount(time, own * left) / np.maximum(np.bincount(time, own), 1e-300) for own in jumps]
+        return np.array(shares)[:, time]

@@ -1,139 +1,28 @@
 """The step curves of Cox margins, for many rows at once.
 
-Survival is exp(-H), with H the copula's join of the H_k. Each of its falls goes to the cause that jumps
-there; causes that jump together share it as their g(H_k) rise, which under independence is as their hazards
-do.
+An incidence or an area sums over all earlier failure times, for each row. Where that would be too many
+terms, the sum runs over a selection of the stages, the *nodes*, and the failures between two nodes count as
+tied. Survival itself is always exact.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from ...copulas import Copula
 from ...model.lives import Causes
 from ...numerics import Array, quiet
-from ...numerics.jet import log_sum_exp
-from .likelihood import LOG_ZERO, Grid
+from .batches import Batch
 
-# Values computed at a time.
-_BLOCK = 50_000
+# Up to this many rows times failure times, every stage is a node.
+_EXACT_TERMS = 5_000_000
+# The nodes beyond that. The error of a sum is then about 1 / _NODES of its standard error.
+_NODES = 512
 # The most stages from which a risk score is computed.
 _RANKING_STAGES = 400
-
-
-class Joined(NamedTuple):
-    """Log H, shape (rows, stages), and each acting cause's log g(H_k) with the log of its slope."""
-
-    log_hazard: Array
-    parts: Sequence[Array]
-    part_slopes: Sequence[Array | float]
-    #: The log of the sum of the g(H_k), and the log of the slope of log H in it.
-    total: Array
-    total_slope: Array | float
-
-    @property
-    def hazard(self) -> Array:
-        """H, kept finite."""
-        return np.exp(np.minimum(self.log_hazard, 600.0))
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Rows whose log H_k is one curve, shape (causes, stages), plus each row's shift, shape (causes, rows).
-
-    All the rows with constant covariates make one batch. A row with a history has a curve of its own.
-    """
-
-    grid: Grid
-    copula: Copula | None
-    #: The logs of the curves' jumps, listed as in `Grid`.
-    log_jumps: Array
-    shifts: Array
-    #: Each cause's design matrix behind the shifts and, for a history, behind each of its jumps.
-    designs: Sequence[Array]
-    paths: Sequence[Array] | None
-    #: The positions of these rows among all.
-    rows: Array
-    log_curves: Array
-
-    @classmethod
-    def of(
-        cls,
-        grid: Grid,
-        copula: Copula | None,
-        log_jumps: Array,
-        effects: Sequence[Array],
-        designs: Sequence[Array],
-        rows: Array,
-        paths: Sequence[Array] | None = None,
-    ) -> Batch:
-        """Apply each cause's effects to the baselines."""
-        if paths is not None:
-            log_jumps = log_jumps + np.concatenate([path @ own for path, own in zip(paths, effects)])
-        levels, shifts = grid.log_levels(log_jumps), np.stack([x @ own for x, own in zip(designs, effects)])
-        curves = np.stack([np.append(-np.inf, levels[part])[n] for part, n in zip(grid.parts, grid.passed)])
-        return cls(grid, copula, log_jumps, shifts, designs, paths, rows, curves)
-
-    def take(self, chosen: slice | Array) -> Batch:
-        """Select rows."""
-        designs = [design[chosen] for design in self.designs]
-        return replace(self, shifts=self.shifts[:, chosen], designs=designs, rows=self.rows[chosen])
-
-    def blocks(self, cost: int) -> Iterator[Batch]:
-        """Split the rows, each of which needs so many values."""
-        step = max(1, _BLOCK // max(cost, 1))
-        return (self.take(slice(first, first + step)) for first in range(0, self.rows.size, step))
-
-    def join(self, stages: Array, causes: Causes = None) -> Joined:
-        """Join the acting causes at stages of shape (1, T) or (rows, T)."""
-        acting = range(len(self.shifts)) if causes is None else causes
-        curves = [np.maximum(self.log_curves[k][stages] + self.shifts[k, :, None], LOG_ZERO) for k in acting]
-        if len(curves) == 1:
-            return Joined(curves[0], curves, [0.0], curves[0], 0.0)
-        if self.copula is None:
-            total = np.log(sum(np.exp(np.minimum(curve, 600.0)) for curve in curves))
-            return Joined(total, curves, [0.0] * len(curves), total, 0.0)
-        strength = self.copula.fixed_strength(len(self.shifts))
-        parts, slopes = zip(*(self.copula.log_generator(curve, strength) for curve in curves))
-        total = log_sum_exp(parts)
-        log_hazard, total_slope = self.copula.log_inverse(total, strength)
-        return Joined(log_hazard, parts, slopes, total, total_slope)
-
-    def log_hazard_at(self, stages: Array, causes: Causes) -> Array:
-        """Return log H, which is -inf until an acting cause has jumped."""
-        acting = self.grid.jumps if causes is None else self.grid.jumps[list(causes)]
-        return np.where(stages > acting.argmax(axis=1).min(), self.join(stages, causes).log_hazard, -np.inf)
-
-    def until(self, last: int, causes: Causes = None) -> Joined:
-        """Join the acting causes at every stage up to this one."""
-        return self.join(np.arange(last + 1)[None], causes)
-
-    def ties(self, joined: Joined) -> tuple[Array, Array, Array]:
-        """Return the times at which several causes jump, by position, and each cause's share of the step.
-
-        Also returns the log of the sum of their rises in g.
-        """
-        jumps = self.grid.jumps[:, : joined.total.shape[1] - 1]
-        tied = np.flatnonzero(jumps.sum(axis=0) > 1)
-        rises = []
-        for part, own in zip(joined.parts, jumps[:, tied]):
-            after = part[:, tied + 1]
-            rises.append(after + np.log(np.maximum(-np.expm1(part[:, tied] - after), 1e-300) * own))
-        total = log_sum_exp(rises)
-        return tied, np.exp(np.stack(rises) - total), total
-
-    def by_cause(self, joined: Joined, steps: Array) -> Iterator[Array]:
-        """Share out a curve's steps, shape (rows, times), and yield each cause's sum by stage."""
-        tied, shares, _ = self.ties(joined)
-        for jumps, share in zip(self.grid.jumps, shares):
-            own = steps * jumps[: steps.shape[1]]
-            own[:, tied] *= share
-            yield running(own)
 
 
 def running(steps: Array) -> Array:
@@ -143,53 +32,70 @@ def running(steps: Array) -> Array:
     return sums
 
 
-def falls(hazard: Array, survival: Array) -> Array:
+def falls(hazard: Array) -> Array:
     """Return the falls of survival from stage to stage, with their digits kept where they are small."""
-    return survival[:, :-1] * -np.expm1(np.minimum(hazard[:, :-1] - hazard[:, 1:], 0.0))
+    return np.exp(-hazard[:, :-1]) * -np.expm1(np.minimum(-np.diff(hazard), 0.0))
 
 
-def _pick(values: Array, stages: Array) -> Array:
-    return values[:, stages[0]] if len(stages) == 1 else np.take_along_axis(values, stages, 1)
+def edges(batch: Batch) -> Array:
+    """Return the time at which each stage begins."""
+    return np.append(0.0, batch.grid.times)
+
+
+def _pick(values: Array, places: Array) -> Array:
+    """Read curves of shape (..., rows, nodes) at places of shape (1, T) or (rows, T)."""
+    return values[..., np.arange(values.shape[-2])[:, None], places]
+
+
+#: Answers for a block of rows, given their arguments.
+_Reader = Callable[[Batch, Array], Array]
 
 
 @dataclass(frozen=True)
 class CoxLives:
-    """The `LifeDistributions` of Cox margins. ``end`` is the last observation."""
+    """The `LifeDistributions` of Cox margins."""
 
-    grid: Grid
-    end: float
     batches: Sequence[Batch]
+    n_causes: int
+    #: The last observation, and the number of distinct failure times, in all strata.
+    end: float
+    n_times: int
 
     @cached_property
     def size(self) -> int:
         """The number of rows."""
         return sum(batch.rows.size for batch in self.batches)
 
-    @cached_property
-    def edges(self) -> Array:
-        """When each stage begins."""
-        return np.append(0.0, self.grid.times)
+    def nodes(self, stages: Array) -> Array:
+        """Return the nodes of sums that end at these stages. Stages that all rows share are among them."""
+        last = int(stages.max(initial=0))
+        if last <= _NODES or last * self.size <= _EXACT_TERMS:
+            return np.arange(last + 1)
+        # They lie closer at both ends, where single failures move some rows' curves most.
+        spaced = np.round(last * (1 - np.cos(np.linspace(0, np.pi, _NODES))) / 2).astype(int)
+        return np.union1d(spaced, stages[0] if len(stages) == 1 else last)
 
     @quiet
     def _map(
-        self, read: Callable[[Batch, Array], Array], arguments: Array, cost: int = 0, *shape: int
+        self, prepare: Callable[[Batch, Array], tuple[_Reader, int]], given: Array, *shape: int
     ) -> Array:
-        result = np.empty((self.size, *shape, arguments.shape[1]))
+        """Answer in blocks. For each batch, ``prepare`` gives a reader and the values that a row needs."""
+        result = np.full((self.size, *shape, given.shape[1]), np.nan)
         for batch in self.batches:
-            for block in batch.blocks(cost + arguments.shape[1]):
-                result[block.rows] = read(block, arguments if len(arguments) == 1 else arguments[block.rows])
+            if np.isnan(batch.grid.last_times[0]):  # a resample has no row of this stratum
+                continue
+            read, cost = prepare(batch, given if len(given) == 1 else given[batch.rows])
+            for block in batch.blocks(cost + given.shape[1]):
+                result[block.rows] = read(block, given if len(given) == 1 else given[block.rows])
         return result
-
-    def _reach(self, times: Array) -> int:
-        return int(self.grid.stage(times.max(initial=0.0)))
 
     def log_cumulative_hazard(self, times: Array, causes: Causes = None) -> Array:
         """Return log H."""
-        return self._map(lambda batch, t: batch.log_hazard_at(self.grid.stage(t), causes), times)
+        return self._map(lambda *_: (lambda rows, t: rows.log_hazard(rows.grid.stage(t), causes), 0), times)
 
     def window(self, times: Array) -> tuple[Array, Array]:
         """Return the window around each time over which the hazard rate is averaged."""
-        half, middle = self.end / 4 * min(self.grid.times.size, 10_000) ** -0.2, np.minimum(times, self.end)
+        half, middle = self.end / 4 * min(self.n_times, 10_000) ** -0.2, np.minimum(times, self.end)
         return np.maximum(middle - half, 0.0), np.minimum(middle + half, self.end)
 
     @quiet
@@ -201,63 +107,95 @@ class CoxLives:
 
     def life(self, log_hazard: Array, causes: Causes = None) -> Array:
         """Return the first time at which log H reaches the given values."""
-        last = self.grid.times.size
 
-        def bisect(batch: Batch, levels: Array) -> Array:
-            low = np.zeros((batch.rows.size, levels.shape[1]), dtype=int)
+        def bisect(rows: Batch, levels: Array) -> Array:
+            last, low = rows.grid.times.size, np.zeros((rows.rows.size, levels.shape[1]), dtype=int)
             high = low + last + 1
             while (active := low < high).any():
                 middle = np.minimum((low + high) // 2, last)
-                reached = batch.log_hazard_at(middle, causes) >= levels - 1e-12
+                reached = rows.log_hazard(middle, causes) >= levels - 1e-12
                 low, high = (
                     np.where(active & ~reached, middle + 1, low),
                     np.where(active & reached, middle, high),
                 )
-            return np.append(self.edges, np.inf)[low]
+            return np.append(edges(rows), np.inf)[low]
 
-        return self._map(bisect, log_hazard)
+        return self._map(lambda *_: (bisect, 0), log_hazard)
 
     @quiet
     def log_life(self, log_hazard: Array, causes: Causes = None) -> Array:
         """Return the log of `life`."""
         return np.log(self.life(log_hazard, causes))
 
+    def _by_cause(self, times: Array, steps_of: Callable[[Array], Array]) -> Array:
+        """Share out the steps of a function of H, and return each cause's sum, shape (rows, causes, T)."""
+
+        def prepare(batch: Batch, own: Array) -> tuple[_Reader, int]:
+            nodes = self.nodes(batch.grid.stage(own))
+
+            def read(rows: Batch, t: Array) -> Array:
+                stages, (hazard, shares) = rows.grid.stage(t), rows.steps(nodes[None])
+                places = np.searchsorted(nodes, stages, side="right") - 1
+                sums = _pick(running(shares * steps_of(hazard)), places)
+                if (nodes[places] < stages).any():  # one more step, from the last node
+                    hazard, shares = rows.steps(np.dstack([nodes[places], stages]).reshape(len(stages), -1))
+                    sums += (shares * steps_of(hazard))[..., ::2]
+                return sums.transpose(1, 0, 2)
+
+            return read, nodes.size
+
+        return self._map(prepare, times, self.n_causes)
+
+    @quiet
     def incidence(self, times: Array) -> Array:
         """Return survival and then each cause's cumulative incidence."""
-
-        def read(batch: Batch, t: Array) -> Array:
-            stages, joined = self.grid.stage(t), batch.until(self._reach(t))
-            hazard = joined.hazard
-            survival = np.exp(-hazard)
-            curves = [survival, *batch.by_cause(joined, falls(hazard, survival))]
-            return np.minimum(np.stack([_pick(curve, stages) for curve in curves], axis=1), 1.0)
-
-        return self._map(read, times, self._reach(times), 1 + len(self.grid.jumps))
+        hazard = np.exp(self.log_cumulative_hazard(times))[:, None]
+        failed = -np.expm1(-hazard) if self.n_causes == 1 else np.minimum(self._by_cause(times, falls), 1.0)
+        return np.concatenate([np.exp(-hazard), failed], axis=1)
 
     def cause_specific_hazards(self, times: Array) -> Array:
         """Return each cause's cumulative cause-specific hazard, shape (causes, rows, T)."""
-        n_causes = len(self.grid.jumps)
         if all(batch.copula is None for batch in self.batches):
-            return np.stack([np.exp(self.log_cumulative_hazard(times, [k])) for k in range(n_causes)])
+            return np.exp([self.log_cumulative_hazard(times, [k]) for k in range(self.n_causes)])
+        return self._by_cause(times, np.diff).transpose(1, 0, 2)
 
-        def read(batch: Batch, t: Array) -> Array:
-            joined = batch.until(self._reach(t))
-            curves = batch.by_cause(joined, np.diff(joined.hazard))
-            return np.stack([_pick(curve, self.grid.stage(t)) for curve in curves], axis=1)
+    def _area(self, times: Array, heights_of: Callable[[Batch, Array], Array]) -> Array:
+        """Return the area under a step curve. Between nodes it moves by equal steps at each stage."""
 
-        return self._map(read, times, self._reach(times), n_causes).transpose(1, 0, 2)
+        def prepare(batch: Batch, own: Array) -> tuple[_Reader, int]:
+            nodes = self.nodes(batch.grid.stage(own))
+            starts = edges(batch)[: nodes[-1] + 1]
+            place, progress = np.divmod(np.interp(np.arange(starts.size), nodes, np.arange(nodes.size)), 1)
+            moved = running(progress[:-1] * np.diff(starts))
+
+            def read(rows: Batch, t: Array) -> Array:
+                stages, heights = rows.grid.stage(t), heights_of(rows, nodes[None])
+                steps, last = np.diff(heights, append=0.0), place[stages].astype(int)
+                whole = heights[:, :-1] * np.diff(starts[nodes]) + steps[:, :-1] * np.diff(moved[nodes])
+                since = moved[stages] - moved[nodes[last]] + progress[stages] * (t - starts[stages])
+                rest = _pick(heights, last) * (t - starts[nodes[last]]) + _pick(steps, last) * since
+                return _pick(running(whole), last) + rest
+
+            return read, nodes.size
+
+        return self._map(prepare, times)
 
     def time_spent(self, times: Array, causes: Causes = None, failed: bool = False) -> Array:
         """Return the mean time spent working, or else ``failed``, up to each time."""
 
-        def read(batch: Batch, t: Array) -> Array:
-            stages, last = self.grid.stage(t), self._reach(t)
-            hazard = np.exp(batch.log_hazard_at(np.arange(last + 1)[None], causes))
-            heights = -np.expm1(-hazard) if failed else np.exp(-hazard)
-            areas = running(heights[:, :-1] * np.diff(self.edges[: last + 1]))
-            return _pick(areas, stages) + _pick(heights, stages) * (t - self.edges[stages])
+        def heights(rows: Batch, nodes: Array) -> Array:
+            return -np.expm1(-rows.hazard(nodes, causes)) if failed else np.exp(-rows.hazard(nodes, causes))
 
-        return self._map(read, times, self._reach(times))
+        return self._area(times, heights)
+
+    def time_lost(self, times: Array, causes: Causes = None) -> Array:
+        """Return the area under these causes' cumulative incidence, with all causes acting."""
+
+        def heights(rows: Batch, nodes: Array) -> Array:
+            hazard, shares = rows.steps(nodes)
+            return running(shares[rows.acting(causes)].sum(axis=0) * falls(hazard))
+
+        return self._area(times, heights)
 
     def mean(self, causes: Causes = None) -> Array:
         """Return the area under the curve, up to the last observation."""
@@ -270,10 +208,11 @@ class CoxLives:
     @quiet
     def log_typical_life(self) -> Array:
         """Return the log of `mean`; with very many failure times, from a selection of them."""
-        stages = np.unique(np.linspace(0, self.grid.times.size, _RANKING_STAGES).round().astype(int))
-        widths = np.diff(self.edges[stages], append=self.end)[:, None]
 
-        def area(batch: Batch, _: Array) -> Array:
-            return np.exp(-batch.join(stages[None]).hazard) @ widths
+        def prepare(batch: Batch, _: Array) -> tuple[_Reader, int]:
+            last = batch.grid.times.size
+            stages = np.linspace(0, last, min(last + 1, _RANKING_STAGES)).round().astype(int)
+            widths = np.diff(edges(batch)[stages], append=self.end)[:, None]
+            return lambda rows, _: np.exp(-rows.hazard(stages[None])) @ widths, stages.size
 
-        return np.log(self._map(area, np.zeros((1, 1)), stages.size))
+        return np.log(self._map(prepare, np.zeros((1, 1))))

@@ -1,4 +1,4 @@
-"""Newton's method for Cox margins: solved in the levels, and stepped in the logs of the jumps."""
+"""Newton's method for Cox margins, stepping in the effects and the logs of the baselines' jumps."""
 
 from __future__ import annotations
 
@@ -10,12 +10,18 @@ from scipy.optimize import brentq
 
 from ...exceptions import ConvergenceError
 from ...numerics import Array, quiet
-from .likelihood import CoxLikelihood, Expansion, Information, Point
+from .expansions import CoxLikelihood, Expansion
+from .failure_times import Point
 
 _MOST_STEPS = 300
 # The gain, in failures of the usual weight, that is left when the search stops.
 _TOLERANCE = 1e-10
-_DAMPINGS = (0.0, 0.1, 0.5, 2.0, 10.0, 100.0, 1e4, 1e7)
+# No step changes a log jump by more than this, so that a trial point does not overflow.
+_LONGEST_STEP = 20.0
+# Armijo's rule: a step must bring this share of the rise that the gradient promises.
+_SUFFICIENT_RISE = 1e-4
+# The relative rounding error of the likelihood, by which a step may fall short.
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -31,19 +37,6 @@ class Maximum:
     flat: Array
 
 
-def _inverse(matrix: Array, floor: float) -> Array:
-    """Invert with every eigenvalue made positive, so that a step always climbs."""
-    values, vectors = np.linalg.eigh(matrix)
-    return (vectors / np.maximum(np.abs(values), floor)) @ vectors.T
-
-
-def _damped(here: Expansion) -> tuple[Information, float]:
-    for damping in _DAMPINGS:
-        if (information := here.information(damping)) is not None:
-            return information, damping
-    raise _no_maximum()
-
-
 def _no_maximum() -> ConvergenceError:
     return ConvergenceError(
         "No maximum of the Cox likelihood was found. If a cause has few failures for its terms, set a "
@@ -51,13 +44,19 @@ def _no_maximum() -> ConvergenceError:
     )
 
 
-def _climb(here: Expansion, jumps: Array, effects: Array, gain: float) -> Expansion:
+def _line_search(
+    likelihood: CoxLikelihood, here: Expansion, jumps: Array, effects: Array, gain: float
+) -> Expansion:
     """Take the step, or a half of it, and so on, until the likelihood rises."""
-    length = min(1.0, 20 / max(np.abs(jumps).max(), 1e-300))
+    length = _LONGEST_STEP / max(np.abs(jumps).max(), _LONGEST_STEP)
     for _ in range(40):
         point = Point(here.point.log_jumps + length * jumps, here.point.effects + length * effects)
-        there = here.likelihood.expand(point)
-        if here.value + 1e-4 * length * gain - 1e-13 * abs(here.value) <= there.value < np.inf:
+        there = likelihood.expand(point)
+        if (
+            here.value + _SUFFICIENT_RISE * length * gain - _ROUNDING * abs(here.value)
+            <= there.value
+            < np.inf
+        ):
             return there
         length /= 2
     raise _no_maximum()
@@ -71,25 +70,24 @@ def maximise(likelihood: CoxLikelihood, start: Point | None = None, free: Array 
     total = likelihood.deaths.sum()
     weight = total / np.count_nonzero(likelihood.terms.failures)
     for _ in range(_MOST_STEPS):
-        information, damping = _damped(here)
-        by_levels, by_effects = here.gradient()
-        profiled = free.T @ information.profiled @ free
-        reduced = by_effects + by_levels @ information.response
-        effects = free @ _inverse(profiled, 1e-14 * total) @ (reduced @ free)
-        levels = information.solve_levels(by_levels) + information.response @ effects
-        gain = by_levels @ levels + by_effects @ effects
-        if gain < _TOLERANCE * weight and not damping:
-            values, vectors = np.linalg.eigh(profiled)
+        if (quadratic := here.quadratic()) is None:
+            break
+        values, vectors = np.linalg.eigh(free.T @ quadratic.information @ free)
+        vectors = free @ vectors
+        # With every eigenvalue made positive, a step always climbs.
+        effects = vectors @ (quadratic.gradient @ vectors / np.maximum(np.abs(values), 1e-14 * total))
+        gain = quadratic.baseline_gain + quadratic.gradient @ effects
+        if gain < _TOLERANCE * weight and not quadratic.damped:
             # An infinite effect of a single row stops with about the tolerance times the rows as information.
             least = weight * max(1e-6, 30 * _TOLERANCE * likelihood.terms.stage.size)
             if (values < -least).any():
                 break
-            firm, vectors = values > least, free @ vectors
+            firm = values > least
             covariance = (vectors[:, firm] / values[firm]) @ vectors[:, firm].T
             return Maximum(here.point, here.value, covariance, vectors[:, ~firm])
-        jumps = here.to_jumps @ levels
-        del information
-        here = _climb(here, jumps, effects, gain)
+        jumps = quadratic.follow(effects)
+        del quadratic
+        here = _line_search(likelihood, here, jumps, effects, gain)
     raise _no_maximum()
 
 

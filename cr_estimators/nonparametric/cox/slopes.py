@@ -1,137 +1,165 @@
-"""The mean curve of some rows, and its derivatives in the baselines and the effects.
+"""The gradients of a weighted sum of rows' curves, in the baselines' log jumps and then the effects.
 
-Any quantity is a function of that curve, so its gradient is a weighted sum of the curve's. The rows are
-summed first, once, and each quantity then costs one pass over the failure times.
+An answer is a sum over nodes (see `lives`) of a factor times survival, or times a step of the incidence. Each
+row's derivatives in its own log H_k at the nodes are summed over the rows first, so that a further answer
+costs one pass over the nodes.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ...numerics import Array, quiet
-from .likelihood import Expansion, consecutive
-from .lives import Batch, CoxLives, falls, running
+from .batches import Batch, HistoryBatch
+from .failure_times import consecutive
+from .lives import CoxLives, edges, falls
+
+Curve = Literal["survival", "incidence"]
 
 
-class _Sums(NamedTuple):
-    """A batch's weighted sums of derivatives in one cause's log H_k: plain, then times each column."""
+class _Slopes(NamedTuple):
+    """The derivatives, shape (rows, T), of T terms in one cause's log H_k, each at one node."""
 
-    batch: Batch
     cause: int
-    #: Of survival at each stage, in the curve at that stage.
-    survival: Array
-    #: Of the incidence's rise at each tie, in the curve after and before it.
-    after: Array
-    before: Array
-    #: Of survival and of each rise, in the curve at the age that the rows have reached.
-    survival_by_age: Array
-    rise_by_age: Array
+    #: The position of each term's node.
+    places: Array
+    values: Array
 
 
-class MeanCurve:
-    """The weighted sum of rows' survival, or of some causes' incidence, from stage ``first`` to ``last``.
+def _slopes(
+    rows: Batch, nodes: Array, weights: Array, curve: Curve, causes: Sequence[int]
+) -> Iterator[_Slopes]:
+    """Differentiate survival at each node, or the incidence's step into it, given survival to the first."""
+    acting = list(causes) if curve == "survival" else rows.acting(None)
+    joined, places = rows.join(nodes[None], acting), np.arange(nodes.size)
+    hazard = joined.hazard
+    since = np.maximum(hazard - hazard[:, :1], 0.0)
+    alive = terms = weights[:, None] * np.exp(-since)
+    if curve == "incidence":
+        fallen, (shares, log_rise) = weights[:, None] * falls(since), rows.shares(nodes[None], joined)
+        share = shares[list(causes)].sum(axis=0)
+        terms, places = fallen * share, places[1:]
+    for k, part, part_slope in zip(acting, joined.parts, joined.part_slopes):
+        log_slope = part + part_slope
+        hazard_slope = hazard * np.exp(log_slope + joined.total_slope - joined.total)
+        fall_slope = alive * hazard_slope
+        if nodes[0]:
+            yield _Slopes(k, 0 * places, terms * hazard_slope[:, :1])
+        if curve == "survival":
+            yield _Slopes(k, places, -fall_slope)
+            continue
+        # A cause's share of a step is its rise in g over that of all.
+        pull = fallen * ((k in causes) - share) * (np.diff(rows.grid.passed[k, nodes]) > 0)
+        for side, sign in ((np.s_[:, 1:], 1), (np.s_[:, :-1], -1)):
+            moved = pull * np.exp(np.minimum(log_slope[side] - log_rise, 50.0))
+            yield _Slopes(k, places - (sign < 0), sign * (moved + share * fall_slope[side]))
 
-    The rows are known to be working at ``first``. Where any causes are ``counted``, all must be ``acting``.
+
+class _Gradient:
+    """One batch's gradients: in each cause's log baseline at each stage, and in its effects."""
+
+    def __init__(self, batch: Batch, nodes: Array, factors: Array) -> None:
+        self._batch, self._nodes, self._factors = batch, nodes, factors
+        self._by_stage = np.zeros((len(batch.shifts), batch.grid.times.size + 1, len(factors)))
+        self.effects = [np.zeros((len(factors), x.shape[1])) for x in batch.designs]
+        #: For each set of `_Slopes`: its cause and stages, and the rows' sums, plain and times each column.
+        self._sums: dict[int, tuple[int, Array, Array, Array]] = {}
+
+    def add(self, rows: Batch, slopes: Iterator[_Slopes]) -> None:
+        """Add a block of rows."""
+        for number, (k, places, values) in enumerate(slopes):
+            stages = self._nodes[places]
+            if isinstance(rows, HistoryBatch):
+                plain, by_column = self._through_spells(rows, k, stages, values)
+            else:
+                plain, by_column = values.sum(axis=0), values.T @ rows.designs[k]
+            *_, earlier, earlier_by_column = self._sums.get(number, (0.0, 0.0))
+            self._sums[number] = k, stages, earlier + plain, earlier_by_column + by_column
+
+    def _through_spells(
+        self, rows: HistoryBatch, k: int, stages: Array, values: Array
+    ) -> tuple[Array, Array]:
+        """Differentiate H_k, the sum over spells of the hazard ratio times the baseline's rise in it."""
+        hazard, held = rows.net_hazard(k, stages[None]), rows.spell_at(stages[None])
+        by_hazard = np.where(hazard > 0, values / hazard, 0.0)
+        # The block's histories are consecutive, so their spells are.
+        own = slice(*np.searchsorted(rows.spells.history, [rows.histories.min(), rows.histories.max() + 1]))
+        history, start, stop = (column[own] for column in rows.spells)
+        terms = np.broadcast_to(np.arange(stages.size), held.shape)
+        entries = by_hazard.ravel(), (held.ravel() - own.start, terms.ravel())
+        by_spell = sparse.csr_array(entries, shape=(start.size, stages.size))
+        ratio, x = np.exp(rows.shifts[k, own])[:, None], rows.designs[k][own]
+        within = by_spell @ self._factors.T
+        total = np.cumsum(within, axis=0)
+        later = total[np.searchsorted(history, history, side="right") - 1] - total
+        baseline = np.exp(rows.log_baselines[k])
+        for ends, amounts in ((start, -within - later), (stop, later)):
+            moved = amounts * ratio * baseline[ends, None]
+            np.add.at(self._by_stage[k], ends, moved)
+            self.effects[k] += moved.T @ x
+        now = by_spell.T @ np.hstack([ratio, ratio * x]) * baseline[stages, None]
+        return now[:, 0], now[:, 1:]
+
+    def finish(self) -> Array:
+        """Apply the factors to the sums, and return the gradients in the batch's log jumps."""
+        batch, by_jump = self._batch, []
+        for k, stages, plain, by_column in self._sums.values():
+            np.add.at(self._by_stage[k], stages, (self._factors * plain).T)
+            self.effects[k] += self._factors @ by_column
+        for k, (part, jumps) in enumerate(zip(batch.grid.parts, batch.grid.jumps)):
+            # A jump raises the log of every later level by its share of that level.
+            levels, top = batch.log_baselines[k], batch.log_baselines[k, -1]
+            scaled = self._by_stage[k] * np.where(levels > -np.inf, np.exp(top - levels), 0.0)[:, None]
+            later = np.cumsum(scaled[::-1], axis=0)[::-1][1:][jumps]
+            by_jump.append(later * np.exp(batch.log_jumps[part] - top)[:, None])
+        return np.concatenate(by_jump).T
+
+
+def _factors(
+    lives: CoxLives, batch: Batch, curve: Curve, area: bool, age: float | None, times: Array
+) -> tuple[Array, Array]:
+    """Return the nodes, from the stage at the age, and each answer's factors for the terms of `_slopes`."""
+    first = 0 if age is None else int(batch.grid.stage(np.array(age)))
+    reached = np.maximum(batch.grid.stage(times), first)
+    nodes = np.union1d(first, reached)
+    if curve == "survival" and not area:
+        return nodes, 1.0 * (nodes == reached[:, None])
+    nodes = lives.nodes(nodes[None])
+    nodes = nodes[nodes >= first]
+    starts = edges(batch)[nodes]
+    if curve == "survival":
+        return nodes, np.diff(np.clip(np.append(starts, np.inf), age or 0.0, times[:, None]))
+    counted = nodes[1:] <= reached[:, None]
+    return nodes, counted * (times[:, None] - starts[1:] if area else 1.0)
+
+
+@quiet
+def add_gradients(
+    total: Array,
+    lives: CoxLives,
+    weights: Array,
+    curve: Curve,
+    times: Array,
+    causes: Sequence[int],
+    area: bool = False,
+    age: float | None = None,
+) -> None:
+    """Add to ``total`` the gradients of the rows' weighted curve, or of the ``area`` under it, at some times.
+
+    The rows are known to be working at ``age``. Survival is with the ``causes`` acting; the incidence is
+    theirs, with all acting.
     """
-
-    @quiet
-    def __init__(
-        self,
-        lives: CoxLives,
-        weights: Array,
-        first: int,
-        last: int,
-        acting: Sequence[int],
-        counted: Sequence[int] = (),
-    ) -> None:
-        self._grid, self._first, self._last, self._counted = lives.grid, first, last, list(counted)
-        jumps = lives.grid.jumps[:, :last]
-        alone = jumps.sum(axis=0) == 1
-        # The failure times whose whole step is counted, and those whose step is shared.
-        self._whole, self._tied = (
-            jumps[self._counted].any(axis=0) & alone,
-            np.flatnonzero(~alone & bool(counted)),
-        )
-        self._sums: list[_Sums] = []
-        self.survival = np.zeros(last + 1)
-        widths = (last + 1, self._tied.size, self._tied.size, last + 1, last)
-        for batch in lives.batches:
-            own = [
-                _Sums(batch, k, *(np.zeros((1 + batch.designs[k].shape[1], n)) for n in widths))
-                for k in acting
-            ]
-            for block in batch.blocks(last + 1):
-                self._add(block, weights[block.rows], own)
-            self._sums += own
-
-    def _add(self, block: Batch, weights: Array, sums: Sequence[_Sums]) -> None:
-        first, tied = self._first, self._tied
-        joined = block.until(self._last, [each.cause for each in sums])
-        hazard = joined.hazard
-        since = np.maximum(hazard - hazard[:, [first]], 0.0) if first else hazard
-        alive = np.exp(-since)
-        self.survival += weights @ alive
-        if self._counted:
-            fallen, (_, shares, log_rise) = falls(since, alive), block.ties(joined)
-            share, fallen_at_ties = shares[self._counted].sum(axis=0), fallen[:, tied]
-        for each, part, part_slope in zip(sums, joined.parts, joined.part_slopes):
-            columns, log_slope = (
-                np.vstack([weights, block.designs[each.cause].T * weights]),
-                part + part_slope,
-            )
-            hazard_slope = hazard * np.exp(log_slope + joined.total_slope - joined.total)
-            fall_slope = alive * hazard_slope
-            each.survival[:] -= columns @ fall_slope
-            if first:
-                each.survival_by_age[:] += (columns * hazard_slope[:, first]) @ alive
-            if not self._counted:
-                continue
-            # A cause's share of a step is its rise in g over that of all.
-            pull = (
-                fallen_at_ties * ((each.cause in self._counted) - share) * self._grid.jumps[each.cause, tied]
-            )
-            for total, stages, sign in ((each.after, tied + 1, 1), (each.before, tied, -1)):
-                moved = pull * np.exp(np.minimum(log_slope[:, stages] - log_rise, 50.0))
-                total += sign * columns @ (moved + share * fall_slope[:, stages])
-            if first:
-                rises = fallen * self._whole
-                rises[:, tied] = fallen_at_ties * share
-                each.rise_by_age[:] += (columns * hazard_slope[:, first]) @ rises
-
-    @quiet
-    def gradient(self, fit: Expansion, factors: Array) -> Array:
-        """Return the gradients of some sums of the curve, in the levels and then the effects.
-
-        ``factors`` has a row for each sum. It multiplies survival at each stage or, if causes are counted,
-        the rise of their incidence into that stage.
-        """
-        grid, size = self._grid, fit.log_levels.size
-        by_rise = factors[:, 1:] * bool(self._counted)
-        by_survival = np.diff(by_rise * self._whole, prepend=0.0, append=0.0) if self._counted else factors
-        by_tie, gradient = by_rise[:, self._tied], np.zeros((len(factors), size + fit.point.effects.size))
-        levels, effects = gradient[:, :size], gradient[:, size:]
-        for batch, k, survival, after, before, survival_by_age, rise_by_age in self._sums:
-            part, columns = grid.parts[k], consecutive([x.shape[1] for x in batch.designs])[k]
-            by_age = by_rise @ rise_by_age.T if self._counted else factors @ survival_by_age.T
-            effects[:, columns] += (
-                by_survival @ survival[1:].T + by_tie @ (after + before)[1:].T + by_age[:, 1:]
-            )
-            by_curve = by_survival * survival[0]
-            by_curve[:, self._tied + 1] += by_tie * after[0]
-            by_curve[:, self._tied] += by_tie * before[0]
-            by_curve[:, self._first] += by_age[:, 0]
-            starts = np.flatnonzero(grid.jumps[k, : self._last]) + 1
-            by_level = np.zeros((len(factors), part.stop - part.start))
-            by_level[:, : starts.size] = np.add.reduceat(by_curve, starts, axis=1)
-            if batch.paths is not None:
-                # A history has levels of its own, which meet the baseline's through the jumps.
-                log_levels = batch.log_curves[k, 1:][grid.jumps[k]]
-                later = running((by_level * np.exp(log_levels[-1] - log_levels))[:, ::-1])[:, :0:-1]
-                by_jump = later * np.exp(batch.log_jumps[part] - log_levels[-1])
-                effects[:, columns] += by_jump @ batch.paths[k]
-                by_level = by_jump @ fit.to_jumps[part, part]
-            levels[:, part] += by_level
-        return gradient
+    for batch in lives.batches:
+        nodes, factors = _factors(lives, batch, curve, area, age, times)
+        if nodes.size == 1:
+            continue
+        gradient = _Gradient(batch, nodes, factors)
+        for rows in batch.blocks(nodes.size):
+            gradient.add(rows, _slopes(rows, nodes, weights[rows.rows], curve, causes))
+        total[:, batch.positions] += gradient.finish()
+        columns = consecutive([x.shape[1] for x in batch.designs])
+        total[:, total.shape[1] - columns[-1].stop :] += np.hstack(gradient.effects)

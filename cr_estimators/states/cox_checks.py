@@ -1,0 +1,89 @@
+"""The warnings of a Cox fit about what its data break: coarse times, late entry, and too few clusters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..data.sample import Sample
+from ..exceptions import DataWarning, IdentifiabilityWarning, Note
+from ..inference.sandwich import Clusters
+from ..nonparametric.assumptions import unobserved_start
+from ..numerics import Array, formatting
+from ..specification.strata import Strata
+
+# A bias of this many standard errors takes the coverage of 95% bounds to 92%.
+_NOTICEABLE_BIAS = 0.5
+# A stratum's own late entry is judged if it has this many failures.
+_FAILURES_TO_JUDGE = 20
+# Strata are matched sets if there are at least this many, with on average fewer than this many units.
+_MATCHED_SETS = 20
+# With fewer clusters than this the sandwich is too small.
+_FEWEST_CLUSTERS = 15
+
+
+def are_matched_sets(n_strata: int, n_units: float) -> bool:
+    """Tell whether the strata are many and small, so that each is one independent observation."""
+    return n_strata >= _MATCHED_SETS and n_units < _MATCHED_SETS * n_strata
+
+
+def tie_notes(bias: float) -> Iterator[Note]:
+    """Tell of a ``bias``, in standard errors, from Breslow's method."""
+    if bias > _NOTICEABLE_BIAS:
+        yield Note(
+            "durations: so many failure times are tied that Breslow's method for ties shrinks the effects or "
+            f"the hazards, by up to about {formatting.number(bias, 2)} standard errors. Set ties='efron'.",
+            DataWarning,
+        )
+
+
+def entry_notes(sample: Sample, strata: Strata) -> Iterator[Note]:
+    """Tell a fit under a copula that the sample, or a stratum, was not observed from the start."""
+    if sample.entry is None:
+        return
+    first, where = unobserved_start(sample), ""
+    if not first and len(strata) > 1:
+        codes = strata.codes(sample.covariates)
+        judged = np.bincount(codes, sample.events.codes > 0) >= _FAILURES_TO_JUDGE
+        for code in np.flatnonzero(judged & (np.bincount(codes, sample.entry == 0) == 0)).tolist():
+            if first := unobserved_start(sample.take(np.flatnonzero(codes == code))):
+                where = f" with {strata.describe(strata.values[code])}"
+                break
+    if first:
+        yield Note(
+            f"entry: no unit{where} was observed before {formatting.number(first, 4)}, so the hazard until "
+            "then is unknown and is taken as 0. If units can fail that early, the effects and curves of Cox "
+            "margins under a copula are biased. Use tau=0, where that hazard cancels from the effects, or "
+            "the parametric margins of CopulaCompetingRiskFitter(effects='hazard').",
+            IdentifiabilityWarning,
+        )
+
+
+def error_notes(sample: Sample, clusters: Clusters | None, n_strata: int, n_effects: int) -> Iterator[Note]:
+    """Tell of weights or clusters with which the standard errors do not hold."""
+    if clusters is None:
+        if sample.weights is not None and not are_whole(sample.weights):
+            yield Note(
+                "weights: some are not whole numbers, yet the errors take each as a count of units. For "
+                "sampling or propensity weights set robust=True.",
+                DataWarning,
+            )
+        return
+    if (count := clusters.copies.sum()) < max(_FEWEST_CLUSTERS, n_effects + 1):
+        yield Note(
+            f"Robust errors from {count:.0f} clusters, for {n_effects} effects, are too small. They need "
+            "some dozens of clusters. With so few, give the cluster as a column of X, or as strata, instead.",
+            IdentifiabilityWarning,
+        )
+    if sample.cluster is None and are_matched_sets(n_strata, count):
+        yield Note(
+            "robust: the errors take each row as independent, which makes them too small in strata of a few "
+            "rows each, such as matched sets. Also give the stratum as cluster.",
+            IdentifiabilityWarning,
+        )
+
+
+def are_whole(weights: Array) -> bool:
+    """Tell whether weights can be counts of units."""
+    return bool((np.abs(weights - np.round(weights)) <= 1e-9).all())
