@@ -14,7 +14,14 @@ from ..numerics import Array, quiet
 
 # A direction with less information than this, a standard error above 300 on the solver's scale, is flat.
 _FLAT = 1e-5
-_MOST_DENSITY = 128
+# A coordinate moves along the flat directions if they hold more than this share of its squared length.
+_MOVES_ALONG = 1e-4
+# Quadrature inside intervals is refined until the log-likelihood moves by less than this, absolute and
+# relative, or it has this density.
+_SETTLED, _SETTLED_RELATIVE, _MOST_DENSITY = 1e-7, 1e-9, 128
+# Independence is the estimate if its log-likelihood is within this of the maximum, or if the strength rests
+# on a bound that is within that of 0.
+_AS_GOOD, _NEAR_INDEPENDENCE = 1e-6, 1e-3
 
 
 @dataclass(frozen=True)
@@ -123,8 +130,9 @@ def invert(layout: Layout, x: Array, information: Array, held: Array) -> tuple[A
     # An effect that may diverge is measured by what it does to the row that it moves most.
     unit = unit / [c.reach for c in layout.moving]
     units = unit[:, :, None] * unit[:, None, :]
-    information = without(np.nan_to_num(information * units, posinf=0, neginf=0), held)
-    root = np.sqrt(np.abs(np.einsum("bii->bi", information))) + 1e-150
+    information = information * units
+    information = without(np.where(np.isfinite(information), information, 0.0), held)
+    root = np.sqrt(np.abs(information.diagonal(0, 1, 2))) + 1e-150
     scale = root[:, :, None] * root[:, None, :]
     try:
         np.linalg.cholesky(information / scale)
@@ -132,13 +140,13 @@ def invert(layout: Layout, x: Array, information: Array, held: Array) -> tuple[A
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(information / scale)
         covariance = (vectors / np.maximum(values, 1e-100)[:, None, :]) @ vectors.transpose(0, 2, 1) / scale
-    odd = np.flatnonzero(~(np.abs(np.einsum("bii->bi", covariance)).max(axis=1) < 1 / _FLAT))
+    odd = (~(np.abs(covariance.diagonal(0, 1, 2)).max(axis=1) < 1 / _FLAT)).nonzero()[0]
     if odd.size:
         values, vectors = np.linalg.eigh(information[odd])
         lost = values < np.maximum(2 * _FLAT, 1e-15 * values[:, -1:])
         lost[:, 0] = True
         covariance[odd] = (vectors * np.where(lost, 0.0, 1 / values)[:, None, :]) @ vectors.transpose(0, 2, 1)
-        flat[odd] = (vectors**2 * lost[:, None, :]).sum(axis=2) > 1e-4
+        flat[odd] = (vectors**2 * lost[:, None, :]).sum(axis=2) > _MOVES_ALONG
     return np.where(held[:, :, None] | held[:, None, :], 0.0, covariance * units), flat & ~held
 
 
@@ -190,7 +198,7 @@ def resolved(likelihood: Likelihood, x: Array) -> Likelihood:
     while likelihood.density < _MOST_DENSITY:
         finer = replace(likelihood, density=2 * likelihood.density)
         previous, value = value, finer.value(x)[0]
-        if not np.isfinite(previous) or abs(value - previous) < 1e-7 + 1e-9 * abs(previous):
+        if not np.isfinite(previous) or abs(value - previous) < _SETTLED + _SETTLED_RELATIVE * abs(previous):
             break
         likelihood = finer
     return likelihood
@@ -208,7 +216,8 @@ def maximum_likelihood(likelihood: Likelihood) -> tuple[Fit, Found, Array]:
         profile = np.column_stack([found.taus, values, found.profile.x])
         independent = int(np.argmin(np.abs(found.taus)))
         # Where independence is as good as the best, it is the answer, and exactly so.
-        if values[independent] > found.best.value[0] - 1e-6 or (held[0, -1] and abs(x[0, -1]) < 1e-3):
+        on_edge = held[0, -1] and abs(x[0, -1]) < _NEAR_INDEPENDENCE
+        if values[independent] > found.best.value[0] - _AS_GOOD or on_edge:
             x = found.profile.x[[independent]]
             held = on_bound(layout, x) | layout.having("dependence")
     fixed_dependence = bool(held[0] @ layout.having("dependence"))

@@ -43,8 +43,10 @@ class RoundingBias(NamedTuple):
 
 def _chance_of_a_tie(times: Array, counts: Array) -> float:
     """Return the chance that two different units failed at the same time."""
-    order = np.argsort(times)
-    starts = np.flatnonzero(np.diff(times[order], prepend=-1.0) > 0)
+    order = times.argsort()
+    ordered = times[order]
+    rises = ordered[1:] > ordered[:-1]
+    starts = np.concatenate([[0], rises.nonzero()[0] + 1])
     groups, total = np.add.reduceat(counts[order], starts), counts.sum()
     return float(groups @ (groups - 1) / (total * (total - 1))) if total > 1 else 0.0
 

@@ -15,6 +15,8 @@ from .rows import IntervalRows, PointRows
 
 # An outer product of more locals than this is summed by one product of matrices, and not entry by entry.
 _FEW = 6
+# The products of two designs' columns are kept between evaluations while they have fewer entries than this.
+_KEPT_PRODUCTS = 2**20
 
 
 @dataclass
@@ -41,7 +43,7 @@ class Block:
             first += len(maps[-1])
         return columns, places, np.concatenate(maps)
 
-    @property
+    @cached_property
     def n_rows(self) -> int:
         """The number of rows."""
         return self.rows.log_time.shape[1] if isinstance(self.rows, PointRows) else self.rows.started.shape[1]
@@ -57,18 +59,18 @@ class Block:
     def reduce(self, derivatives: RowDerivatives, batch: int) -> tuple[Array, Array]:
         """Sum derivatives in the locals over the rows, into derivatives in x."""
         columns, places, to_x = self._basis
-        jet, full = derivatives.jet, (batch, self.n_rows)
+        jet, full, constant = derivatives.jet, (batch, self.n_rows), self._constant
         for factor, vector in derivatives.outer_products:
             if len(vector) <= _FEW:
                 derivatives.add_square(vector, factor)
         gradient, hessian = np.zeros((batch, len(to_x))), np.zeros((batch, len(to_x), len(to_x)))
         for i, entry in jet.gradient.items():
-            gradient[:, places[i]] = _broadcast(entry, full) @ columns[i]
+            gradient[:, places[i]] = _broadcast(entry, full).dot(columns[i])
         for (i, j), entry in jet.hessian.items():
             entry, left, right = _broadcast(entry, full), columns[i], columns[j]
-            if self._plain[i] or self._plain[j]:
-                part = (entry @ right)[:, None, :] if self._plain[i] else (entry @ left)[:, :, None]
-            elif batch > 1 and left.size * right.shape[1] < 2**20:
+            if constant[i] or constant[j]:
+                part = entry.dot(right)[:, None, :] if constant[i] else entry.dot(left)[:, :, None]
+            elif batch > 1 and left.size * right.shape[1] < _KEPT_PRODUCTS:
                 if (i, j) not in self._products:
                     self._products[i, j] = (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
                 part = (entry @ self._products[i, j]).reshape(batch, left.shape[1], -1)
@@ -83,14 +85,16 @@ class Block:
                 for i, entry in vector.items():
                     stack[:, places[i]] = _broadcast(entry, full)[:, None, :] * columns[i].T
                 hessian += (stack * _broadcast(factor, full)[:, None, :]) @ stack.transpose(0, 2, 1)
-        return gradient @ to_x, to_x.T @ hessian @ to_x
+        return gradient.dot(to_x), to_x.T @ hessian @ to_x
 
     @cached_property
-    def _plain(self) -> list[bool]:
+    def _constant(self) -> list[bool]:
         return [len(affine.matrix) == 1 for affine in self.affines]
 
 
 def _broadcast(entry: Any, shape: tuple[int, int]) -> Array:
+    if getattr(entry, "shape", None) == shape:
+        return entry
     if getattr(entry, "size", 0) == shape[0] * shape[1]:
         return entry.reshape(shape)
     return entry + np.zeros(shape)

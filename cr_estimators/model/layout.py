@@ -80,7 +80,7 @@ class Affine:
         """Evaluate at points of shape (batch, P); the result broadcasts to (batch, rows)."""
         if not self.columns.size:
             return self.offset[None, :]
-        return x[:, self.columns] @ self.matrix.T + self.offset
+        return x.take(self.columns, axis=1).dot(self.matrix.T) + self.offset
 
     def take(self, rows: Any) -> Affine:
         """Select rows."""
@@ -143,12 +143,12 @@ class Layout:
     @cached_property
     def free(self) -> Array:
         """The coefficient that each coordinate of x stands for."""
-        return np.flatnonzero([c.free for c in self.coefficients])
+        return np.array([j for j, c in enumerate(self.coefficients) if c.free], dtype=int)
 
     @cached_property
     def shown(self) -> Array:
         """The coefficients that are reported."""
-        return np.flatnonzero([not c.hidden for c in self.coefficients])
+        return np.array([j for j, c in enumerate(self.coefficients) if not c.hidden], dtype=int)
 
     @cached_property
     def reported(self) -> tuple[Coefficient, ...]:
@@ -165,7 +165,7 @@ class Layout:
         """The free coefficients, in the order of x."""
         return tuple(self.coefficients[j] for j in self.free)
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The length of x."""
         return self.free.size
@@ -189,7 +189,8 @@ class Layout:
 
     def having(self, role: Role, cause: int | None = None) -> Array:
         """Mark the coordinates of x with this role, for one cause or for any."""
-        return np.array([c.role == role and cause in (None, *c.causes) for c in self.moving], dtype=bool)
+        marks = [c.role == role and (cause is None or cause in c.causes) for c in self.moving]
+        return np.array(marks, dtype=bool)
 
     @property
     def estimates_dependence(self) -> bool:
@@ -205,15 +206,18 @@ class Layout:
 
     def affine(self, form: Form) -> Affine:
         """Express a local in x."""
-        weights, constant = self.matrix[form.index], self.offset[form.index]
-        shift = np.zeros(self.size) if form.shift is None else self.shift_matrix[form.shift]
-        columns = np.flatnonzero(weights.any(axis=0) | (shift != 0))
+        weights = self.matrix.take(form.index, axis=0)
+        offset = form.matrix.dot(self.offset[form.index]) + form.offset
+        involved = weights.any(axis=0)
+        if form.shift is not None:
+            involved |= self.shift_matrix[form.shift] != 0
+        columns = involved.nonzero()[0]
         # Transposed, so that each column is contiguous.
-        matrix = (weights[:, columns].T @ form.matrix.T + shift[columns, None]).T
-        offset = form.matrix @ constant + form.offset
-        return Affine(
-            columns, matrix, offset if form.shift is None else offset + self.shift_offset[form.shift]
-        )
+        transposed = weights.take(columns, axis=1).T @ form.matrix.T
+        if form.shift is not None:
+            transposed += self.shift_matrix[form.shift].take(columns)[:, None]
+            offset += self.shift_offset[form.shift]
+        return Affine(columns, transposed.T, offset)
 
     def affines(self, forms: Sequence[Form]) -> list[Affine]:
         """Express every local in x."""

@@ -40,14 +40,21 @@ class Likelihood:
     #: How fine the quadrature is, for failures of a known cause inside an interval.
     density: int = 8
 
+    @cached_property
+    def affines(self) -> list[Affine]:
+        """The locals of all the rows, as functions of x."""
+        return self.layout.affines(self.forms)
+
     def _make_blocks(self) -> Iterator[Block]:
         # Once glibc has seen a large array freed it keeps its heap, instead of returning the blocks'
         # temporaries to the system after every evaluation and faulting them in again.
         np.empty(3 * 2**20)
-        shared = [None if form.varies else self.layout.affine(form) for form in self.forms]
+        n_rows = self.data.shape[1]
 
         def affines(index: slice | Array) -> list[Affine]:
-            return [known or self.layout.affine(form.take(index)) for known, form in zip(shared, self.forms)]
+            if isinstance(index, slice) and index.indices(n_rows) == (0, n_rows, 1):
+                return self.affines
+            return [self.layout.affine(form.take(index)) for form in self.forms]
 
         def log_changes(index: Array, until: float) -> Array:
             # A unit's path is a constant local, so the point does not matter.
@@ -70,7 +77,7 @@ class Likelihood:
         return bool(((data.durations == 0) & (data.codes > 0) & exact).any())
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "_kept"}
+        return {name: value for name, value in self.__dict__.items() if name not in ("_kept", "affines")}
 
     def _pieces(self, x: Array, samples: Array | None) -> Iterator[tuple[slice, Block, Any, list[Array]]]:
         """Yield parts of the batch by blocks of rows, with those rows' data and locals."""
@@ -82,8 +89,8 @@ class Likelihood:
             step = max(1, -(-len(x) // max(pieces, 1)))
             for first in range(0, len(x), step):
                 part = slice(first, first + step)
-                rows = block.rows.select(samples[part]) if several else block.rows
-                yield part, block, rows, [affine(x[part]) for affine in block.affines]
+                rows, points = block.rows.select(samples[part]) if several else block.rows, x[part]
+                yield part, block, rows, [affine(points) for affine in block.affines]
 
     def penalty(self, x: Array) -> Array:
         """Return the ridge penalty."""
@@ -105,8 +112,8 @@ class Likelihood:
         wanted = autograd or not all(family.has_closed_form for family in families)
         autograd = wanted and all(family.is_traceable for family in families)
         for part, block, rows, local in self._pieces(x, samples):
-            moving = [j for j, affine in enumerate(block.affines) if affine.columns.size]
-            moving = [j for j in moving if dependence or j < len(local) - 1]
+            wanted_locals = block.affines if dependence else block.affines[:-1]
+            moving = [j for j, affine in enumerate(wanted_locals) if affine.columns.size]
             if not moving:
                 yield part, block, RowDerivatives(Jet(rows.terms(self.model, local), {}, {}))
             elif autograd:
@@ -149,7 +156,7 @@ class Likelihood:
         codes, total = self.data.codes[0], self.data.shape[1]
         kept, factors = [], []
         for code in range(len(self.data.patterns)):
-            rows = np.flatnonzero(codes == code)
+            rows = (codes == code).nonzero()[0]
             count = min(rows.size, max(n_rows * rows.size // total, n_rows // 8))
             # Golden-ratio spacing is even, yet does not lock on to a period in the order of the rows.
             picks = (

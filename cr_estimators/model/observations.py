@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ BLOCK = 12288
 _ROWS = 32768
 # Time 0 is placed this far, in logs, below the scale of the data.
 _ZERO = 200.0
+_BY_ROW = ("durations", "codes", "weights", "removals", "entry", "upper")
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,9 @@ class Observations:
     upper: Array | None = None
 
     def _arrays(self) -> dict[str, Array]:
-        return {name: array for name, array in vars(self).items() if name != "patterns" and array is not None}
+        return {name: array for name in _BY_ROW if (array := getattr(self, name)) is not None}
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int]:
         """The numbers of samples and of rows."""
         return max(len(array) for array in self._arrays().values()), self.durations.shape[1]

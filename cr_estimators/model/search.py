@@ -20,6 +20,21 @@ _EXPLORED = 800
 _SAME = 1e-5
 # A scanned shape is held at these values in turn, until the log-likelihood is this far below the best.
 _SCAN, _HOPELESS = (1.5, 3.0, 6.0, 12.0), 4.0
+#: A climb has converged when Newton's step promises less than this rise in the log-likelihood.
+TOLERANCE = 1e-10
+# The same for each row: the more rows, the nearer the likelihood is to a parabola, and the more the last step
+# can be trusted.
+_TOLERANCE_A_ROW = 1e-13
+# The same for a lone climb on part of the rows, whose maximum is only the start of the climb on all.
+_ROUGH_TOLERANCE = 0.03
+# Values this close are tied, and the earlier start wins, so that rounding error does not choose.
+_TIE = 1e-9
+# Derivatives in the copula's strength lose their digits nearer to independence than this.
+_OFF_INDEPENDENCE = 1e-4
+# With a failure at time 0, a coordinate beyond this is on its way to a spike of density there.
+_SPIKE = 60.0
+# A maximum of part of the rows that is this far from its start may lie at infinity.
+_FAR = 6.0
 
 
 def climb(
@@ -28,14 +43,13 @@ def climb(
     samples: Array | None = None,
     *,
     hold_dependence: bool = False,
-    tolerance: float = 1e-10,
+    tolerance: float = TOLERANCE,
     iterations: int = 300,
 ) -> Solution:
     """Run Newton's method from each start; a member that ends against an artificial bound has failed."""
     layout = likelihood.layout
     held = layout.having("dependence") & hold_dependence
-    # The more rows, the nearer the likelihood is to a parabola, and the more the last step can be trusted.
-    tolerance = max(tolerance, 1e-13 * likelihood.data.shape[1])
+    tolerance = max(tolerance, _TOLERANCE_A_ROW * likelihood.data.shape[1])
 
     def objective(x: Array, members: Array) -> tuple[Array, Array, Array]:
         chosen = None if samples is None else samples[members]
@@ -54,7 +68,7 @@ def ran_away(likelihood: Likelihood, x: Array) -> Array:
     """Mark the coordinates that sit against an artificial bound."""
     box = likelihood.layout.box
     # A failure at time 0 rewards a spike of density there without limit; no such climb ends at a maximum.
-    spike = likelihood.fails_at_zero & (np.abs(x) > 60)
+    spike = likelihood.fails_at_zero & (np.abs(x) > _SPIKE)
     return ~likelihood.layout.closed & ((x <= box[0]) | (x >= box[1]) | spike)
 
 
@@ -78,8 +92,10 @@ def at_threshold(likelihood: Likelihood, x: Array) -> Array:
 
 def best_of(solution: Solution, groups: int) -> Solution:
     """Keep the best member of each of ``groups`` equal, consecutive groups; a near tie goes to the first."""
+    if len(solution.x) == groups:
+        return solution.take(np.arange(groups))
     scores = solution.score.reshape(groups, -1)
-    winners = np.argmax(scores >= scores.max(axis=1, keepdims=True) - 1e-9, axis=1)
+    winners = np.argmax(scores >= scores.max(axis=1, keepdims=True) - _TIE, axis=1)
     return solution.take(np.arange(groups) * scores.shape[1] + winners)
 
 
@@ -174,7 +190,9 @@ def _explored(likelihood: Likelihood) -> Likelihood:
     return likelihood.thinned(size) if n_rows > 3 * size else likelihood
 
 
-def _explore(likelihood: Likelihood, strengths: Array | None) -> tuple[Solution, Array, list[Solution]]:
+def _explore(
+    likelihood: Likelihood, strengths: Array | None, thinned: bool
+) -> tuple[Solution, Array, list[Solution]]:
     """Return the best point at each strength, the starts, and every climb."""
     starts = propose(likelihood)
     points = starts.diagonal()
@@ -185,15 +203,22 @@ def _explore(likelihood: Likelihood, strengths: Array | None) -> tuple[Solution,
         strong = strengths is not None or abs(likelihood.model.copula.tau or 0.0) > 0.5
         mixed = [np.where(owned, pooled[0], points[0]) for owned in starts.owned[:4] if strong]
         points = np.vstack([points, pooled, *mixed])
+    if len(points) == 1 and strengths is None:
+        tolerance = _ROUGH_TOLERANCE if thinned else TOLERANCE
+        only = climb(likelihood, points, hold_dependence=True, tolerance=tolerance)
+        return only, points, [only]
     explorer = _Explorer(likelihood, strengths)
     return explorer.run(starts, points), points, explorer.log
 
 
-def trace(likelihood: Likelihood, strengths: Array) -> Solution:
+def profile_dependence(likelihood: Likelihood, strengths: Array) -> Solution:
     """Maximise over the margins at each of some rising strengths of dependence."""
     small = _explored(likelihood)
-    best = _explore(small, strengths)[0]
+    best = _explore(small, strengths, small is not likelihood)[0]
     return best if small is likelihood else climb(likelihood, best.x, hold_dependence=True)
+
+
+trace = profile_dependence
 
 
 def tau_grid(likelihood: Likelihood) -> tuple[Array, Array]:
@@ -208,7 +233,7 @@ def tau_grid(likelihood: Likelihood) -> tuple[Array, Array]:
 def off_independence(points: Array) -> Array:
     """Move points just off independence, where derivatives in the strength lose their digits."""
     points = points.copy()
-    points[np.abs(points[..., -1]) < 1e-4, -1] = 1e-4
+    points[np.abs(points[..., -1]) < _OFF_INDEPENDENCE, -1] = _OFF_INDEPENDENCE
     return points
 
 
@@ -216,6 +241,8 @@ def _distinct(solutions: list[Solution], most: int) -> Array:
     """Return the best few different maxima."""
     values = np.concatenate([s.value[s.converged] for s in solutions])
     points = np.concatenate([s.x[s.converged] for s in solutions])
+    if len(points) < 2:
+        return points
     order = np.argsort(-values, kind="stable")
     return points[order[np.diff(values[order], prepend=np.inf) < -_SAME][:most]]
 
@@ -230,7 +257,7 @@ def _scanned(likelihood: Likelihood) -> list[int]:
     ]
 
 
-def _holding(likelihood: Likelihood, points: Array, position: int) -> Solution:
+def _climb_with_one_held(likelihood: Likelihood, points: Array, position: int) -> Solution:
     """Climb roughly, with one coordinate held."""
     layout = likelihood.layout
     points = off_independence(points) if layout.estimates_dependence else points
@@ -246,20 +273,29 @@ def _scan(likelihood: Likelihood, best: Solution) -> Array:
         for size in _SCAN:
             # On its own side, the walk begins at the maximum.
             points[:, i] = signs * np.maximum(signs * points[:, i], size)
-            there = _holding(likelihood, points, i)
+            there = _climb_with_one_held(likelihood, points, i)
             found.append(there.x[there.value > best.value[0] + _SAME])
             hopeful = there.value > best.value[0] - _HOPELESS
             points, signs = there.x[hopeful], signs[hopeful]
             if not hopeful.any():
                 break
-    return np.vstack(found)
+    return np.concatenate(found)
+
+
+def _highest_failure(likelihood: Likelihood, climbs: Solution) -> float:
+    """Return the highest value at which a climb failed, but for spikes of density, which are no rivals."""
+    if climbs.converged.all():
+        return -np.inf
+    spike = likelihood.fails_at_zero & ran_away(likelihood, climbs.x).any(axis=1)
+    spike |= at_threshold(likelihood, climbs.x).any(axis=1)
+    return float(climbs.value[~climbs.converged & ~spike].max(initial=-np.inf))
 
 
 def search(likelihood: Likelihood) -> Found:
     """Find the global maximum of one sample's likelihood."""
     small = _explored(likelihood)
     taus, strengths = tau_grid(likelihood) if likelihood.layout.estimates_dependence else (None, None)
-    best, starts, log = _explore(small, strengths)
+    best, starts, log = _explore(small, strengths, small is not likelihood)
     profile = None
     if strengths is not None:
         profile = best if small is likelihood else climb(likelihood, best.x, hold_dependence=True)
@@ -270,17 +306,12 @@ def search(likelihood: Likelihood) -> Found:
     elif small is not likelihood:
         # A maximum at infinity among the few rows need not be one among all, so begin afresh too.
         points = _distinct(log, 3)
-        if not len(points) or np.abs(points[0] - starts[0]).max(initial=0) > 6:
+        if not len(points) or np.abs(points[0] - starts[0]).max(initial=0) > _FAR:
             points = np.vstack([points, starts[:1]])
         log = [climb(likelihood, points)]
         best = best_of(log[0], 1)
     if best.converged[0] and len(higher := _scan(likelihood, best)):
         log.append(climb(likelihood, np.vstack([best.x, higher])))
         best = best_of(log[-1], 1)
-    spikes = [
-        (likelihood.fails_at_zero & ran_away(likelihood, s.x).any(axis=1))
-        | at_threshold(likelihood, s.x).any(axis=1)
-        for s in log
-    ]
-    failures = np.concatenate([s.value[~s.converged & ~spike] for s, spike in zip(log, spikes)])
-    return Found(best, _distinct(log, 6)[1:], starts, failures.max(initial=-np.inf), taus, profile)
+    highest = max(_highest_failure(likelihood, climbs) for climbs in log)
+    return Found(best, _distinct(log, 6)[1:], starts, highest, taus, profile)

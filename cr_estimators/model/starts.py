@@ -20,6 +20,14 @@ _SETTLED = 25
 _THRESHOLDS = np.array([0.0, 0.6, 0.93])
 # Cures start with these shares of the survivors still liable to fail.
 _SUSCEPTIBLE = (1.0, 0.02, 0.3)
+# Keeps the regression of log times solvable when columns are collinear among a cause's failures.
+_RIDGE = 1e-9
+# The variance of log life is pi^2 / 6 over the square of Weibull's shape.
+_GUMBEL_VARIANCE = 1.64
+# A start will do once the log of its expected over the observed failures is within this of 0.
+_MATCHED = 0.3
+# The furthest that one step of the matching moves a clock, in log time.
+_LONGEST_MOVE = 4.0
 
 
 @dataclass(frozen=True)
@@ -46,7 +54,7 @@ def propose(likelihood: Likelihood, pooled: bool = False) -> Starts:
     all lie close to the system's life.
     """
     data, layout = likelihood.data, likelihood.layout
-    affines = layout.affines(likelihood.forms)
+    affines = likelihood.affines
     codes, counts, times = data.codes[0], data.counts[0], data.durations[0]
     if data.upper is not None:
         times = np.where(np.isnan(data.upper[0]), times, (times + data.upper[0]) / 2)
@@ -69,20 +77,19 @@ def propose(likelihood: Likelihood, pooled: bool = False) -> Starts:
         if masked and (slopes := layout.having("slope", k)).any():
             # It may also take them at one end of the stresses only, and keep away from the other.
             found.append(found[0][0] + layout.having("base", k) + np.outer([-1.0, 1.0], slopes))
-        candidates.append(np.vstack(found))
+        candidates.append(np.concatenate(found))
         owned.append(np.array([k in c.causes and c.role != "dependence" for c in layout.moving], dtype=bool))
     return Starts(candidates, owned)
 
 
 def _line(clock: Affine, target: Array, weights: Array, size: int, intercept: bool) -> Array:
     """Regress log times on the clock's columns, with a spare intercept if the clock has none."""
-    matrix = np.broadcast_to(clock.matrix, (target.size, clock.columns.size))
+    matrix = clock.matrix if len(clock.matrix) > 1 else clock.matrix.repeat(target.size, axis=0)
     if intercept:
         matrix = np.column_stack([matrix, np.ones(target.size)])
     weighted = matrix.T * (weights / weights.sum())
-    solution = np.linalg.solve(
-        weighted @ matrix + 1e-9 * np.eye(matrix.shape[1]), weighted @ (target - clock.offset)
-    )
+    normal = weighted.dot(matrix) + _RIDGE * np.eye(matrix.shape[1])
+    solution = np.linalg.solve(normal, weighted.dot(target - clock.offset))
     x = np.zeros(size)
     x[clock.columns] = solution[: clock.columns.size]
     return x
@@ -181,16 +188,18 @@ class _Cause:
         variance = (failures @ (residual - centre) ** 2 / count) or 1.0
         # The spread of a few failures says little, so the steepness is drawn towards 1.
         seen = np.count_nonzero(failures)
-        steepness = float(np.clip((1.64 / variance) ** (0.5 * (seen - 1) / (seen + 0.5)), 0.02, 1e4))
+        steepness = float(
+            min(max((_GUMBEL_VARIANCE / variance) ** (0.5 * (seen - 1) / (seen + 0.5)), 0.02), 1e4)
+        )
         guesses = np.array(self.family.propose_shapes(steepness, self.likelihood.typical), dtype=float)
-        points = np.tile(self.x, (len(guesses), 1))
+        points = self.x[None].repeat(len(guesses), axis=0)
         for guess, j in zip(guesses.T, self.likelihood.model.slots[self.k].shapes):
             points[:, self._own_columns(j)] = guess[:, None]
         return points, centre
 
-    def _curves(self, points: Array, move: Array, log_time: Array) -> Pair:
+    def _curves(self, local: list[Array], move: Array, log_time: Array) -> Pair:
         """Evaluate the margin with its clock moved, and with no threshold and no cure."""
-        model, local = self.likelihood.model, [affine(points) for affine in self.affines]
+        model, local = self.likelihood.model, list(local)
         local[model.slots[self.k].scale] = local[model.slots[self.k].scale] - move[:, None]
         for name in filter(None, (self.family.threshold_parameter, self.family.cure_parameter)):
             local[self._slot(name)] = np.full((1, 1), -200.0 if self._is_opened(name) else 0.0)
@@ -210,20 +219,25 @@ class _Cause:
         base, move = layout.having("base", self.k), np.zeros(len(points))
         powers = np.array([c.time_power * (self.k in c.causes) for c in layout.moving])
         levels = [i for name in self.family.level_parameters for i in self._own_columns(self._slot(name))]
-        guessed = points.copy()
+        guessed = [affine(points) for affine in self.affines]
         if base.any() or powers.any():
             move -= centre
             for _ in range(12):
                 excess, slope = self._excess(self._curves(guessed, move, log_time), units)
-                move -= np.where(np.isfinite(excess / slope), np.clip(excess / slope, -4.0, 4.0), 0.0)
-                if not (np.abs(excess) > 0.3).any():
+                step = excess / slope
+                move -= np.where(np.isfinite(step), step, 0.0).clip(-_LONGEST_MOVE, _LONGEST_MOVE)
+                if not (np.abs(excess) > _MATCHED).any():
                     break
-            rates = np.array([c.is_plain_rate for c in layout.moving], dtype=bool) & (powers != 0)
-            points += move[:, None] * (-1.0 * base - powers * ~rates)
-            points[:, rates] *= np.exp(-move[:, None] * powers[rates])
+            points -= move[:, None] * base
+            if powers.any():
+                rates = np.array([c.is_plain_rate for c in layout.moving], dtype=bool) & (powers != 0)
+                points -= move[:, None] * (powers * ~rates)
+                points[:, rates] *= np.exp(-move[:, None] * powers[rates])
         elif levels:
             for _ in range(3):
-                excess = self._excess(self._curves(points, move, log_time), units)[0]
+                excess = self._excess(self._curves([a(points) for a in self.affines], move, log_time), units)[
+                    0
+                ]
                 points[:, levels] -= np.nan_to_num(excess, posinf=0, neginf=0)[:, None]
         if not self.family.has_closed_form:
             curve, log_slope = self._curves(guessed, move, log_time)

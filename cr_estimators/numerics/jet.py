@@ -24,9 +24,7 @@ def times(a: Any, b: Any) -> Any:
     """Multiply, without a pass over the array when a factor is the constant 1."""
     if type(a) is float and a == 1.0:
         return b
-    if type(b) is float and b == 1.0:
-        return a
-    return a * b
+    return a if type(b) is float and b == 1.0 else a * b
 
 
 def accumulate(entries: dict[Any, Any], key: Any, term: Any) -> None:
@@ -46,7 +44,7 @@ def _less(first: dict[Any, Any], second: dict[Any, Any]) -> dict[Any, Any]:
 
 
 def _scaled(entries: dict[Any, Any], factor: Any) -> dict[Any, Any]:
-    return {key: times(entry, factor) for key, entry in entries.items()}
+    return {key: times(entry, factor) for key, entry in entries.items()} if entries else {}
 
 
 class Jet:

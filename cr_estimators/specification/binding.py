@@ -48,7 +48,10 @@ def parameter_index(keys: Sequence[Key]) -> pd.MultiIndex:
     codes = [[level.index(key[i]) for key in keys] for i, level in enumerate(levels)]
     names = ["cause", "parameter", "term"]
     return pd.MultiIndex(
-        [pd.Index(level, dtype=object) for level in levels], codes, names=names, verify_integrity=False
+        [pd.Index(np.fromiter(level, object), dtype=object) for level in levels],
+        codes,
+        names=names,
+        verify_integrity=False,
     )
 
 
