@@ -46,6 +46,8 @@ def _chance_of_a_tie(times: Array, counts: Array) -> float:
     order = times.argsort()
     ordered = times[order]
     rises = ordered[1:] > ordered[:-1]
+    if rises.all() and counts.max() <= 1:
+        return 0.0
     starts = np.concatenate([[0], rises.nonzero()[0] + 1])
     groups, total = np.add.reduceat(counts[order], starts), counts.sum()
     return float(groups @ (groups - 1) / (total * (total - 1))) if total > 1 else 0.0

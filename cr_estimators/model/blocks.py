@@ -12,6 +12,7 @@ from ..numerics import Array
 from .chain_rule import RowDerivatives
 from .layout import Affine
 from .rows import IntervalRows, PointRows
+from .weibull_sums import WeibullSums
 
 # An outer product of more locals than this is summed by one product of matrices, and not entry by entry.
 _FEW = 6
@@ -28,6 +29,8 @@ class Block:
     rows: PointRows | IntervalRows
     affines: list[Affine]
     size: int
+    #: A shorter route to the sums of `reduce`, where the model has one.
+    shortcut: WeibullSums | None = None
     _products: dict[tuple[int, int], Array] = field(default_factory=dict)
 
     @cached_property
@@ -47,6 +50,10 @@ class Block:
     def n_rows(self) -> int:
         """The number of rows."""
         return self.rows.log_time.shape[1] if isinstance(self.rows, PointRows) else self.rows.started.shape[1]
+
+    def locals_at(self, x: Array) -> list[Array]:
+        """Return the rows' locals at points of shape (batch, P)."""
+        return [affine(x) for affine in self.affines]
 
     def scores(self, derivatives: RowDerivatives, batch: int) -> Array:
         """Return each row's gradient in x, shape (batch, rows, P)."""

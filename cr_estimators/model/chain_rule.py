@@ -31,7 +31,7 @@ import numpy as np
 
 from ..copulas import Copula
 from ..numerics import Array, Number
-from ..numerics.jet import Jet, accumulate, log_sum_exp, times
+from ..numerics.jet import Jet, accumulate, add_scaled, add_square, log_sum_exp, times
 from ..numerics.special import Pair
 
 #: A gradient by row: an array for each local that it depends on.
@@ -50,26 +50,17 @@ class RowDerivatives:
 
     def add_scaled(self, jet: Jet, factor: Array) -> None:
         """Add a multiple of a jet's derivatives."""
-        _add_scaled(self.jet.gradient, jet.gradient, factor)
-        _add_scaled(self.jet.hessian, jet.hessian, factor)
+        add_scaled(self.jet.gradient, jet.gradient, factor)
+        add_scaled(self.jet.hessian, jet.hessian, factor)
 
     def add_square(self, gradient: Gradient, factor: Array) -> None:
         """Add factor * gradient gradient' to the jet's own Hessian, entry by entry."""
-        for i, left in gradient.items():
-            scaled = times(factor, left)
-            for j, right in gradient.items():
-                if i <= j:
-                    accumulate(self.jet.hessian, (i, j), times(scaled, right))
+        add_square(self.jet.hessian, gradient, factor)
 
     def add_cross(self, gradient: Gradient, last: int, factor: Array) -> None:
         """Add factor * (gradient e' + e gradient'), where e is the unit vector of the last local."""
         for i, entry in gradient.items():
             accumulate(self.jet.hessian, (i, last), times(2 * factor if i == last else factor, entry))
-
-
-def _add_scaled(entries: dict[Any, Any], terms: dict[Any, Any], factor: Array | float) -> None:
-    for key, term in terms.items():
-        accumulate(entries, key, times(factor, term))
 
 
 def as_jet(x: Number) -> Jet:
@@ -113,7 +104,7 @@ class _AllowedCauses:
     def add_masked(self, k: int, rate_gradient: Gradient) -> None:
         """Add the terms that a mask brings, given grad(rate_k)."""
         self._result.add_square(rate_gradient, self._shares[k] * self._masked_failures)
-        _add_scaled(self._gradient, rate_gradient, self._shares[k])
+        add_scaled(self._gradient, rate_gradient, self._shares[k])
 
 
 def independent_causes(rows: Outcomes, margins: Sequence[tuple[Jet, Jet]]) -> RowDerivatives:
@@ -185,10 +176,10 @@ def dependent_causes(
         result.add_scaled(slope, failures)
         _add_strength(result, block.jet, curve.gradient, last)
         shared = {variable: times(share, entry) for variable, entry in part.gradient.items()}
-        _add_scaled(joined_gradient, _through(shared, curve, last), 1.0)
+        add_scaled(joined_gradient, _through(shared, curve, last), 1.0)
         if causes.masked:
             rate_gradient = _through((part + part_slope).gradient, curve, last)
-            _add_scaled(rate_gradient, slope.gradient, 1.0)
+            add_scaled(rate_gradient, slope.gradient, 1.0)
             causes.add_masked(k, rate_gradient)
     result.outer_products.append((outer.jet.hessian[_INPUT, _INPUT] - outer_slope, joined_gradient))
     _add_strength(result, outer.jet, joined_gradient, last)

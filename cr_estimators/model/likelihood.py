@@ -16,7 +16,9 @@ from .blocks import Block
 from .chain_rule import RowDerivatives
 from .layout import Affine, Form, Layout
 from .observations import BLOCK, Observations
+from .rows import IntervalRows, PointRows
 from .structure import Model
+from .weibull_sums import WeibullSums
 
 # Blocks are kept between evaluations while rows times parameters stay below this.
 _KEPT = 16_000_000
@@ -41,6 +43,10 @@ class Likelihood:
     density: int = 8
 
     @cached_property
+    def _shape(self) -> tuple[int, int]:
+        return self.data.shape
+
+    @cached_property
     def affines(self) -> list[Affine]:
         """The locals of all the rows, as functions of x."""
         return self.layout.affines(self.forms)
@@ -49,7 +55,7 @@ class Likelihood:
         # Once glibc has seen a large array freed it keeps its heap, instead of returning the blocks'
         # temporaries to the system after every evaluation and faulting them in again.
         np.empty(3 * 2**20)
-        n_rows = self.data.shape[1]
+        n_rows = self._shape[1]
 
         def affines(index: slice | Array) -> list[Affine]:
             if isinstance(index, slice) and index.indices(n_rows) == (0, n_rows, 1):
@@ -61,11 +67,12 @@ class Likelihood:
             return self.model.log_changes([affine.offset for affine in affines(index)], until)
 
         for index, rows in self.data.blocks(log_changes, self.typical, self.density):
-            yield Block(index, rows, affines(index), self.layout.size)
+            own, size = affines(index), self.layout.size
+            yield Block(index, rows, own, size, WeibullSums.of(self.model, rows, own, size))
 
     @cached_property
     def _kept(self) -> list[Block] | None:
-        return list(self._make_blocks()) if self.data.shape[1] * self.layout.size <= _KEPT else None
+        return list(self._make_blocks()) if self._shape[1] * self.layout.size <= _KEPT else None
 
     @cached_property
     def fails_at_zero(self) -> bool:
@@ -79,18 +86,17 @@ class Likelihood:
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name not in ("_kept", "affines")}
 
-    def _pieces(self, x: Array, samples: Array | None) -> Iterator[tuple[slice, Block, Any, list[Array]]]:
-        """Yield parts of the batch by blocks of rows, with those rows' data and locals."""
+    def _pieces(self, batch: int, samples: Array | None) -> Iterator[tuple[slice, Block, Any]]:
+        """Yield parts of the batch by blocks of rows, with those rows' data."""
         blocks: Iterable[Block] = self._kept or self._make_blocks()
-        several = self.data.shape[0] > 1
-        samples = np.arange(len(x)) if samples is None else samples
+        several = self._shape[0] > 1
+        samples = np.arange(batch) if samples is None else samples
         for block in blocks:
-            pieces = -(-len(x) * block.n_rows * block.rows.cost // BLOCK)
-            step = max(1, -(-len(x) // max(pieces, 1)))
-            for first in range(0, len(x), step):
+            pieces = -(-batch * block.n_rows * block.rows.cost // BLOCK)
+            step = max(1, -(-batch // max(pieces, 1)))
+            for first in range(0, batch, step):
                 part = slice(first, first + step)
-                rows, points = block.rows.select(samples[part]) if several else block.rows, x[part]
-                yield part, block, rows, [affine(points) for affine in block.affines]
+                yield part, block, block.rows.select(samples[part]) if several else block.rows
 
     def penalty(self, x: Array) -> Array:
         """Return the ridge penalty."""
@@ -100,33 +106,31 @@ class Likelihood:
     def value(self, x: Array, samples: Array | None = None) -> Array:
         """Return the log-likelihood, with -inf where it is undefined."""
         value = -self.penalty(x)
-        for part, _, rows, local in self._pieces(x, samples):
-            value[part] += rows.terms(self.model, local).sum(axis=-1)
+        for part, block, rows in self._pieces(len(x), samples):
+            value[part] += rows.terms(self.model, block.locals_at(x[part])).sum(axis=-1)
         return np.where(np.isfinite(value), value, -np.inf)
 
     def _by_row(
-        self, x: Array, samples: Array | None, dependence: bool, autograd: bool
-    ) -> Iterator[tuple[slice, Block, RowDerivatives]]:
-        """Yield the derivatives in the locals, for parts of the batch by blocks of rows."""
-        families = self.model.families
+        self, block: Block, rows: PointRows | IntervalRows, x: Array, dependence: bool, autograd: bool
+    ) -> RowDerivatives:
+        """Return the derivatives of a block's rows in their locals."""
+        families, local = self.model.families, block.locals_at(x)
+        moving = [j for j, affine in enumerate(block.affines) if affine.columns.size]
+        moving = [j for j in moving if dependence or j < len(local) - 1]
+        if not moving:
+            return RowDerivatives(Jet(rows.terms(self.model, local), {}, {}))
         wanted = autograd or not all(family.has_closed_form for family in families)
-        autograd = wanted and all(family.is_traceable for family in families)
-        for part, block, rows, local in self._pieces(x, samples):
-            wanted_locals = block.affines if dependence else block.affines[:-1]
-            moving = [j for j, affine in enumerate(wanted_locals) if affine.columns.size]
-            if not moving:
-                yield part, block, RowDerivatives(Jet(rows.terms(self.model, local), {}, {}))
-            elif autograd:
-                yield part, block, by_autograd(self.model, rows, local, moving, (len(x[part]), block.n_rows))
-            else:
-                jets = [Jet.variable(v, j) if j in moving else v for j, v in enumerate(local)]
-                yield part, block, rows.derivatives(self.model, jets)
+        if wanted and all(family.is_traceable for family in families):
+            return by_autograd(self.model, rows, local, moving, (len(x), block.n_rows))
+        jets = [Jet.variable(value, j) if j in moving else value for j, value in enumerate(local)]
+        return rows.derivatives(self.model, jets)
 
     @quiet
     def scores(self, x: Array, samples: Array | None = None) -> Array:
         """Return the gradient of each row's weighted log-likelihood, shape (batch, rows, P)."""
         scores = np.zeros((len(x), self.data.shape[1], x.shape[1]))
-        for part, block, derivatives in self._by_row(x, samples, dependence=True, autograd=False):
+        for part, block, rows in self._pieces(len(x), samples):
+            derivatives = self._by_row(block, rows, x[part], dependence=True, autograd=False)
             scores[part, block.index] += block.scores(derivatives, len(x[part]))
         return scores
 
@@ -141,9 +145,14 @@ class Likelihood:
         """
         value, gradient = -self.penalty(x), np.zeros(x.shape)
         hessian = np.zeros((*x.shape, x.shape[1]))
-        for part, block, derivatives in self._by_row(x, samples, dependence, autograd):
-            first, second = block.reduce(derivatives, len(value[part]))
-            value[part] += derivatives.jet.value.sum(axis=-1)
+        for part, block, rows in self._pieces(len(x), samples):
+            if block.shortcut is not None and not autograd:
+                total, first, second = block.shortcut.derivatives(rows, x[part])
+            else:
+                derivatives = self._by_row(block, rows, x[part], dependence, autograd)
+                total = derivatives.jet.value.sum(axis=-1)
+                first, second = block.reduce(derivatives, len(value[part]))
+            value[part] += total
             gradient[part] += first
             hessian[part] += second
         if self.ridge:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,7 +36,7 @@ class Observations:
     def _arrays(self) -> dict[str, Array]:
         return {name: array for name in _BY_ROW if (array := getattr(self, name)) is not None}
 
-    @cached_property
+    @property
     def shape(self) -> tuple[int, int]:
         """The numbers of samples and of rows."""
         return max(len(array) for array in self._arrays().values()), self.durations.shape[1]

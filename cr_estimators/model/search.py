@@ -239,10 +239,10 @@ def off_independence(points: Array) -> Array:
 
 def _distinct(solutions: list[Solution], most: int) -> Array:
     """Return the best few different maxima."""
-    values = np.concatenate([s.value[s.converged] for s in solutions])
     points = np.concatenate([s.x[s.converged] for s in solutions])
     if len(points) < 2:
         return points
+    values = np.concatenate([s.value[s.converged] for s in solutions])
     order = np.argsort(-values, kind="stable")
     return points[order[np.diff(values[order], prepend=np.inf) < -_SAME][:most]]
 

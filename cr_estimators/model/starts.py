@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 from scipy.special import logit
 
 from ..families import Family
@@ -89,7 +90,7 @@ def _line(clock: Affine, target: Array, weights: Array, size: int, intercept: bo
         matrix = np.column_stack([matrix, np.ones(target.size)])
     weighted = matrix.T * (weights / weights.sum())
     normal = weighted.dot(matrix) + _RIDGE * np.eye(matrix.shape[1])
-    solution = np.linalg.solve(normal, weighted.dot(target - clock.offset))
+    solution = dgesv(normal, weighted.dot(target - clock.offset))[2] if normal.size else np.zeros(0)
     x = np.zeros(size)
     x[clock.columns] = solution[: clock.columns.size]
     return x

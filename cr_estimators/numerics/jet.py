@@ -32,10 +32,26 @@ def accumulate(entries: dict[Any, Any], key: Any, term: Any) -> None:
     entries[key] = entries[key] + term if key in entries else term
 
 
+def add_scaled(entries: dict[Any, Any], terms: dict[Any, Any], factor: Any) -> None:
+    """Add a multiple of some sparse entries to others, in place."""
+    for key, term in terms.items():
+        term = times(term, factor)
+        entries[key] = entries[key] + term if key in entries else term
+
+
+def add_square(hessian: dict[Any, Any], gradient: dict[int, Any], factor: Any) -> None:
+    """Add factor * gradient gradient' to a sparse Hessian, in place."""
+    for i, left in gradient.items():
+        scaled = times(factor, left)
+        for j, right in gradient.items():
+            if i <= j:
+                term = times(scaled, right)
+                hessian[i, j] = hessian[i, j] + term if (i, j) in hessian else term
+
+
 def _merged(first: dict[Any, Any], second: dict[Any, Any]) -> dict[Any, Any]:
     entries = dict(first)
-    for key, term in second.items():
-        accumulate(entries, key, term)
+    add_scaled(entries, second, 1.0)
     return entries
 
 
@@ -63,11 +79,7 @@ class Jet:
     def chain(self, value: Any, first: Any, second: Any) -> Jet:
         """Apply a function whose value and derivatives at this point are given."""
         hessian = _scaled(self.hessian, first)
-        for i, left in self.gradient.items():
-            curved = times(second, left)
-            for j, right in self.gradient.items():
-                if i <= j:
-                    accumulate(hessian, (i, j), times(curved, right))
+        add_square(hessian, self.gradient, second)
         return Jet(value, _scaled(self.gradient, first), hessian)
 
     def through(self, maps: Sequence[Array]) -> tuple[Array, Array]:
@@ -109,12 +121,13 @@ class Jet:
     def __mul__(self, other: Any) -> Jet:
         if not isinstance(other, Jet):
             return Jet(self.value * other, _scaled(self.gradient, other), _scaled(self.hessian, other))
-        gradient = _merged(_scaled(self.gradient, other.value), _scaled(other.gradient, self.value))
-        hessian = _merged(_scaled(self.hessian, other.value), _scaled(other.hessian, self.value))
+        gradient, hessian = _scaled(self.gradient, other.value), _scaled(self.hessian, other.value)
+        add_scaled(gradient, other.gradient, self.value)
+        add_scaled(hessian, other.hessian, self.value)
         for i, left in self.gradient.items():
             for j, right in other.gradient.items():
                 term = times(left, right)
-                accumulate(hessian, (min(i, j), max(i, j)), 2 * term if i == j else term)
+                accumulate(hessian, (i, j) if i < j else (j, i), 2 * term if i == j else term)
         return Jet(self.value * other.value, gradient, hessian)
 
     __rmul__ = __mul__

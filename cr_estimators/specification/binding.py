@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +41,13 @@ def observations(sample: Sample) -> Observations:
 
 def parameter_index(keys: Sequence[Key]) -> pd.MultiIndex:
     """Index parameters in the given order, with levels arranged so that pandas finds it sorted."""
+    # The labels 1, 1.0 and True are equal, but must not stand in for each other.
+    return _index_of(tuple(keys), repr(keys)).view()
+
+
+@lru_cache(maxsize=64)
+def _index_of(keys: tuple[Key, ...], written: str) -> pd.MultiIndex:
+    """Build the index once for all the fits of a model, as it takes a twentieth of a small fit."""
     levels = [list(dict.fromkeys(key[i] for key in keys)) for i in range(3)]
     levels[1].sort(
         key=lambda name: {"scale": 0, "theta": 2, "weight": 3, "hazard": 4, "factor": 5}.get(name, 1)
@@ -48,7 +55,7 @@ def parameter_index(keys: Sequence[Key]) -> pd.MultiIndex:
     codes = [[level.index(key[i]) for key in keys] for i, level in enumerate(levels)]
     names = ["cause", "parameter", "term"]
     return pd.MultiIndex(
-        [pd.Index(np.fromiter(level, object), dtype=object) for level in levels],
+        [pd.Index(level, dtype=object) for level in levels],
         codes,
         names=names,
         verify_integrity=False,

@@ -7,6 +7,7 @@ from helpers import COPULAS, PARAMETERS, fit, weibull_test
 
 from cr_estimators import CopulaCompetingRiskFitter, StepStressFitter, families, make_target
 from cr_estimators.data.forms import Reading, read_sample
+from cr_estimators.exceptions import DataWarning
 from cr_estimators.model.newton import maximise
 from cr_estimators.specification.binding import Specification
 
@@ -128,7 +129,8 @@ def test_closed_form_derivatives_agree_with_autograd_and_with_differences(positi
 def test_blocks_and_thinning_leave_a_large_fit_unchanged():
     data = weibull_test(70_000).assign(time=lambda d: np.ceil(d.time))
     merged = data.groupby(["time", "cause", "x"]).size().rename("count").reset_index()
-    large, small = (fit(rows, "weibull", "clayton", theta=2) for rows in (data, merged))
+    with pytest.warns(DataWarning, match="grid of 1"):
+        large, small = (fit(rows, "weibull", "clayton", theta=2) for rows in (data, merged))
     np.testing.assert_allclose(large.variance_matrix_, small.variance_matrix_, rtol=1e-6)
     pd.testing.assert_series_equal(large.params_, small.params_, rtol=1e-7)
 
