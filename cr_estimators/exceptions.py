@@ -22,27 +22,108 @@ __all__ = [
 
 
 class ConvergenceError(ValueError):
-    """The likelihood has no finite maximum, or none was found."""
+    """The likelihood has no finite maximum, or none was found.
+
+    Fix a parameter, set a ``penalizer``, or choose a simpler family.
+
+    See Also
+    --------
+    ConvergenceWarning : A result was returned, but is in doubt.
+
+    Examples
+    --------
+    >>> import cr_estimators as cr
+    >>> try:
+    ...     cr.CopulaCompetingRiskFitter().fit([1, 2, 3], [0, 0, 1])  # the only failure comes last
+    ... except cr.exceptions.ConvergenceError:
+    ...     print("no maximum")
+    no maximum
+    """
 
 
 class ConvergenceWarning(RuntimeWarning):
-    """A result is returned, but part of the computation behind it failed or did not settle."""
+    """A result is returned, but part of the computation behind it failed or did not settle.
+
+    The message says which part, such as how many resamples failed.
+
+    See Also
+    --------
+    ConvergenceError : There is no result at all.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from cr_estimators.exceptions import ConvergenceWarning
+    >>> warnings.simplefilter("error", ConvergenceWarning)  # stop at it
+    """
 
 
 class BoundaryWarning(RuntimeWarning):
-    """The maximum lies on the edge of the parameter space, or in the limit of a simpler family."""
+    """The maximum lies on the edge of the parameter space, or in the limit of a simpler family.
+
+    Wald bounds then treat that parameter as known, so prefer profile bounds.
+
+    See Also
+    --------
+    IdentifiabilityWarning : The data say too little.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from cr_estimators.exceptions import BoundaryWarning
+    >>> warnings.simplefilter("error", BoundaryWarning)  # stop at it
+    """
 
 
 class IdentifiabilityWarning(RuntimeWarning):
-    """The data cannot answer the question that was asked."""
+    """The data cannot answer the question that was asked.
+
+    For example, tau is barely determined, or the time asked about lies past the follow-up.
+
+    See Also
+    --------
+    FewFailuresWarning : Its special case for small samples.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from cr_estimators.exceptions import IdentifiabilityWarning
+    >>> warnings.simplefilter("error", IdentifiabilityWarning)  # stop at it
+    """
 
 
 class FewFailuresWarning(IdentifiabilityWarning):
-    """A large-sample result rests on too few failures."""
+    """A large-sample result rests on too few failures.
+
+    Bounds with ``method="calibrated"`` keep their level in small samples.
+
+    See Also
+    --------
+    IdentifiabilityWarning : Its base class.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from cr_estimators.exceptions import FewFailuresWarning
+    >>> warnings.simplefilter("error", FewFailuresWarning)  # stop at it
+    """
 
 
 class DataWarning(UserWarning):
-    """The input is valid, but may not mean what it was taken to mean."""
+    """The input is valid, but may not mean what it was taken to mean.
+
+    The message says how the input was read, and which argument states otherwise.
+
+    See Also
+    --------
+    IdentifiabilityWarning : The data say too little.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from cr_estimators.exceptions import DataWarning
+    >>> warnings.simplefilter("error", DataWarning)  # stop at it
+    """
 
 
 class Note(NamedTuple):

@@ -1,6 +1,7 @@
 """Scorers for ``scoring=`` in scikit-learn. Each works through a pipeline, and higher is better.
 
-The concordance and the Brier score also take any model with hazardous's ``predict_cumulative_incidence``.
+The concordance and the Brier score also take comprisk's models, and any model with hazardous's
+``predict_cumulative_incidence``.
 
 Examples
 --------
@@ -148,12 +149,25 @@ class _Brier(_Scorer):
 
 
 def log_likelihood_scorer() -> Any:
-    """Return a scorer of the mean log-likelihood a unit, for the parametric fitters.
+    """Return a scorer of the mean log-likelihood per unit, for the parametric fitters.
 
     Returns
     -------
     callable
-        ``scorer(estimator, X, y)``.
+        ``scorer(estimator, X, y, sample_weight=None)``.
+
+    See Also
+    --------
+    integrated_brier_scorer : A score for every fitter.
+
+    Examples
+    --------
+    >>> import cr_estimators as cr
+    >>> mice = cr.datasets.load_mice()
+    >>> X, y = mice[["stress"]], cr.make_target(mice["time"], mice["cause"])
+    >>> model = cr.CopulaCompetingRiskFitter(censored_label=0).fit(X, y)
+    >>> round(cr.metrics.log_likelihood_scorer()(model, X, y), 2)
+    -7.36
     """
     return _LogLikelihood()
 
@@ -174,7 +188,21 @@ def concordance_scorer(cause: Any = None, horizon: float | None = None, weighted
     Returns
     -------
     callable
-        ``scorer(estimator, X, y)``, from 0 to 1, with 0.5 for chance.
+        ``scorer(estimator, X, y, sample_weight=None)``, from 0 to 1, with 0.5 for chance.
+
+    See Also
+    --------
+    integrated_brier_scorer : Judges the probabilities, and not only their order.
+    lifelines.utils.concordance_index : Harrell's index for one cause.
+
+    Examples
+    --------
+    >>> import cr_estimators as cr
+    >>> mice = cr.datasets.load_mice()
+    >>> X, y = mice[["stress"]], cr.make_target(mice["time"], mice["cause"])
+    >>> model = cr.CopulaCompetingRiskFitter(censored_label=0).fit(X, y)
+    >>> round(cr.metrics.concordance_scorer(cause=2)(model, X, y), 2)
+    0.6
     """
     return _Concordance(cause, horizon, weighted)
 
@@ -182,7 +210,9 @@ def concordance_scorer(cause: Any = None, horizon: float | None = None, weighted
 def integrated_brier_scorer(cause: Any = None, times: Any = None) -> Any:
     """Return a scorer of minus the integrated Brier score, which judges the predicted probabilities.
 
-    Censoring weights come from the training data. Where a test fold outlasts them, the last is kept.
+    Units are weighted by their chance of being uncensored, which may depend on X. Under delayed entry, the
+    risk from each unit's entry is scored. Covariates recorded only while a unit lived count with their first
+    values.
 
     Parameters
     ----------
@@ -194,6 +224,20 @@ def integrated_brier_scorer(cause: Any = None, times: Any = None) -> Any:
     Returns
     -------
     callable
-        ``scorer(estimator, X, y)``, at most 0.
+        ``scorer(estimator, X, y, sample_weight=None)``, at most 0.
+
+    See Also
+    --------
+    cr_estimators.compare : Ranks several models by this score.
+    sklearn.model_selection.GridSearchCV : Takes the scorer as ``scoring``.
+
+    Examples
+    --------
+    >>> import cr_estimators as cr
+    >>> mice = cr.datasets.load_mice()
+    >>> X, y = mice[["stress"]], cr.make_target(mice["time"], mice["cause"])
+    >>> model = cr.CopulaCompetingRiskFitter(censored_label=0).fit(X, y)
+    >>> round(cr.metrics.integrated_brier_scorer(cause=1)(model, X, y), 2)
+    -0.21
     """
     return _Brier(cause, times)

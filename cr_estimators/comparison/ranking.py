@@ -158,9 +158,9 @@ def compare(
     Parameters
     ----------
     fitters : list or dict of fitters
-        They are cloned, and not changed. A dict's keys name the rows. A candidate may also be any model with
-        hazardous's ``fit(X, y)`` and ``predict_cumulative_incidence``, or a pipeline or search that ends in
-        either kind. All of its steps are fitted anew in each fold.
+        They are cloned, and not changed. A dict's keys name the rows. A candidate may also be one of
+        comprisk's models, any model with hazardous's ``predict_cumulative_incidence``, or a pipeline or
+        search that ends in one. All of its steps are fitted anew in each fold.
     *args, **kwargs
         The arguments of ``fit``.
     criterion : {"AIC", "BIC", "brier"}, optional
@@ -186,6 +186,19 @@ def compare(
     -----
     IdentifiabilityWarning
         If the leaders are tied.
+
+    See Also
+    --------
+    likelihood_ratio_test : A test for two nested fits.
+    sklearn.model_selection.GridSearchCV : Tunes one model's arguments.
+
+    Examples
+    --------
+    >>> import cr_estimators as cr
+    >>> test = cr.datasets.load_electrodes()
+    >>> candidates = {name: cr.CopulaCompetingRiskFitter(name) for name in ("lognormal", "weibull")}
+    >>> cr.compare(candidates, test["time"], test["cause"])["AIC"].round(1).to_dict()
+    {'weibull': 582.1, 'lognormal': 586.3}
     """
     from joblib import Parallel, delayed
 
