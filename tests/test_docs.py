@@ -7,33 +7,47 @@ import shutil
 import site
 import subprocess
 import sys
-from pathlib import Path
 
-import matplotlib.pyplot as plt
+import manual
 import pytest
 from helpers import our_warnings_allowed
-
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+from manual import PAGES, ROOT
 
 
 def code_of(page):
-    return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), flags=re.DOTALL))
+    return "\n".join(example["code"] for example in manual.examples(page))
 
 
-@pytest.mark.parametrize(
-    "path", [*filter(code_of, PAGES), *sorted((ROOT / "examples").glob("*.py"))], ids=lambda p: p.name
-)
-@pytest.mark.filterwarnings("ignore::lifelines.exceptions.ApproximationWarning")
+@pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda p: p.name)
+def test_a_page_shows_what_its_examples_print(page):
+    for example, printed in zip(manual.examples(page), manual.run(page)):
+        shown = example["output"] or ""
+        assert manual.agree(shown, printed), f"Run: python tests/manual.py {page}\n{shown}\n{printed}"
+
+
+def test_outputs_agree_only_up_to_rounding():
+    assert manual.agree("B10: 230.4 h", "B10:  230.5 h")
+    assert not manual.agree("B10: 230 h", "B10: 206 h") and not manual.agree("B10: 230 h", "B10: 230 days")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_examples_fit_the_page_and_hold_no_assertions(page):
+    for example in manual.examples(page):
+        assert not re.search(r"^\s*assert\b", example["code"], flags=re.MULTILINE)
+        assert not [line for line in example[0].splitlines() if len(line) > manual.WIDTH]
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
 def test_example_runs(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    script = tmp_path / "example.py"
-    script.write_text(
-        code_of(path) if path.suffix == ".md" else path.read_text(encoding="utf-8"), encoding="utf-8"
-    )
     with our_warnings_allowed():
-        runpy.run_path(str(script), run_name="__main__")
-    plt.close("all")
+        runpy.run_path(str(path), run_name="__main__")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+def test_the_files_that_a_page_names_exist(page):
+    for name in re.findall(r"`([\w/]+(?:\.py|/))[` ]", page.read_text(encoding="utf-8")):
+        assert (ROOT / name).exists() or (ROOT / "cr_estimators" / name).exists(), name
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
