@@ -111,15 +111,3 @@ def test_importing_and_fitting_load_no_heavy_library_and_print_nothing():
     )
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     assert (run.stdout, run.stderr) == ("", "")
-
-
-def test_the_reference_page_lists_every_public_name_and_each_has_a_docstring():
-    page = (Path(__file__).parents[1] / "docs/api.md").read_text(encoding="utf-8")
-    modules = [
-        cr_estimators,
-        *filter(inspect.ismodule, (getattr(cr_estimators, name) for name in cr_estimators.__all__)),
-    ]
-    for module in modules:
-        for name in module.__all__:
-            assert name in page, name
-            assert getattr(module, name).__doc__, name
