@@ -20,7 +20,7 @@ from .results.groups import gray_test
 from .stress import Arrhenius, Eyring, Law
 from .studies import monte_carlo
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AdaptiveProgressive",
