@@ -20,9 +20,12 @@ Rounding = Literal["nearest", "down", "up"]
 DATA_DIGITS = 6
 # Numbers outside this range are written with an exponent.
 _SMALLEST, _LARGEST = 1e-4, 1e12
+# A number that is cut to a few digits takes one sooner, as the rest would be zeros.
+_LARGEST_ROUNDED = 1e9
 # Thousands are separated from here on, so that a year or a temperature has no comma.
 _GROUPED = 10_000
 _MODES = {"nearest": ROUND_HALF_EVEN, "down": ROUND_FLOOR, "up": ROUND_CEILING}
+_SURNAMES = "arrhenius|birnbaum|clayton|eyring|frank|gompertz|gumbel|joe|lomax|pareto|saunders|weibull"
 _CATEGORY = re.compile(r"(?P<column>.+?)\[T\.(?P<level>.*)\]|(?P<coded>C\(.+\))\[(?P<own>(?![A-Z]\.).*)\]")
 
 
@@ -59,7 +62,7 @@ def number(value: Any, digits: int | None = None, rounding: Rounding = "nearest"
         return str(value) if value else "0"
     rounded = _rounded(value, digits, rounding)
     size = abs(float(rounded))
-    if not _SMALLEST <= size < _LARGEST:
+    if not _SMALLEST <= size < (_LARGEST if digits is None else _LARGEST_ROUNDED):
         return _with_exponent(rounded)
     return f"{rounded:,f}" if size >= _GROUPED else f"{rounded:f}"
 
@@ -113,7 +116,10 @@ def interval(lower: float, upper: float, digits: int = 3) -> str:
     >>> interval(1238.0, 45612.0)
     '1230 to 45,700'
     """
-    return f"{number(lower, digits, 'down')} to {number(upper, digits, 'up')}"
+    texts = [number(lower, digits, "down"), number(upper, digits, "up")]
+    if any("e" in text for text in texts) and math.isfinite(lower) and math.isfinite(upper):
+        texts = [_with_exponent(Decimal(text.replace(",", "")).normalize()) for text in texts]
+    return " to ".join(texts)
 
 
 def b_life(fraction: float) -> str:
@@ -187,6 +193,18 @@ def term(name: Any, columns: Collection[str] = ()) -> str:
 def cause(name: Any) -> str:
     """Name a cause. A word speaks for itself, and a number or a letter needs "cause" before it."""
     return name if isinstance(name, str) and len(name) > 2 else f"cause {name}"
+
+
+def proper(name: str) -> str:
+    """Write the name of a family, a copula or a law with the capitals that it has in a text.
+
+    Examples
+    --------
+    >>> proper("cure(weibull)"), proper("gie")
+    ('cure(Weibull)', 'GIE')
+    """
+    name = re.sub(r"\b(amh|ghl|gie|glfr)\b", lambda found: found.group().upper(), name)
+    return re.sub(rf"\b({_SURNAMES})\b", lambda found: found.group().capitalize(), name)
 
 
 def with_unit(name: str, unit: str | None) -> str:

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal, Protocol
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
-from ..data.columns import as_times, one_of
-from ..exceptions import collecting_notes
-from ..numerics import Array
-from ..results import predictions
+from ..data.columns import one_of
+from ..exceptions import announce, collecting_notes
+from ..numerics import Array, formatting
+from ..results import wording
 from ..results.levels import level_name, significance
 from ..results.questions import ask
 from ..results.scoring import final_step
 from ..states import answers
 from ..states.interface import HasState, Question, State
-from . import at_risk, style
+from . import at_risk, layout, style
+from .times import last_observed, plot_times, with_ends
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,34 +34,18 @@ class Bounds(Protocol):
         """Estimate a quantity, with bounds."""
 
 
-def _grid(state: State, X: Any, times: Any, under_test: bool, average: bool = False) -> Array:
-    """Choose the times: a step curve's own jumps, or an even grid until most have failed."""
-    if times is not None:
-        return np.sort(as_times(times, "times", state.time_unit))
-    with collecting_notes():
-        rows = None if X is None and not state.needs_rows else state.read(X, under_test)
-        grid = (
-            state.timeline() if average and state.sample is not None else state.plot_times(rows, under_test)
-        )
-    if not (average and state.needs_rows):
-        return grid
-    # A mean curve costs its rows times its times, so it gets a few: some even, some among its jumps.
-    return np.union1d(
-        np.linspace(0.0, grid[-1], 31), np.quantile(grid, np.linspace(0, 1, 31), method="lower")
-    )
-
-
 def _steps(state: State, average: bool) -> Literal["post"] | None:
     """Say how points are joined. Steps between the few points of a mean curve would lag behind it."""
     return "post" if state.is_stepwise and not (average and state.needs_rows) else None
 
 
-def _band(fitter: HasState, bounds: Bounds | None, question: Question, X: Any) -> Array | None:
-    """Return the band's edges, shape (2, rows, times), or None where no honest one is at hand."""
+def _band(fitter: HasState, bounds: Bounds | None, question: Question) -> Array | None:
+    """Return the band's edges, shape (2, curves, times), or None where no honest one is at hand."""
     state, size = fitter.state_, question.at.size
     if bounds is not None:
         flags = {"under_test": question.under_test and not state.is_stepwise, "average": question.average}
         causes = [state.causes[k] for k in question.causes]
+        X = question.rows.frame() if question.rows.columns else None
         table = bounds.estimate(
             question.quantity, X, question.at, causes, **{n: True for n in flags if flags[n]}
         )
@@ -69,6 +54,47 @@ def _band(fitter: HasState, bounds: Bounds | None, question: Question, X: Any) -
     with collecting_notes():
         answer = state.estimate(question, significance(fitter.alpha))
     return None if answer.caveat else answer.values[1:].reshape(2, -1, size)
+
+
+def _curves(
+    state: State, quantity: str, X: Any, times: Array, cause: Any, under_test: bool, average: bool
+) -> tuple[Question, Array]:
+    """Return the question for some curves, and the time at which each ends."""
+    question = ask(state, quantity, X, times, cause, under_test, average)
+    ends = last_observed(state, question)
+    return replace(question, at=with_ends(question.at, ends)), ends
+
+
+class _Curve(NamedTuple):
+    """What is drawn for one row."""
+
+    times: Array
+    values: Array
+    band: Array | None
+
+
+def _computed(
+    fitter: HasState, question: Question, ends: Array, ci_show: bool, bounds: Bounds | None
+) -> dict[int, _Curve]:
+    """Compute each row's curve up to its end. Those that end together are computed together."""
+    found = {}
+    with collecting_notes() as notes:
+        for end in np.unique(ends[ends >= question.at[0]]):
+            members, times = np.flatnonzero(ends == end), question.at[question.at <= end]
+            part = replace(
+                question, rows=question.rows if question.average else question.rows.take(members), at=times
+            )
+            values = answers.values(fitter.state_, part).reshape(-1, times.size)
+            band = _band(fitter, bounds, part) if ci_show else None
+            for j, row in enumerate(members.tolist()):
+                found[row] = _Curve(times, values[j], None if band is None else band[:, j])
+    announce(notes)
+    return dict(sorted(found.items()))
+
+
+def _top(ax: Axes) -> float:
+    """Return the top of an axis of fractions failed. Where few fail, 1 would flatten the curves."""
+    return 1.1 * ax.dataLim.y1 if 0 < ax.dataLim.y1 < 0.6 else 1.02
 
 
 def plot_curve(
@@ -92,47 +118,51 @@ def plot_curve(
 ) -> Axes:
     """Draw one of the `CURVES` for each row of X, or for their mean."""
     state = fitter.state_
-    ax, times = style.axes(ax), _grid(state, X, times, under_test, average)
+    times = plot_times(state, X, times, under_test, average)
     if loc is not None:
         times = pd.Series(times, times).loc[loc].to_numpy()
-    question = ask(state, quantity, X, times, cause, under_test, average)
-    values = answers.values(state, question).reshape(-1, times.size)
-    band = _band(fitter, bounds, question, X) if ci_show else None
-    step = None if quantity == "hazard" else _steps(state, average)
-    chosen = " and ".join(style.literal(state.causes[k]) for k in question.causes)
-    named = cause is not None and len(state.causes) > 1
-    acting = f"{chosen} alone" if named and quantity != "incidence" else ""
-    own = question.causes[0] if named and len(question.causes) == len(values) == 1 and label is None else None
-    if own is not None and not acting:
-        acting = style.cause_name(state, own)
-    drawn = []
-    for row, curve in enumerate(values):
-        where = "" if average else style.literal(question.rows.describe(row))
-        name = (
-            style.joined(acting, where) if label is None else style.joined(label, where * (len(values) > 1))
-        )
-        look: dict[str, Any] = {"drawstyle": "steps-post" if step else "default"} | style.next_line(
-            ax, options, own
-        )
-        ax.plot(times, curve, label=name or ("average" if average else "system"), **look)
-        if band is not None:
-            ax.fill_between(times, band[0, row], band[1, row], color=look["color"], step=step, **style.BAND)
+    question, ends = _curves(state, quantity, X, times, cause, under_test, average)
+    curves = _computed(fitter, question, ends, ci_show, bounds)
+    ax, step = layout.axes(ax, "curves"), None if quantity == "hazard" else _steps(state, average)
+    names = style.RowNames([""]) if average else style.row_names(question.rows)
+    named = style.cause_name(state, *question.causes) * (cause is not None)
+    # Before "alone", a letter is plainly a cause, but a number is not.
+    chosen = [state.causes[k] for k in wording.cause_order(state, question.causes)]
+    listed = style.literal(formatting.listing(chosen)) if isinstance(chosen[0], str) else named
+    acting = f"{listed} alone" if named and quantity != "incidence" else ""
+    colour = None
+    if named and len(question.causes) == len(ends) == 1 and label is None:
+        colour, acting = style.cause_colour(state, question.causes[0]), acting or named
+    unnamed = "average" if average else "system" if len(state.causes) > 1 else "estimate"
+    for row, curve in curves.items():
+        where = names.entries[row]
+        if label is None:
+            name = style.joined(acting * (not names.title), where)
+        else:
+            name = style.joined(label, where * (len(ends) > 1))
+        look: dict[str, Any] = {"drawstyle": "steps-post" if step else "default"}
+        look |= style.next_line(ax, options, colour)
+        ax.plot(curve.times, curve.values, label=name or unnamed, **look)
+        if curve.band is not None:
+            ax.fill_between(
+                curve.times, curve.band[0], curve.band[1], step=step, **style.band(look["color"], len(curves))
+            )
+            layout.page(ax).bands = f" ({level_name(significance(fitter.alpha))} band)"
         if at_risk_counts or show_censors:
-            drawn.append((name, at_risk.units_of(state, None if average else question.rows, row)))
+            units = at_risk.units_of(state, None if average else question.rows, row)
+            layout.page(ax).at_risk += [at_risk.Counted(name, look["color"], units)] * bool(at_risk_counts)
         if show_censors:
             marks = {"color": look["color"]} | dict(censor_styles or {})
-            at_risk.mark_censored(ax, drawn[-1][1], times, curve, bool(step), marks)
+            at_risk.mark_censored(ax, units, curve.times, curve.values, bool(step), marks)
     if quantity == "survival":
         # Where few fail, the whole range would show only a flat line.
         lost = 1 - ax.dataLim.y0
         ax.set_ylim((1 - 1.1 * lost, 1 + 0.02 * lost) if 0 < lost < 0.2 else (0, 1.02))
-    names = " and ".join(style.cause_name(state, k) for k in question.causes)
-    name = f"cumulative incidence{f' of {names}' * named}" if quantity == "incidence" else quantity
-    name += f", {names} alone" if named and label is not None and quantity != "incidence" else ""
-    style.finish(ax, style.time_label(state), name.replace("cumulative_", "cumulative "))
-    if at_risk_counts:
-        at_risk.add_counts(ax, drawn)
-    return ax
+    if quantity == "incidence":
+        y = "cumulative incidence" + f" of {named}" * bool(named)
+    else:
+        y = style.joined(quantity.replace("_", " "), acting * (label is not None or bool(names.title)))
+    return at_risk.finish(ax, style.time_label(state), y + layout.page(ax).bands, names.title)
 
 
 def plot_incidence(
@@ -150,36 +180,36 @@ def plot_incidence(
 ) -> Axes:
     """Stack the incidences; the band on each edge is that of the causes below it together."""
     state = fitter.state_
-    ax, times = style.axes(ax), _grid(state, X, times, under_test, average)
-    incidence = predictions.incidence(state, X, times, under_test)
-    if len(incidence) > 1 and not average:
+    times = plot_times(state, X, times, under_test, average)
+    question, ends = _curves(state, "incidence", X, times, None, under_test, average)
+    if len(ends) > 1:
         raise ValueError(
-            f"X: incidences are stacked for one row at a time, and it has {len(incidence)}. For a curve of "
-            "each row give cause=, and for their mean average=True."
+            f"X: incidences are stacked for one row at a time, and it has {len(ends)}. For a curve of each "
+            "row give cause=, and for their mean average=True."
         )
-    with collecting_notes():
-        question = ask(state, "incidence", X, times, None, under_test, average)
-    edges = np.vstack([0 * times, np.cumsum(incidence[:, 1:].mean(axis=0), axis=0)])
-    step = _steps(state, average)
-    prefix = options.pop("label", None)
-    for k in range(len(state.causes)):
-        colour, name = style.cause_colour(k), style.joined(prefix, style.cause_name(state, k)) or "failed"
+    order, times, step = wording.cause_order(state), question.at, _steps(state, average)
+    stacks = [replace(question, causes=tuple(sorted(order[: j + 1]))) for j in range(len(order))]
+    with collecting_notes() as notes:
+        edges = [0 * times, *(answers.values(state, stack) for stack in stacks)]
+    announce(notes)
+    ax, prefix = layout.axes(ax, "curves"), options.pop("label", None)
+    for j, (k, stack) in enumerate(zip(order, stacks)):
+        colour = style.cause_colour(state, k)
+        name = style.joined(prefix, style.cause_name(state, k)) or "failed"
         look: dict[str, Any] = {"facecolor": (colour, 0.45), "edgecolor": (colour, 0.8), "linewidth": 0}
-        look |= {"hatch": style.pick(style.HATCHES, k)} | options
-        ax.fill_between(times, edges[k], edges[k + 1], label=name, step=step, **look)
-        ax.plot(times, edges[k + 1], color=colour, drawstyle="steps-post" if step else "default")
-        below = replace(question, causes=tuple(range(k + 1)))
-        if ci_show and (band := _band(fitter, bounds, below, X)) is not None:
-            name = f"{level_name(significance(fitter.alpha))} band of each edge" * (
-                k == len(state.causes) - 1
-            )
+        look |= {"hatch": style.pick(style.HATCHES, j)} | options
+        ax.fill_between(times, edges[j], edges[j + 1], label=name, step=step, **look)
+        ax.plot(times, edges[j + 1], color=colour, drawstyle="steps-post" if step else "default")
+        if ci_show and (band := _band(fitter, bounds, stack)) is not None:
+            name = f"{level_name(significance(fitter.alpha))} band of each edge" * (k == order[-1])
             look = {"facecolor": ("0.2", 0.12), "edgecolor": ("0.2", 0.5), "linestyle": ":"}
             ax.fill_between(times, band[0, 0], band[1, 0], step=step, label=name or None, **look)
-    ax.set_ylim(0, 1.02)
-    style.finish(ax, style.time_label(state), "cumulative incidence")
+    ax.set_ylim(0, _top(ax))
     if at_risk_counts:
-        at_risk.add_counts(ax, [("", at_risk.units_of(state, None if average else question.rows, 0))])
-    return ax
+        units = at_risk.units_of(state, None if average else question.rows, 0)
+        layout.page(ax).at_risk.append(at_risk.Counted("", style.SYSTEM, units))
+    where = "" if average else style.row_name(question.rows)
+    return at_risk.finish(ax, style.time_label(state), "cumulative incidence", where)
 
 
 def plot_overlay(
@@ -215,9 +245,9 @@ def plot_overlay(
     if not models:
         raise ValueError("fitters: it is empty.")
     flags = options.get("under_test", False), options.get("average", False)
-    grids = [_grid(fitter.state_, rows, times, *flags) for _, fitter, rows in models]
+    grids = [plot_times(fitter.state_, rows, times, *flags) for _, fitter, rows in models]
     stepwise = [grid[-1] for (_, fitter, _), grid in zip(models, grids) if fitter.state_.is_stepwise]
-    ax, end = style.axes(ax), min(stepwise) if stepwise else max(grid[-1] for grid in grids)
+    ax, end = layout.axes(ax, "curves"), min(stepwise) if stepwise else max(grid[-1] for grid in grids)
     for position, ((name, fitter, rows), grid) in enumerate(zip(models, grids)):
         if times is None:
             inner = grid[grid < end] if fitter.state_.is_stepwise else np.linspace(0.0, end, grid.size + 1)

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from ..data.covariates import read_covariates
+from ..numerics import formatting
 from ..results.levels import level_name, significance
 from ..results.posterior import Posterior
 from ..results.questions import RESULT_COLUMNS
 from ..results.sensitivity import family_and_taus, profile_over_tau
 from ..states.interface import HasState
-from . import style
+from . import layout, style
 from .points import parametric_state
 
 if TYPE_CHECKING:
@@ -37,13 +40,13 @@ def plot_profile(fitter: HasState, taus: Any = None, *, copula: Any = None, ax: 
     matplotlib.axes.Axes
     """
     fitted, alpha = parametric_state(fitter), significance(fitter.alpha)
-    ax, n_causes = style.axes(ax), len(fitted.causes)
+    ax, n_causes = layout.axes(ax, "profile"), len(fitted.causes)
     fitted.warn_if_robust("The profile likelihood", "Use sensitivity().")
     family, grid = family_and_taus(fitted.specification.settings.copula, copula, taus, n_causes)
     grid = np.linspace(*family.tau_range(n_causes), 34) if taus is None else np.unique(grid)
     values = np.array([fit.log_likelihood for fit in profile_over_tau(fitted, family, grid)[1]])
     look = style.next_line(ax, {})
-    ax.plot(grid, values, label=f"{family.name} copula", **look)
+    ax.plot(grid, values, label=f"{formatting.proper(family.name)} copula", **look)
     level = np.nanmax(values) - ndtri(alpha / 2) ** 2 / 2
     ax.hlines(
         level,
@@ -52,7 +55,26 @@ def plot_profile(fitter: HasState, taus: Any = None, *, copula: Any = None, ax: 
         label=f"{level_name(alpha)} limit",
         **style.GUIDE | {"color": look["color"]},
     )
-    return style.finish(ax, "Kendall's tau", "profile log-likelihood")
+    return layout.finish(ax, "Kendall's tau", "profile log-likelihood")
+
+
+def _subject(table: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+    """Name what a sensitivity table estimates, and return the columns that tell its lines apart."""
+    keys, quantity = table[[c for c in table if c not in RESULT_COLUMNS]], table.attrs.get("quantity")
+    if list(keys)[1:2] == ["parameter"]:
+        columns = {"": [_parameter_name(key, ", ") for key in keys.itertuples(index=False)]}
+        on_hazard = (table["parameter"] == "hazard").all()
+        return "log hazard ratio" if on_hazard else "estimate", pd.DataFrame(columns, table.index)
+    name = str(quantity or "estimate").replace("_", " ")
+    if "at" in keys and keys["at"].nunique() == 1:
+        at, keys = keys["at"].iloc[0], keys.drop(columns="at")
+        name = f"{formatting.b_life(at)} life" if quantity == "life" else f"{name} at {formatting.number(at)}"
+    return name, keys
+
+
+def _parameter_name(key: Sequence[Any], separator: str) -> str:
+    cause, parameter, term = key[:3]
+    return separator.join(filter(None, [formatting.label(cause), parameter, formatting.term(term)]))
 
 
 def plot_sensitivity(
@@ -72,19 +94,26 @@ def plot_sensitivity(
     -------
     matplotlib.axes.Axes
     """
-    ax = style.axes(ax)
-    keys = [c for c in table if c not in RESULT_COLUMNS]
-    if ylabel == "estimate" and keys[1:2] == ["parameter"] and (table["parameter"] == "hazard").all():
-        ylabel = "log hazard ratio"
-    for values, part in table.groupby(keys, observed=True) if keys else [((), table)]:
-        part, look = part.sort_values("tau"), style.next_line(ax, {})
-        name = style.literal(", ".join(f"{key}={value}" for key, value in zip(keys, values)))
+    if not isinstance(table, pd.DataFrame) or not {"tau", "estimate", "lower", "upper"} <= set(table):
+        raise ValueError("table: give the result of a fitter's sensitivity().")
+    table = table.reset_index(drop=True)
+    (subject, keys), ax = _subject(table), layout.axes(ax, "sensitivity")
+    if list(keys) == [""]:
+        lines, entries = pd.factorize(keys[""])
+        names = style.RowNames([style.literal(entry) for entry in entries])
+    else:
+        rows = read_covariates(keys if keys.shape[1] else None, len(table))
+        lines, examples = rows.cells()
+        names = style.row_names(rows.take(examples))
+    for line, name in enumerate(names.entries):
+        part, look = table[lines == line].sort_values("tau"), style.next_line(ax, {})
         name = name if label is None else label if len(part) == len(table) else f"{label}, {name}"
         ax.plot(part["tau"], part["estimate"], marker="o", markersize=3, label=name or None, **look)
         # A one-sided band runs from its bound to the estimate.
         edges = [part[end].where(np.isfinite(part[end]), part["estimate"]) for end in ("lower", "upper")]
-        ax.fill_between(part["tau"], *edges, color=look["color"], alpha=0.15, linewidth=0)
-    return style.finish(ax, "assumed Kendall's tau", ylabel)
+        ax.fill_between(part["tau"], *edges, **style.band(look["color"], len(names.entries)))
+    y = subject if ylabel == "estimate" else ylabel
+    return layout.finish(ax, "assumed Kendall's tau", y, legend_title=names.title)
 
 
 def plot_copula_density(copula: Any, *, ax: Axes | None = None) -> Axes:
@@ -101,7 +130,7 @@ def plot_copula_density(copula: Any, *, ax: Axes | None = None) -> Axes:
     """
     from matplotlib.colors import BoundaryNorm
 
-    ax, grid = style.axes(ax), np.linspace(0.01, 0.99, 99)
+    ax, grid = layout.axes(ax, "copula"), np.linspace(0.01, 0.99, 99)
     density = getattr(copula, "copula_", copula).pdf(np.stack(np.meshgrid(grid, grid), axis=-1))
     levels = [0.1, 0.25, 0.5, 0.8, 1.25, 2, 4, 10]
     image = ax.contourf(
@@ -113,9 +142,10 @@ def plot_copula_density(copula: Any, *, ax: Axes | None = None) -> Axes:
         norm=BoundaryNorm(levels, 256, extend="both"),
         extend="both",
     )
-    ax.figure.colorbar(image, ax=ax, label="copula density", format="%g")
+    bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0.0, 0.04, 1.0)), label="copula density")
+    bar.set_ticks(levels, labels=formatting.numbers(levels))
     ax.set_aspect("equal")
-    return style.finish(ax, "net survival, first cause", "net survival, second cause")
+    return layout.finish(ax, "net survival, first cause", "net survival, second cause")
 
 
 def plot_traces(posterior: Posterior, *, ax: Any = None, n_chains: int = 4) -> np.ndarray:
@@ -132,6 +162,8 @@ def plot_traces(posterior: Posterior, *, ax: Any = None, n_chains: int = 4) -> n
     -------
     ndarray of matplotlib.axes.Axes
     """
+    from . import ticks
+
     summary, chains = posterior.summary, posterior.chains[:n_chains]
     if ax is None:
         import matplotlib.pyplot as plt
@@ -145,9 +177,12 @@ def plot_traces(posterior: Posterior, *, ax: Any = None, n_chains: int = 4) -> n
     for j, (panel, (key, row)) in enumerate(zip(panels, summary.iterrows())):
         for position, chain in enumerate(chains[:, :, j]):
             panel.plot(chain, color=style.pick(style.GROUPS, position), linewidth=0.7)
-        panel.set_ylabel("\n".join(style.literal(part) for part in key if part != ""))
+        ticks.replace_default(panel.xaxis)
+        ticks.replace_default(panel.yaxis)
+        name = layout.wrapped(_parameter_name(key, "\n"), 0.2 * layout.room(panel)[0], "small")
+        panel.set_ylabel(style.literal(name), rotation=0, ha="right", va="center", fontsize="small")
         panel.set_title(
-            f"R-hat {row['r_hat']:.3f}, {row['ess_bulk']:.0f} effective draws",
+            f"R-hat {row['r_hat']:.3f}, {formatting.number(np.round(row['ess_bulk']))} effective draws",
             fontsize="small",
             loc="right",
             pad=2,

@@ -8,17 +8,19 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import one_of
-from ..data.sample import Sample
-from ..states.interface import HasState
-from . import style
+from ..data.covariates import read_covariates
+from ..states.interface import HasState, State
+from . import layout, style
 from .curves import CURVES, plot_curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def _central(sample: Sample) -> dict[str, Any]:
+def _central(state: State) -> dict[str, Any]:
     """Return each numeric column's median, and each other's commonest value."""
+    if (sample := state.sample) is None:
+        return {name: column[0] for name, column in state.data_outline.covariates.columns.items()}
     centre = {}
     for name, column in sample.covariates.columns.items():
         if column.dtype == float:
@@ -36,7 +38,7 @@ def plot_partial_effects(
     from matplotlib import colormaps
 
     quantity = one_of(str(y).removesuffix("_function"), "y", CURVES)
-    centre = _central(fitter.state_.data)
+    centre = _central(fitter.state_)
     names = [str(name) for name in ([covariates] if np.ndim(covariates) == 0 else covariates)]
     if unknown := [name for name in names if name not in centre]:
         raise ValueError(f"covariates: {unknown} are not among the model's columns, {list(centre)}.")
@@ -47,12 +49,14 @@ def plot_partial_effects(
     rows = pd.DataFrame([centre | setting for setting in [*chosen, {}]])
     state, times, cause = fitter.state_, options.pop("times", None), options.pop("cause", None)
     times = state.timeline() if times is None else times
-    options = {"ci_show": False} | options | {"ax": style.axes(options.get("ax"))}
+    options = {"ci_show": False} | options | {"ax": layout.axes(options.get("ax"), "curves")}
     cmap = options.pop("cmap", None)
-    for row, setting in enumerate(chosen):
+    entries, layout.page(options["ax"]).legend_title = style.row_names(
+        read_covariates(rows[names].iloc[:-1], len(chosen))
+    )
+    for row, label in enumerate(entries):
         if cmap is not None:
             options["color"] = colormaps.get_cmap(cmap)(row / max(len(chosen) - 1, 1))
-        label = style.literal(", ".join(f"{name}={value}" for name, value in setting.items()))
         plot_curve(fitter, quantity, rows.iloc[[row]], times, cause, label=label, **options)
     if plot_baseline:
         look: dict[str, Any] = options | {"color": style.SYSTEM, "linestyle": ":"}

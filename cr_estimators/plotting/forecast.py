@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
-from . import style
+from ..numerics import formatting
+from . import layout, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,18 +33,22 @@ def plot_forecast(
     -------
     matplotlib.axes.Axes
     """
-    from matplotlib.ticker import MaxNLocator
+    from . import ticks
 
     if not isinstance(table, pd.DataFrame) or not {"horizon", "expected", "lower", "upper"} <= set(table):
         raise ValueError("table: give the result of a fitter's forecast().")
-    ax, table = style.axes(ax), table.sort_values("horizon")
+    ax, table = layout.axes(ax, "forecast"), table.sort_values("horizon")
     look: dict[str, Any] = {"marker": "o", "markersize": 3} | style.next_line(ax, options)
     ax.plot(table["horizon"], table["expected"], label=label or "expected", **look)
-    ends, name = (table["horizon"], table["lower"], table["upper"]), "" if label else "prediction bounds"
+    level = f"{formatting.percent(1 - table.attrs['alpha'])} " if "alpha" in table.attrs else ""
+    # A one-sided band runs from its bound to the expected number.
+    upper = table["upper"].where(np.isfinite(table["upper"]), table["expected"])
+    ends, name = (table["horizon"], table["lower"], upper), "" if label else f"{level}prediction bounds"
     if len(table) > 1:
         ax.fill_between(*ends, color=look["color"], label=name, **style.BAND)
     else:
         ax.vlines(*ends, color=look["color"], label=name)
-    ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * table["upper"].max()))
-    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-    return style.finish(ax, "further running time", "failures in the fleet")
+    ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * upper.max()))
+    ticks.place(ax.yaxis, ticks.Even(whole=True))
+    x = formatting.with_unit("further running time", table.attrs.get("time_unit"))
+    return layout.finish(ax, style.literal(x), "failures in the fleet")

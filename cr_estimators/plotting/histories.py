@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..data.histories import History
-from ..numerics import Array, group_rows
+from ..numerics import Array, formatting, group_rows
+from ..results import wording
 from ..specification.segments import changing_columns
 from ..specification.step_test import STEP
 from ..states.interface import HasState
 from ..states.parametric import Fitted
-from . import style
+from . import layout, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -68,7 +69,7 @@ def plot_histories(fitter: HasState, stress: Any = None, *, ax: Axes | None = No
     name = changing[0] if stress is None else str(stress)
     if name not in changing:
         raise ValueError(f"stress: the columns that change over time are {changing}, and not {stress!r}.")
-    ax, column, (cells, examples) = style.axes(ax), rows.columns[name], rows.cells([name])
+    ax, column, (cells, examples) = layout.axes(ax, "histories"), rows.columns[name], rows.cells([name])
     seen = [value for cell in column[examples] for value in getattr(cell, "values", [cell])]
     words = any(isinstance(value, str) for value in seen)
     places = {value: place for place, value in enumerate(dict.fromkeys(seen))} if words else {}
@@ -86,10 +87,10 @@ def plot_histories(fitter: HasState, stress: Any = None, *, ax: Axes | None = No
         (
             codes == k + 1,
             style.cause_name(state, k) or "failures",
-            style.cause_colour(k),
-            style.pick("osDPh", k),
+            style.cause_colour(state, k),
+            style.pick("osDPh", position),
         )
-        for k in range(count)
+        for position, k in enumerate(wording.cause_order(state))
     ]
     for chosen, label, colour, marker in [
         *kinds,
@@ -102,12 +103,12 @@ def plot_histories(fitter: HasState, stress: Any = None, *, ax: Axes | None = No
                 sample.ends[chosen],
                 heights[chosen],
                 marker,
-                label=f"{label} ({sample.counts[chosen].sum():g})",
+                label=f"{label} ({formatting.number(sample.counts[chosen].sum())})",
                 **look,
             )
     if places or name == STEP:
         ticks = places or {value: value for value in seen}
-        ax.set_yticks(list(ticks.values()), [style.literal(value) for value in ticks])
-    return style.finish(
+        ax.set_yticks(list(ticks.values()), [style.literal(formatting.label(value)) for value in ticks])
+    return layout.finish(
         ax, style.time_label(state), "step" if name == STEP else style.literal(name), beside=True
     )

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,14 +12,15 @@ from ..data import labels
 from ..data.covariates import Covariates
 from ..data.histories import History
 from ..data.sample import Sample
-from ..numerics import Array, quiet
+from ..numerics import Array, formatting, quiet
+from ..results import wording
 from ..results.levels import level_name, significance
 from ..results.questions import ask, tabulate
 from ..specification.segments import changing_columns
 from ..states.interface import HasState
 from ..states.parametric import Fitted
-from ..stress import Arrhenius, Law, Levels, Linear
-from . import scales, style
+from ..stress import Arrhenius, Law, Levels, Linear, Power
+from . import layout, style
 from .points import one_row, own_lives, parametric_state
 
 if TYPE_CHECKING:
@@ -29,6 +29,16 @@ if TYPE_CHECKING:
 _DEGREES = {"celsius": "°C", "fahrenheit": "°F"}
 # Beyond this many, the counts would hide the points.
 _MOST_COUNTS = 40
+
+
+class _Count(NamedTuple):
+    """The number of units at one mark."""
+
+    units: float
+    stress: float
+    life: float
+    colour: str
+    on_the_left: bool
 
 
 def _axis_and_held(
@@ -81,8 +91,8 @@ def _moved(fitted: Fitted, sample: Sample, name: str, held: dict[str, Any]) -> t
     return replace(sample, durations=times[:, 0].copy(), upper=upper, entry=None), True
 
 
-def _draw_units(ax: Axes, fitted: Fitted, sample: Sample, name: str, causes: tuple[int, ...]) -> None:
-    """Mark the failures by cause, the masked ones and the survivors, with the count where units coincide."""
+def _draw_units(ax: Axes, fitted: Fitted, sample: Sample, name: str, causes: tuple[int, ...]) -> list[_Count]:
+    """Mark the failures by cause and the survivors, and return the counts where units coincide."""
     covariates = Covariates({name: sample.covariates.columns[name]}, len(sample))
     sample = replace(sample, covariates=covariates, entry=None, cluster=None).merged()
     stress, codes, exact = (
@@ -94,10 +104,10 @@ def _draw_units(ax: Axes, fitted: Fitted, sample: Sample, name: str, causes: tup
         (
             codes == k + 1,
             style.cause_name(fitted, k) or "failures",
-            style.cause_colour(k),
-            style.pick("osDPh", k),
+            style.cause_colour(fitted, k),
+            style.pick("osDPh", position),
         )
-        for k in causes
+        for position, k in enumerate(wording.cause_order(fitted, causes))
     ]
     may_be_drawn = np.take(sample.events.patterns[:, list(causes)].any(axis=1), codes)
     masked = (codes > len(fitted.causes)) & may_be_drawn
@@ -127,30 +137,43 @@ def _draw_units(ax: Axes, fitted: Fitted, sample: Sample, name: str, causes: tup
             ax.plot(np.tile(stress[spans], 2)[ends > 0], ends[ends > 0], "_", color=colour, markersize=8)
         heights = np.where(exact, sample.ends, np.sqrt(starts * sample.ends))
         counted = np.flatnonzero(spans | (points & (sample.counts != 1)))
-        counts += [(sample.counts[row], stress[row], heights[row], colour, marker == "^") for row in counted]
-    taken: Counter[tuple[float, float, bool]] = Counter()
-    for count, x, y, colour, left in sorted(counts, reverse=True)[:_MOST_COUNTS]:
-        # Counts of several kinds at one place stand side by side.
-        taken[x, y, left] += 1
-        place: dict[str, Any] = {
-            "xytext": ((-1 if left else 1) * (12 * taken[x, y, left] - 6), 0),
-            "ha": "right" if left else "left",
-            "va": "center",
-        }
-        ax.annotate(
-            scales.plain(round(count, 2)),
-            (x, y),
-            textcoords="offset points",
-            color=colour,
-            fontsize="x-small",
-            **place,
-        )
+        counts += [
+            _Count(sample.counts[row], stress[row], heights[row], colour, marker == "^") for row in counted
+        ]
+    return counts
+
+
+def _write_counts(ax: Axes, counts: list[_Count]) -> None:
+    """Write the largest counts beside their marks, each in the first of a few places that is free."""
+    from matplotlib.transforms import Bbox
+
+    size, scale, taken = layout.points("x-small"), 72 / ax.figure.dpi, list[Bbox]()
+    # The axes may yet shrink a little, so the counts keep some distance from each other.
+    frame = Bbox(ax.bbox.get_points() * scale)
+    for count in sorted(counts, reverse=True)[:_MOST_COUNTS]:
+        text, side = formatting.number(round(count.units, 2)), -1 if count.on_the_left else 1
+        x, y = ax.transData.transform((count.stress, count.life)) * scale
+        half = size * (0.34 * len(text) + 0.25)
+        for shift in (side * (3 + half), -side * (3 + half), side * (3 + 3.1 * half)):
+            box = Bbox([[x + shift - half, y - 0.7 * size], [x + shift + half, y + 0.7 * size]])
+            if frame.contains(*box.min) and frame.contains(*box.max) and not box.count_overlaps(taken):
+                taken.append(box)
+                look: dict[str, Any] = {
+                    "color": count.colour,
+                    "fontsize": size,
+                    "ha": "center",
+                    "va": "center",
+                }
+                ax.annotate(text, (count.stress, count.life), (shift, 0), textcoords="offset points", **look)
+                break
 
 
 def _axis_name(name: str, law: Law) -> str:
-    unit = f"{_DEGREES.get(law.unit or '', 'K')}, " if isinstance(law, Arrhenius) else ""
-    scale = "log" if type(law).__name__ == "Power" else type(law).__name__
-    return style.literal(name if isinstance(law, Linear) else f"{name} ({unit}{scale} scale)")
+    if isinstance(law, Linear):
+        return style.literal(name)
+    unit = _DEGREES.get(law.unit or "", "K") if isinstance(law, Arrhenius) else None
+    scale = "log" if isinstance(law, Power) else formatting.proper(type(law).__name__.lower())
+    return style.literal(f"{formatting.with_unit(name, unit)}, {scale} scale")
 
 
 @quiet
@@ -189,9 +212,15 @@ def plot_life_stress(
     -------
     matplotlib.axes.Axes
     """
+    from . import ticks
+
     fitted, alpha = parametric_state(fitter), significance(fitter.alpha)
     name, use, held = _axis_and_held(fitted, use_stress, stress, hold)
-    ax, law, sample = style.axes(ax), fitted.specification.laws[name], fitted.data.unpacked()
+    ax, law, sample = (
+        layout.axes(ax, "life and stress"),
+        fitted.specification.laws[name],
+        fitted.data.unpacked(),
+    )
     rows, causes = (
         fitted.specification.settings.steps.in_test(sample.covariates),
         labels.positions(cause, fitted.causes),
@@ -202,12 +231,12 @@ def plot_life_stress(
     low, high = min([*marked, *tested]), max([*marked, *tested])
     if low == high:
         raise ValueError(
-            f"use_stress: {name!r} was tested at {low:g} alone, so give another level to draw to."
+            f"use_stress: {name!r} was tested at {formatting.number(low)} alone, so give another level."
         )
     grid = np.geomspace(low, high, 60) if low > 0 else np.linspace(low, high, 60)
-    ax.set_xscale("function", functions=scales.straightening(grid, law.transform(grid)))
+    ax.set_xscale("function", functions=ticks.straightening(grid, law.transform(grid)))
     ax.set_yscale("log")
-    colour = style.cause_colour(causes[0]) if len(causes) == 1 < len(fitted.causes) else style.SYSTEM
+    colour = style.cause_colour(fitted, causes[0]) if len(causes) == 1 < len(fitted.causes) else style.SYSTEM
     for position, fraction in enumerate(np.atleast_1d(at)):
         question = ask(fitted, "life", _at(name, grid, held), fraction, cause)
         life, line = tabulate(question, fitted.estimate(question, alpha)), style.pick(style.LINES, position)
@@ -217,7 +246,7 @@ def plot_life_stress(
             color=colour,
             linestyle=line,
             linewidth=1.2,
-            label=f"B{100 * fraction:g} life",
+            label=f"{formatting.b_life(fraction)} life",
         )
         if position == 0:
             ax.fill_between(
@@ -225,10 +254,10 @@ def plot_life_stress(
                 life["lower"],
                 life["upper"],
                 color=colour,
-                label=f"{level_name(alpha)} band",
+                label=f"{level_name(alpha)} Wald band",
                 **style.BAND,
             )
-    steady, moved = np.ones(len(sample), dtype=bool), False
+    steady, moved, counts = np.ones(len(sample), dtype=bool), False, list[_Count]()
     for column in changing_columns(rows):
         steady &= [not hasattr(cell, "pieces") for cell in rows.columns[column]]
     if steady.any():
@@ -239,18 +268,20 @@ def plot_life_stress(
         sample, moved = _moved(
             fitted, replace(sample, covariates=replace(sample.covariates, columns=constant)), name, held
         )
-        _draw_units(ax, fitted, sample, name, causes)
+        counts = _draw_units(ax, fitted, sample, name, causes)
     if marked:
         ax.axvline(marked[0], label="use stress", **style.GUIDE)
     ax.set_xlim(*ax.xaxis.get_transform().inverted().transform(np.array([-0.1, 1.1])))
-    where = style.literal(", ".join(f"{column}={value}" for column, value in held.items()))
-    life_name = (
-        style.time_label(fitted, "life")
-        + f" at {where}" * bool(held)
-        + "\n(units moved there by the model)" * moved
-    )
-    scales.set_log_ticks(ax, "y")
-    style.finish(ax, _axis_name(name, law), life_name, beside=True)
+    caption = [f"At {formatting.setting(held)}."] * bool(held)
+    caption += ["Units tested at other values are shown at their equivalent ages under the model."] * moved
+    caption += ["Units whose stress changed are not shown."] * (not steady.all())
+    layout.page(ax).caption = [style.literal(" ".join(caption))] if caption else []
     levels = [float(f"{v:.5g}") for v in (*marked, *(tested if tested.size <= 12 else ()))]
-    scales.set_ticks(ax, "x", levels if len(levels) > 3 else [*levels, *scales.round_values(low, high)])
+    levels += ticks.round_values(low, high) * (len(levels) <= 3)
+    ticks.place(ax.xaxis, ticks.Preferred(levels))
+    ticks.place(ax.yaxis, ticks.Logarithmic())
+    acting = style.cause_name(fitted, *causes) * (len(causes) < len(fitted.causes))
+    life_name = style.joined(style.time_label(fitted, "life"), f"{acting} alone" * bool(acting))
+    layout.finish(ax, _axis_name(name, law), life_name, beside=True)
+    _write_counts(ax, counts)
     return ax

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from . import style
+from . import layout, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,7 +56,7 @@ def plot_precision(
         names = list(label)
     else:
         names = [style.joined(label, f"truth {j}" * (table.shape[1] > 1)) for j in table]
-    ax, place = style.axes(ax), table.attrs["planned"]
+    ax, place = layout.axes(ax, "precision"), table.attrs["planned"]
     top = ax.get_ylim()[1] if ax.has_data() else 1.0
     # Where the mildest level nears another, or sees no failure, the factor grows without limit.
     top = max(top, 1 + min(1.05 * (table.max().max() - 1), 3.5 * (table.loc[place].max() - 1), 1e300))
@@ -66,4 +66,4 @@ def plot_precision(
         ax.plot(place, factors.loc[place], "o", color=look["color"], markersize=5)
     ax.set_ylim(1.0, top)
     x = "units on test" if against == "units" else f"{style.literal(table.index.name)} at the mildest level"
-    return style.finish(ax, x, "precision factor (upper bound / estimate)")
+    return layout.finish(ax, x, "precision factor (upper bound / estimate)")

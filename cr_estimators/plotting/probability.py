@@ -2,64 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit, ndtr, ndtri
+import pandas as pd
 
 from ..data import labels
 from ..data.covariates import Covariates
+from ..data.descriptions import describe_rows
 from ..data.histories import History
 from ..data.sample import Sample
 from ..exceptions import DataWarning, collecting_notes, warn
 from ..inference.resampling import stress_levels
-from ..model.lives import Lives
-from ..numerics import Array, quiet
-from ..results.intervals import Simulation, quantity_bounds
-from ..results.levels import Level, level_name, significance
+from ..numerics import formatting, group_rows, quiet
+from ..results import wording
+from ..results.levels import level_name, significance
 from ..results.questions import ask
 from ..specification.segments import changing_columns
 from ..specification.settings import Settings
-from ..states.interface import HasState, Question
 from ..states.parametric import Fitted
-from . import scales, style
+from . import layout, style
+from .caption import describe_fit
+from .paper import PAPERS, Paper
 from .points import Points, equivalent, observed, one_row, own_lives, parametric_state, unmasked
+from .stated_bounds import read_bounds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PAPERS: dict[str, tuple[Any, Any]] = {
-    "weibull": (lambda p: np.log(-np.log1p(-p)), lambda y: -np.expm1(-np.exp(y))),
-    "lognormal": (ndtri, ndtr),
-    "loglogistic": (logit, expit),
-}
-_LINE = 160
-#: In the order in which they get room on the axis.
-_PERCENTS = [
-    10,
-    1,
-    50,
-    90,
-    99,
-    0.1,
-    0.01,
-    0.001,
-    1e-4,
-    99.9,
-    5,
-    20,
-    2,
-    0.5,
-    0.2,
-    70,
-    30,
-    0.05,
-    0.02,
-    0.005,
-    0.002,
-]
+Curves = list[tuple[int, ...]]
+# With more pairs of a cause and a level, the legend lists the causes and the levels apart.
+_MOST_PAIRS = 6
+
+
+class _Levels(NamedTuple):
+    """The tested levels: a row of covariates for each, and its units."""
+
+    rows: Covariates
+    units: list[Sample]
 
 
 def _used(fitted: Fitted, sample: Sample) -> Covariates:
@@ -68,14 +50,14 @@ def _used(fitted: Fitted, sample: Sample) -> Covariates:
     )
 
 
-def _levels(fitted: Fitted, sample: Sample) -> list[tuple[str, Sample]] | None:
-    """Return the name and the units of each tested level; None if the units do not fall into levels."""
+def _levels(fitted: Fitted, sample: Sample) -> _Levels | None:
+    """Return the tested levels; None if the units do not fall into levels."""
     used = _used(fitted, sample)
     cells, examples = used.cells()
     many = examples.size > 12 and np.unique(stress_levels(sample, used.columns)).size < examples.size
     if many or changing_columns(used):
         return None
-    return [(used.describe(row), sample.take(np.flatnonzero(cells == i))) for i, row in enumerate(examples)]
+    return _Levels(used.take(examples), [sample.take(rows) for rows in group_rows(cells)])
 
 
 def _highest_stress(fitted: Fitted) -> Covariates:
@@ -101,139 +83,98 @@ def _own_fit(fitted: Fitted, level: Sample) -> Fitted:
         return Fitted.learn(settings, level, 0.05)
 
 
-@dataclass
-class _Sheet:
-    """The axes, and the extent of what must be seen on them."""
+def _tally(level: Sample, causes: Sequence[int]) -> str:
+    """Count the units of a level that failed from some causes."""
+    failed = level.counts @ np.isin(level.events.codes - 1, causes)
+    part, whole = (formatting.number(round(float(count), 1)) for count in (failed, level.counts.sum()))
+    return f"({part} of {whole} failed)"
 
-    ax: Axes
-    fitted: Fitted
-    seen: list[Points] = field(default_factory=list)
 
-    def points(self, found: Points, label: str, colour: str, marker: int) -> None:
-        look: dict[str, Any] = {"color": colour, "markersize": 4, "markerfacecolor": "none"}
-        self.ax.plot(*found, style.pick(style.MARKERS, marker), label=label or "failures", **look)
-        self.seen.append(found)
+def _draw_own_fit(paper: Paper, level: Sample, drawn: list[tuple[Sequence[int], Points, str]]) -> bool:
+    """Add the lines of a level's own fit, and tell whether it has one."""
+    try:
+        own = _own_fit(paper.fitted, level)
+    except ValueError:
+        return False
+    for causes, found, colour in drawn:
+        kept = [j for j, cause in enumerate(own.causes) if paper.fitted.causes.index(cause) in causes]
+        paper.line(own.lives(Covariates()), kept, found.times, color=colour, linestyle=":")
+    return True
 
-    def line(self, lives: Lives, causes: Sequence[int], span: Array, **look: Any) -> None:
-        grid = np.geomspace(span.min() / 1.5, span.max() * 1.5, 100)
-        hazard = np.exp(lives.take(np.array([0])).log_cumulative_hazard(grid[None], causes)[0])
-        self.ax.plot(grid, np.clip(-np.expm1(-hazard), 1e-9, 1 - 1e-9), linewidth=1.2, **look)
 
-    def name(self, causes: Sequence[int]) -> str:
-        return style.cause_name(self.fitted, causes[0]) if len(causes) == 1 else "system"
-
-    def colour(self, causes: Sequence[int]) -> str:
-        return style.cause_colour(causes[0]) if len(causes) == 1 else style.SYSTEM
-
-    def by_level(
-        self, levels: list[tuple[str, Sample]], curves: list[tuple[int, ...]], separate: bool
-    ) -> None:
-        """Draw each level's points and fitted lines and, if asked, the lines of its own fit."""
-        unfitted, own_label = [], "each level's own fit"
-        for position, (where, level) in enumerate(levels):
-            drawn = list(self._level(where, level, curves, position if len(levels) > 1 else None))
-            if not separate or not drawn:
+def _draw_levels(paper: Paper, levels: _Levels, curves: Curves, separate: bool, banded: bool) -> str:
+    """Draw each level's points and fitted lines, and return the legend's title."""
+    fitted, names, count = paper.fitted, style.row_names(levels.rows), len(levels.units)
+    keyed = count > 1 and len(curves) > 1 and (count * len(curves) > _MOST_PAIRS or bool(names.title))
+    unfitted, nothing = [], Points(np.zeros(0), np.zeros(0))
+    for position, (where, level) in enumerate(zip(names.entries, levels.units)):
+        drawn: list[tuple[Sequence[int], Points, str]] = []
+        for index, causes in enumerate(curves):
+            failed = np.isin(level.events.codes - 1, causes).any()
+            found = observed(level, causes, fitted.copula) if failed else nothing
+            by_level = count > 1 and len(curves) == 1
+            whole = by_level and len(causes) == len(fitted.causes)
+            colour = style.pick(style.GROUPS, position) if whole else paper.colour(causes)
+            name = style.joined(paper.name(causes) * (not whole), where) or "failures"
+            label = None if keyed else f"{name} {_tally(level, causes)}"
+            if not found.times.size:
+                if label:
+                    paper.ax.plot([], [], " ", label=label)
                 continue
-            try:
-                own = _own_fit(self.fitted, level)
-            except ValueError:
-                unfitted.append(where)
-                continue
-            for causes, found, colour in drawn:
-                kept = [j for j, cause in enumerate(own.causes) if self.fitted.causes.index(cause) in causes]
-                self.line(own.lives(Covariates()), kept, found.times, color=colour, linestyle=":")
-        if separate and len(unfitted) < len(levels):
-            self.ax.plot([], [], label=own_label, **style.GUIDE)
-        if unfitted:
-            warn(f"separate: these levels have no maximum of their own, so no line: {unfitted}.", DataWarning)
-
-    def _level(
-        self, where: str, level: Sample, curves: list[tuple[int, ...]], position: int | None
-    ) -> Iterator[tuple[Sequence[int], Points, str]]:
+            paper.points(found, label, colour, position if count > 1 else index)
+            times = paper.line(own_lives(fitted, level), causes, found.times, color=colour)
+            if banded:
+                row = levels.rows.take(np.array([position]))
+                paper.band(row, causes, times, True, **style.band(colour, count * len(curves)))
+            drawn.append((causes, found, colour))
+        if separate and drawn and not _draw_own_fit(paper, level, drawn):
+            unfitted.append(position)
+    if keyed:
         for causes in curves:
-            if not np.isin(level.events.codes - 1, causes).any():
-                continue
-            found = observed(level, causes, self.fitted.copula)
-            if found.times.size:
-                whole = position is not None and len(causes) == len(self.fitted.causes)
-                colour = style.pick(style.GROUPS, position or 0) if whole else self.colour(causes)
-                marker = curves.index(causes) if position is None else position
-                self.points(found, style.joined(self.name(causes), style.literal(where)), colour, marker)
-                self.line(own_lives(self.fitted, level), causes, found.times, color=colour)
-                yield causes, found, colour
-
-    def pooled(self, sample: Sample, curves: list[tuple[int, ...]], row: Covariates) -> None:
-        """Draw all the units at their equivalent ages under one stress."""
-        lives = self.fitted.lives(row)
-        for marker, causes in enumerate(curves):
-            found = equivalent(self.fitted, sample, causes, lives)
-            self.points(found, self.name(causes), self.colour(causes), marker)
-            self.line(lives, causes, found.times, color=self.colour(causes))
-
-    def in_use(self, question: Question, alpha: float) -> None:
-        """Draw the life at the use stress with its band, over all the heights shown and that of interest."""
-        heights = np.concatenate([question.at, *(found.failed for found in self.seen)])
-        fractions = expit(np.linspace(logit(heights.min() / 2), logit((1 + heights.max()) / 2), _LINE))
-        along = replace(question, at=np.append(fractions, question.at))
-        life, lower, upper = quantity_bounds(self.fitted, along, "wald", Level(alpha), Simulation()).values
-        colour, where = self.colour(question.causes), style.literal(question.rows.describe(0))
-        name = self.name(question.causes) if len(question.causes) in (1, len(self.fitted.causes)) else ""
-        label = style.joined(name, f"use: {where}" if where else "fitted")
-        self.ax.plot(life[:_LINE], fractions, color=colour, linewidth=2, label=label)
-        # A band whose lives may never end runs off the paper.
-        edges = np.minimum([lower[:_LINE], upper[:_LINE]], 1e3 * lower[np.isfinite(lower)].max(initial=1.0))
-        edges[1] = np.where(np.isfinite(upper[:_LINE]), upper[:_LINE], edges[1])
-        name = f"{level_name(alpha)} Wald band"
-        self.ax.fill_betweenx(fractions, *edges, color=colour, label=name, **style.BAND)
-        for fraction, value, *ends in zip(question.at, life[_LINE:], lower[_LINE:], upper[_LINE:]):
-            if np.isinf(value):
-                self.ax.plot([], [], " ", label=f"B{100 * fraction:g} is never reached")
-                continue
-            text = [scales.plain(float(f"{number:.3g}")) for number in (value, *ends)]
-            label = f"B{100 * fraction:g} = {text[0]}\n({text[1]} to {text[2]})"
-            self.ax.plot(
-                [ends[0], value, ends[1]], [fraction] * 3, "|-", color=colour, linewidth=0.8, label=label
-            )
-            self.seen.append(
-                Points(np.array([value, *np.clip(ends, value / 100, value * 100)]), np.full(3, fraction))
-            )
-
-    def frame(self, paper: str, time: str) -> Axes:
-        """Set the scales, the limits, the legend and the ticks."""
-        ax, (forward, back) = self.ax, _PAPERS[paper]
-        times, failed = (np.concatenate(parts) for parts in zip(*self.seen))
-        times = times[np.isfinite(times) & (times > 0)]
-        ax.set_xscale("log")
-        ax.set_yscale("function", functions=(lambda p: forward(np.clip(p, 1e-12, 1 - 1e-12)), back))
-        room = 1.1 * (times.max() / times.min()) ** 0.05
-        ax.set(
-            xlim=(times.min() / room, times.max() * room),
-            ylim=expit(logit([failed.min(), failed.max()]) + np.array([-0.6, 0.6])),
+            paper.ax.plot([], [], color=paper.colour(causes), label=paper.name(causes))
+        every = [k for causes in curves for k in causes]
+        for position, (where, level) in enumerate(zip(names.entries, levels.units)):
+            paper.points(nothing, f"{where} {_tally(level, every)}", "0.2", position)
+    if separate and len(unfitted) < count:
+        paper.ax.plot([], [], label="each level's own fit", **style.GUIDE)
+    if unfitted:
+        listed = "; ".join(describe_rows(levels.rows, unfitted))
+        warn(
+            f"separate: these levels cannot be fitted alone, so they have no dotted line: {listed}.",
+            DataWarning,
         )
-        ax.grid(alpha=0.25)
-        scales.set_ticks(ax, "y", [percent / 100 for percent in _PERCENTS], lambda p: f"{100 * p:g}")
-        style.finish(ax, time, f"percent failed ({paper.replace('weibull', 'Weibull')} scale)", beside=True)
-        scales.set_log_ticks(ax, "x")
-        return ax
+    return names.title
+
+
+def _draw_pooled(paper: Paper, sample: Sample, curves: Curves, row: Covariates, banded: bool) -> None:
+    """Draw all the units at their equivalent ages under one stress."""
+    lives = paper.fitted.lives(row)
+    for marker, causes in enumerate(curves):
+        found, colour = equivalent(paper.fitted, sample, causes, lives), paper.colour(causes)
+        paper.points(found, paper.name(causes) or "failures", colour, marker)
+        times = paper.line(lives, causes, found.times, color=colour)
+        if banded:
+            paper.band(row, causes, times, False, **style.band(colour, len(curves)))
 
 
 @quiet
 def plot_probability(
-    fitter: HasState,
+    fitter: Any,
     cause: Any = None,
     *,
     use_stress: Any = None,
     at: Any = None,
     system: bool = False,
     separate: bool = False,
+    bound: pd.DataFrame | None = None,
+    ci_show: bool = True,
+    caption: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw a probability plot of each cause's net life at each stress level.
+    """Draw a probability plot: the failures and the fitted line of each cause at each stress level.
 
-    The points are copula-graphic estimates under the fit's own copula, and the lines are the fitted
-    margins. The paper is lognormal or log-logistic if the margins are, and otherwise Weibull. A masked
-    failure is shared equally among its causes. Inspection data have a point at each inspection that found
-    failures. Units with stress histories are shown at their equivalent ages under one stress.
+    Points near their line support the distribution. Each cause is shown by its net life, which is its life
+    if it acted alone. A caption gives the model, the counts and the parameters.
 
     Parameters
     ----------
@@ -251,35 +192,87 @@ def plot_probability(
         Draw the system's life, and not each cause's.
     separate : bool, default False
         Add a dotted line for each level, fitted by itself, to check the law and the common shape.
+    bound : DataFrame, optional
+        A table from ``estimate("life", ...)`` or ``estimate("survival", ...)``, such as the one-sided
+        calibrated bound that a report states. Its numbers are drawn as they are, and written in the legend.
+        If it is for one stress, that is the default ``use_stress``.
+    ci_show : bool, default True
+        Shade a pointwise Wald band around each fitted line or, if there is a use line, around that alone.
+    caption : bool, default True
+        Write the model, the counts and the parameters under the plot.
     ax : matplotlib.axes.Axes, optional
 
     Returns
     -------
     matplotlib.axes.Axes
+
+    See Also
+    --------
+    plot_life_stress : Life against stress.
+    plot_pp : A check of the fit that pools the levels.
+
+    Notes
+    -----
+    The points are copula-graphic estimates under the fit's own copula. The paper is lognormal or
+    log-logistic if the margins are, and otherwise Weibull. A masked failure is shared equally among its
+    causes. Inspection data have a point at each inspection that found failures. Units with stress histories
+    are shown at their equivalent ages under one stress.
+
+    Examples
+    --------
+    >>> from cr_estimators import CopulaCompetingRiskFitter, datasets
+    >>> data = datasets.load_electrodes()
+    >>> model = CopulaCompetingRiskFitter().fit(data["time"], data["cause"])
+    >>> b10 = model.estimate("life", at=0.1, method="profile", side="lower")
+    >>> ax = plot_probability(model, bound=b10)
     """
     fitted = parametric_state(fitter)
-    sheet, sample, spec = _Sheet(style.axes(ax), fitted), unmasked(fitted.data), fitted.specification
+    sample, spec = unmasked(fitted.data), fitted.specification
     if system and cause is not None:
         raise ValueError("system: it is the life with every cause acting, so leave out cause.")
-    if at is not None and use_stress is None and fitted.needs_rows:
-        raise ValueError("at: the life of interest is that at use_stress, so give that too.")
     causes, stepped = labels.positions(cause, fitted.causes), bool(spec.settings.steps.change_times)
+    stated = None if bound is None else read_bounds(fitted, bound)
     row = None if use_stress is None else one_row(fitted, use_stress, "use_stress")
+    if row is None and stated is not None and stated.rows.cells()[1].size == 1:
+        row = stated.rows.take(np.zeros(1, dtype=int)) if stated.rows.columns or stepped else None
+    if at is not None and row is None and fitted.needs_rows:
+        raise ValueError("at: the life of interest is that at use_stress, so give that too.")
     levels = None if stepped and row is not None else _levels(fitted, sample)
-    curves: list[tuple[int, ...]] = [causes] if system else [(k,) for k in causes]
-    if cause is None and len(curves) > 1 and (levels is None or len(levels) == 1):
+    curves: Curves = [causes] if system else [(k,) for k in wording.cause_order(fitted, causes)]
+    if cause is None and len(curves) > 1 and (levels is None or len(levels.units) == 1):
         curves.append(causes)
     if separate and (levels is None or stepped):
         raise ValueError("separate: these units have no constant levels to fit apart.")
-    time = style.time_label(fitted)
+    reference = row or (_highest_stress(fitted) if levels is None else Covariates())
+    has_use_line = row is not None or at is not None
+    if has_use_line:
+        X = reference.frame() if reference.columns else None
+        fractions = ask(fitted, "life", X, 0.1 if at is None else at, cause).at
+
+    band_name = f"{level_name(significance(fitter.alpha))} Wald band" * bool(ci_show)
+    paper = Paper(layout.axes(ax, "probability"), fitted, fitter.estimate, band_name)
+    time, title, banded = style.time_label(fitted), "", ci_show and not has_use_line
     if levels is None:
-        reference = row or _highest_stress(fitted)
-        sheet.pooled(sample, curves, reference)
-        time = f"{style.time_label(fitted, 'equivalent age')} at {style.literal(reference.describe(0))}"
+        _draw_pooled(paper, sample, curves, reference, banded)
+        where = style.row_name(spec.settings.steps.in_use(reference))
+        time = f"{style.time_label(fitted, 'equivalent age')} at {where}"
     else:
-        sheet.by_level(levels, curves, separate)
-    if row is not None or at is not None:
-        question = ask(fitted, "life", None if row is None else row.frame(), 0.1 if at is None else at, cause)
-        sheet.in_use(question, significance(fitter.alpha))
-    names = {spec.model.families[k].name for k in causes}
-    return sheet.frame(names.pop() if len(names) == 1 and names <= set(_PAPERS) else "weibull", time)
+        title = _draw_levels(paper, levels, curves, separate, banded)
+    if has_use_line:
+        # Without a choice of causes, the line is that on which the stated bounds lie.
+        acting = stated.causes or causes if stated and cause is None and not system else causes
+        marked = [] if stated is None else [mark.failed[mark.stated] for mark in stated.marks]
+        paper.use_line(reference, acting, np.concatenate([fractions, *marked]))
+        if stated is None or at is not None:
+            paper.lives_of_interest(reference, acting, fractions)
+    if stated is not None:
+        paper.bounds(stated)
+    lines = describe_fit(fitted) * bool(caption)
+    lines += ["With so few failures, a Wald band is likely to be too narrow."] * (
+        ci_show and paper.few_failures
+    )
+    layout.page(paper.ax).caption += [style.literal(line) for line in lines]
+    families = {spec.model.families[k].name for k in causes}
+    return paper.finish(
+        families.pop() if len(families) == 1 and families <= set(PAPERS) else "weibull", time, title
+    )

@@ -9,8 +9,9 @@ import numpy as np
 from ..data import labels
 from ..inference.goodness import residual_curve, residuals
 from ..numerics import quiet
+from ..results import wording
 from ..states.interface import HasState
-from . import style
+from . import layout, style
 from .points import midpoints, parametric_state
 
 if TYPE_CHECKING:
@@ -19,11 +20,11 @@ if TYPE_CHECKING:
 
 @quiet
 def _residual_plot(fitter: HasState, cause: Any, ax: Axes | None, quantiles: bool) -> Axes:
-    fitted, ax = parametric_state(fitter), style.axes(ax)
+    fitted, ax = parametric_state(fitter), layout.axes(ax, "qq" if quantiles else "pp")
     if fitted.data.upper is not None:
         raise ValueError("upper: this plot needs exact failure times. For intervals use plot_probability.")
     parts = residuals(fitted.likelihood, fitted.fit.x[None])
-    chosen = [-1] if cause is None else labels.positions(cause, fitted.causes)
+    chosen = [-1] if cause is None else wording.cause_order(fitted, labels.positions(cause, fitted.causes))
     reach = 1.0
     for position, k in enumerate(chosen):
         curve = residual_curve(*parts[k + 1], fitted.likelihood.data.units)
@@ -31,7 +32,7 @@ def _residual_plot(fitter: HasState, cause: Any, ax: Axes | None, quantiles: boo
         steps, observed = midpoints(survival)
         x, y = (-np.log1p(-observed), hazards[steps]) if quantiles else (observed, -np.expm1(-hazards[steps]))
         look: dict[str, Any] = {
-            "color": style.SYSTEM if k < 0 else style.cause_colour(k),
+            "color": style.SYSTEM if k < 0 else style.cause_colour(fitted, k),
             "markersize": 4,
             "markerfacecolor": "none",
         }
@@ -45,8 +46,8 @@ def _residual_plot(fitter: HasState, cause: Any, ax: Axes | None, quantiles: boo
         reach = max(reach, x.max(), y.max())
     ax.plot([0, reach], [0, reach], label="perfect fit", **style.GUIDE)
     if quantiles:
-        return style.finish(ax, "unit exponential quantile", "fitted cumulative hazard at failure")
-    return style.finish(ax, "observed fraction failed", "fitted fraction failed")
+        return layout.finish(ax, "unit exponential quantile", "fitted cumulative hazard at failure")
+    return layout.finish(ax, "observed fraction failed", "fitted fraction failed")
 
 
 def plot_pp(fitter: HasState, cause: Any = None, *, ax: Axes | None = None) -> Axes:

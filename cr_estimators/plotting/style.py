@@ -3,8 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
+from ..data.covariates import Covariates
+from ..data.descriptions import describe_rows, heading
+from ..results import wording
 from ..states.interface import State
 
 if TYPE_CHECKING:
@@ -16,20 +22,15 @@ CAUSES = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 GROUPS = ("#332288", "#999933", "#882255", "#44AA99", "#AA4499", "#117733", "#CC6677", "#777777", "#663300")
 #: The system beside its causes.
 SYSTEM = "#000000"
+#: A bound that the caller states.
+BOUND = "#B2001D"
 LINES = ("-", "--", "-.", ":")
-MARKERS = ("o", "s", "^", "D", "v", "P", "<", "h")
+MARKERS = ("o", "s", "^", "D", "v", "P", "<", "h", ">", "X", "p", "*", "d")
 HATCHES = ("", "//", "..", "\\\\", "xx")
 GUIDE: dict[str, Any] = {"color": "0.35", "linewidth": 1.0, "linestyle": ":"}
 BAND: dict[str, Any] = {"alpha": 0.15, "linewidth": 0}
-
-
-def axes(ax: Axes | None) -> Axes:
-    """Return the given axes, or the current ones."""
-    if ax is not None:
-        return ax
-    import matplotlib.pyplot as plt
-
-    return plt.gca()
+# If describing a row takes more characters than this, the headings move to the legend's title.
+_LONGEST_ENTRY = 30
 
 
 def pick(choices: Sequence[str], position: int) -> str:
@@ -37,19 +38,24 @@ def pick(choices: Sequence[str], position: int) -> str:
     return choices[position % len(choices)]
 
 
-def cause_colour(k: int) -> str:
+def cause_colour(state: State, k: int) -> str:
     """Return the colour of the k-th cause."""
-    return pick(CAUSES, k)
+    return pick(CAUSES, wording.cause_order(state).index(k))
 
 
-def next_line(ax: Axes, options: dict[str, Any], cause: int | None = None) -> dict[str, Any]:
+def band(colour: Any, count: int = 1) -> dict[str, Any]:
+    """Return the style of one of ``count`` bands. The more there are, the fainter each is."""
+    return BAND | {"color": colour, "alpha": BAND["alpha"] * min(1.0, (3 / count) ** 0.5)}
+
+
+def next_line(ax: Axes, options: dict[str, Any], colour: str | None = None) -> dict[str, Any]:
     """Return the style of the next curve on these axes, under the caller's own options."""
     from matplotlib.cbook import normalize_kwargs
     from matplotlib.lines import Line2D
 
     position = sum(line.get_linestyle() != "None" for line in ax.get_lines())
-    colour = pick(GROUPS, position) if cause is None else cause_colour(cause)
-    return {"color": colour, "linestyle": pick(LINES, position)} | normalize_kwargs(options, Line2D)
+    usual = {"color": colour or pick(GROUPS, position), "linestyle": pick(LINES, position)}
+    return usual | normalize_kwargs(options, Line2D)
 
 
 def literal(name: object) -> str:
@@ -63,36 +69,35 @@ def joined(*parts: str | None) -> str:
     return ", ".join(filter(None, parts))
 
 
-def cause_name(state: State, k: int) -> str:
-    """Name a cause. The only cause needs no name, and a word needs no "cause" before it."""
-    if len(state.causes) == 1:
-        return ""
-    name = state.causes[k]
-    return literal(name if isinstance(name, str) and len(name) > 2 else f"cause {name}")
+def cause_name(state: State, *causes: int) -> str:
+    """Name one cause or several; the only cause of a fit has no name."""
+    return literal(wording.cause_names(state, causes))
 
 
-def time_label(state: State, name: str = "time") -> str:
-    """Label a time axis, with its unit if that is known."""
-    return f"{name} ({state.time_unit})" if state.time_unit else name
+def time_label(state: State, name: str | None = None) -> str:
+    """Label a time axis."""
+    return literal(wording.time_label(state, name))
 
 
-def finish(ax: Axes, x: str, y: str, beside: bool = False) -> Axes:
-    """Label the axes and add the legend, which may stand ``beside`` them so that it hides no point."""
-    ax.set(xlabel=x, ylabel=y)
-    if not ax.get_legend_handles_labels()[0]:
-        return ax
-    if not beside:
-        ax.legend(frameon=False, fontsize="small")
-        return ax
-    legend = ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1.0, 1.0))
-    cell, figure = ax.get_subplotspec(), ax.figure.figure
-    if cell is not None and figure.get_layout_engine() is None:
-        # Nothing else will make room for it, or for long numbers on the other side.
-        box, width, axis = cell.get_position(figure), figure.bbox.width, ax.yaxis.get_tightbbox()
-        left = max(box.x0, (ax.bbox.x0 - (axis or ax.bbox).x0) / width + 0.01)
-        right = min(
-            box.x1, (0.98 if cell.is_last_col() else box.x1) - legend.get_window_extent().width / width
-        )
-        ax.set_position((left, box.y0, max(right - left, box.width / 2), box.height))
-        ax.set_in_layout(True)
-    return ax
+class RowNames(NamedTuple):
+    """A legend's entry for each row, and the title that explains the entries, if they need one."""
+
+    entries: list[str]
+    title: str = ""
+
+
+def row_names(rows: Covariates) -> RowNames:
+    """Name rows for a legend. Long names are cut to the values that differ, under a title of the rest."""
+    full = describe_rows(rows)
+    varying = [name for name in rows.columns if rows.cells([name])[1].size > 1]
+    if not varying or max(map(len, full)) <= _LONGEST_ENTRY:
+        return RowNames([literal(text) for text in full])
+    fixed = replace(rows, columns={n: column for n, column in rows.columns.items() if n not in varying})
+    title = ", ".join(map(heading, varying)) + f"\nat {describe_rows(fixed, [0])[0]}" * bool(fixed.columns)
+    entries = describe_rows(rows, columns=varying, named=False)
+    return RowNames([literal(text) for text in entries], literal(title))
+
+
+def row_name(rows: Covariates) -> str:
+    """Name the first of some rows in full."""
+    return literal(describe_rows(rows.take(np.zeros(1, dtype=int)))[0])

@@ -16,11 +16,14 @@ from ..data.columns import one_of
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, warn
 from ..model.layout import Key
-from ..numerics import quiet
-from ..specification.predictors import CauseDesign
-from ..states.interface import Fact
+from ..numerics import formatting, quiet
+from ..specification.predictors import CauseDesign, Predictor
+from ..states.interface import Fact, State
 from ..states.parametric import Fitted
+from . import wording
 from .levels import level_name
+
+_LINE = 100
 
 
 @quiet
@@ -42,33 +45,55 @@ def parameter_table(fitted: Fitted, alpha: float) -> pd.DataFrame:
     return pd.DataFrame(columns, index=spec.index.copy())
 
 
-def _without_one_ratio(design: CauseDesign) -> set[Key]:
-    """Return the effects of columns that also move a shape, whose ratio therefore changes over time."""
+def _cure_predictor(design: CauseDesign) -> Predictor | None:
+    """Return the logistic regression of the cured fraction, if the cause has one."""
+    found = [p for p in design.shapes if p.parameter == design.family.cure_parameter]
+    return found[0] if found and found[0].regression.design.laws else None
+
+
+def _also_in(design: CauseDesign, others: Iterable[Predictor]) -> set[Key]:
+    """Return the effects of the columns that other predictors use too."""
 
     def mentions(term: object, columns: Iterable[str]) -> bool:
         return any(re.search(rf"(?<![\w.]){re.escape(name)}(?!\w)", str(term)) for name in columns)
 
     own = set(design.effects.regression.design.laws)
-    shaping = own & {name for shape in design.shapes for name in shape.regression.design.laws}
+    shared = own & {name for other in others for name in other.regression.design.laws}
     keys = design.effects.line_keys or design.effects.keys
     # The terms of free levels are named by their values alone.
-    return {key for key in keys if shaping and (mentions(key[2], shaping) or not mentions(key[2], own))}
+    return {key for key in keys if shared and (mentions(key[2], shared) or not mentions(key[2], own))}
+
+
+def _warn_of_changing_ratios(designs: Sequence[CauseDesign], effects: set[Key]) -> None:
+    """Warn of effects whose ratio is not the same at all times.
+
+    A regression on the cured fraction leaves a ratio of time as it is, for the units that can fail.
+    """
+    changing: dict[str, set[Key]] = {"a shape": set(), "the cured fraction": set()}
+    for design in designs:
+        cure = _cure_predictor(design)
+        changing["a shape"] |= _also_in(design, (p for p in design.shapes if p is not cure))
+        if cure is not None and design.hazard is not None:
+            changing["the cured fraction"] |= _also_in(design, [cure])
+    for what, keys in changing.items():
+        if terms := sorted({formatting.term(key[2]) for key in keys & effects}):
+            warn(
+                f"{terms} also move {what}, so their true ratios change over time, and the table gives only "
+                "their effect on the scale or on the level of the hazard. Use contrast(..., kind='ratio') at "
+                "the times or lives of interest.",
+                IdentifiabilityWarning,
+            )
 
 
 @quiet
 def ratio_table(fitted: Fitted, alpha: float) -> pd.DataFrame:
-    """Tabulate the effects on time and on the hazard as ratios, for one unit of each term."""
+    """Tabulate ratios of time, of hazard and of the odds of being cured, for one unit of each term."""
     spec, table = fitted.specification, parameter_table(fitted, alpha)
     intercepts = {p.keys[0] for d in spec.designs for p in (d.scale,) if p.keys and not p.first}
     intercepts |= {d.scale.line_keys[0] for d in spec.designs if d.scale.line_keys}
     effects = {key for d in spec.designs for key in d.effects.line_keys or d.effects.keys} - intercepts
-    if varying := effects & set[Key]().union(*map(_without_one_ratio, spec.designs)):
-        warn(
-            f"{sorted({str(key[2]) for key in varying})} also move a shape, so their ratios are those of the "
-            "baseline's scale or level alone, and the true ones change over time. Use contrast(..., "
-            "kind='ratio') at the times or lives of interest.",
-            IdentifiabilityWarning,
-        )
+    _warn_of_changing_ratios(spec.designs, effects)
+    effects |= {key for p in map(_cure_predictor, spec.designs) if p for key in p.keys[p.regression.n_base :]}
     chosen = np.array([c.key in effects and c.role != "base" for c in spec.layout.reported], dtype=bool)
     on_log = np.array([c.range.lower < 0 for c in spec.layout.reported])[chosen, None]
     values = table.iloc[chosen, [0, 2, 3]].to_numpy()
@@ -78,37 +103,53 @@ def ratio_table(fitted: Fitted, alpha: float) -> pd.DataFrame:
     return ratios.assign(p=table["p"].to_numpy()[chosen])
 
 
+def label_order(sample: Sample) -> list[int]:
+    """Return the codes of the ways to end, for display: the causes, the masks, and last censoring."""
+    masks = range(len(sample.causes) + 1, len(sample.events.patterns))
+    return [*(k + 1 for k in wording.declared_order(sample)), *masks, 0]
+
+
 def sample_facts(sample: Sample) -> list[Fact]:
     """Describe the data, with the count under every label so that a misread one stands out."""
-    counts = sample.label_counts()
-    digits = ".1f" if (counts % 1).any() else ".10g"
-    facts: list[Fact] = [("number of units", f"{counts.sum():{digits}}")]
-    if (counts % 1).any():
-        facts = [("number of rows", len(sample)), ("sum of the weights", facts[0][1])]
-    for label, count in counts.iloc[:-1].items():
-        facts.append(
-            (
-                f"failures of {'cause' if label in sample.causes else 'masked cause'} {label!r}",
-                f"{count:{digits}}",
-            )
-        )
-    facts.append(("censored or withdrawn", f"{counts.iloc[-1]:{digits}}"))
+    totals = sample.totals()
+
+    def written(count: float) -> str:
+        return formatting.number(round(count, 1))
+
+    facts: list[Fact] = [("number of units", written(totals.sum()))]
+    if (totals % 1).any():
+        facts = [("number of rows", len(sample)), ("sum of the weights", written(totals.sum()))]
+    for code in label_order(sample)[:-1]:
+        kind = "cause" if code <= len(sample.causes) else "masked cause"
+        if totals[code]:
+            facts.append((f"failures of {kind} {sample.events.label(code)!r}", written(totals[code])))
+    facts.append(("censored or withdrawn", written(totals[0])))
     if sample.censored_labels:
         facts.append(("read as censored", ", ".join(map(repr, sample.censored_labels))))
     return facts + ([("time unit", sample.time_unit)] if sample.time_unit else [])
 
 
-def _written(table: pd.DataFrame, digits: int) -> pd.DataFrame:
-    """Write the numbers to so many significant digits; an ordinary large one needs no exponent."""
+def _written(table: pd.DataFrame, digits: int, state: State | None) -> pd.DataFrame:
+    """Write a table for reading: rounded numbers, plain terms, and the causes in their declared order."""
 
-    def text(value: object) -> object:
+    def text(value: object, column: object) -> object:
         if not isinstance(value, float):
             return value
-        return (
-            f"{float(f'{value:.{digits}g}'):.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
-        )
+        if column in ("p", "p_value"):
+            return formatting.p_value(value)
+        return formatting.number(value, digits)
 
-    return table.map(text)
+    if state is not None and "cause" in table.index.names:
+        rank = {state.causes[k]: j for j, k in enumerate(wording.cause_order(state))}
+        ranks = [rank.get(cause, len(rank)) for cause in table.index.get_level_values("cause")]
+        table = table.iloc[np.argsort(ranks, kind="stable")]
+    index = table.index
+    if "term" in index.names:
+        keys = index.to_frame(index=False)
+        keys["term"] = [formatting.term(term, state.inputs if state else ()) for term in keys["term"]]
+        index = pd.MultiIndex.from_frame(keys)
+    cells = [[text(*pair) for pair in zip(row, table.columns)] for row in table.astype(object).to_numpy()]
+    return pd.DataFrame(cells, index, table.columns)
 
 
 def show(
@@ -119,15 +160,24 @@ def show(
     decimals: int,
     style: str | None,
     further: Mapping[str, pd.DataFrame] | None = None,
+    *,
+    state: State | None = None,
 ) -> None:
-    """Print a summary, with ``further`` tables by title: as HTML in a notebook, and as text elsewhere."""
+    """Print a summary, with ``further`` tables by title: as HTML in a notebook, and as text elsewhere.
+
+    The ``state`` gives the order of the causes, and the headings that must stay as they are.
+    """
     notebook = "ipykernel" in sys.modules
     style = one_of(style or ("html" if notebook else "ascii"), "style", ("ascii", "html"))
+    facts = [
+        (name, formatting.number(v) if isinstance(v, int | float) and not isinstance(v, bool) else v)
+        for name, v in facts
+    ]
     tables = list((further or {}).items())
     if style == "html":
         parts = [pd.DataFrame(facts).to_html(header=False, index=False)]
-        parts += [] if table is None else [_written(table, decimals).to_html()]
-        parts += [f"<p>{html.escape(name)}</p>{_written(t, decimals).to_html()}" for name, t in tables]
+        parts += [] if table is None else [_written(table, decimals, state).to_html()]
+        parts += [f"<p>{html.escape(name)}</p>{_written(t, decimals, state).to_html()}" for name, t in tables]
         parts += [pd.DataFrame({"notes": notes}).to_html(index=False)] if notes else []
         if notebook:
             from IPython.display import HTML, display
@@ -137,7 +187,10 @@ def show(
             print("\n".join(parts))
         return
     width = max(len(name) for name, _ in facts)
-    lines = [title, *(f"{name:>{width}} = {value}" for name, value in facts)]
-    lines += [] if table is None else ["", _written(table, decimals).to_string()]
-    lines += [f"\n{name}\n{_written(t, decimals).to_string()}" for name, t in tables]
-    print("\n".join(lines + ["\n" + textwrap.fill(f"Note: {note}", 100) for note in notes]))
+    indent = " " * (width + 3)
+    lines = [title]
+    for name, value in facts:
+        lines += textwrap.wrap(f"{name:>{width}} = {value}", max(_LINE, width + 40), subsequent_indent=indent)
+    lines += [] if table is None else ["", _written(table, decimals, state).to_string()]
+    lines += [f"\n{name}\n{_written(t, decimals, state).to_string()}" for name, t in tables]
+    print("\n".join(lines + ["\n" + textwrap.fill(f"Note: {note}", _LINE) for note in notes]))
