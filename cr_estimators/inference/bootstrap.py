@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
@@ -28,13 +30,46 @@ def quantiles(values: Array, levels: Array) -> Array:
 
 
 @quiet
+def spread_of(draws: Array) -> Array:
+    """Return each column's standard deviation, passing over NaN; infinite if any draw is."""
+    known = ~np.isnan(draws)
+    count = known.sum(axis=0)
+    deviations = draws - draws.sum(axis=0, where=known) / count
+    squares = (deviations**2).sum(axis=0, where=known)
+    return np.where(np.isinf(draws).any(axis=0), np.inf, np.sqrt(squares / (count - 1)))
+
+
+def tails(draws: Array, null: Array | float) -> Array:
+    """Return the levels at which each column's lower and upper `quantiles` reach a value."""
+    count = (~np.isnan(draws)).sum(axis=0)
+    return (1 + np.stack([(draws <= null).sum(axis=0), (draws >= null).sum(axis=0)])) / (count + 1)
+
+
+def two_sided(levels: Array) -> Array:
+    """Turn the two one-sided p-values into the two-sided one."""
+    return np.minimum(2 * levels.min(axis=0), 1.0)
+
+
+class Resampled(NamedTuple):
+    """What resamples say of some outputs."""
+
+    #: The estimates and their bounds, shape (3, outputs).
+    values: Array
+    errors: Array
+    #: The least alpha at which the interval leaves out a working value of 0.
+    p_values: Array
+    #: Marks the outputs that fell back on percentiles.
+    by_percentiles: Array
+
+
+@quiet
 def bootstrap_bounds(
     estimand: Estimand, fit: Fit, refits: Refits, method: str, alpha: float, inner: bool
-) -> tuple[Array, Array]:
-    """Return the estimates and bounds, shape (3, outputs), and mark outputs that fell back on percentiles.
+) -> Resampled:
+    """Bound an estimand by one of the `METHODS` (Efron and Tibshirani, 1993, chapters 12 to 14).
 
-    They do so where the method needs a standard error and the fit, or a tail's worth of resamples,
-    has none.
+    An output falls back on percentiles where the method needs a standard error and the fit, or a tail's
+    worth of resamples, has none.
     """
     centre, gradient = (part[0] for part in estimand.linearise(fit.x[None]))
     levels = np.tile([[alpha / 2], [1 - alpha / 2]], centre.size)
@@ -49,11 +84,13 @@ def bootstrap_bounds(
     else:
         values = estimand.working(refits.x)
     bounds, constant = quantiles(values, levels), (values == centre).all(axis=0)
+    plain = tails(values, 0.0)
     usable = np.isfinite(centre) & ~estimand.lost(fit.irregular) & ~constant
     if method == "t":
         pivots = np.where(estimand.lost(refits.irregular), np.nan, (values - centre) / errors)
         covariance = np.atleast_2d(np.cov(refits.x.T)) if inner else fit.covariance
         refined = centre - quantiles(pivots, levels)[::-1] * spread(gradient, covariance)
+        beyond = tails(pivots, centre / spread(gradient, covariance))
         usable &= (~np.isfinite(pivots)).mean(axis=0) <= alpha / 2
     elif method == "bca":
         bias = ndtri((values < centre).mean(axis=0) + (values == centre).mean(axis=0) / 2)
@@ -63,8 +100,15 @@ def bootstrap_bounds(
         acceleration = (scores**3).mean(axis=0) / (scores**2).mean(axis=0) ** 1.5 / 6
         shifted = bias + ndtri(levels)
         refined = quantiles(values, ndtr(bias + shifted / np.maximum(1 - acceleration * shifted, 1e-9)))
+        reached = ndtri(np.clip(plain / plain.sum(axis=0), 1e-300, 1.0)[0]) - bias
+        beyond = ndtr((reached / np.maximum(1 + acceleration * reached, 1e-9) - bias) * [[1.0], [-1.0]])
         usable &= np.isfinite(bias + acceleration)
     else:
-        refined, usable = bounds, ~constant
+        refined, beyond, usable = bounds, plain, ~constant
     bounds = np.sort(estimand.natural(np.where(usable, refined, bounds)), axis=0)
-    return np.vstack([estimand.natural(centre), bounds]), ~usable & ~constant
+    return Resampled(
+        np.vstack([estimand.natural(centre), bounds]),
+        spread_of(estimand.natural(values)),
+        two_sided(np.where(usable, beyond, plain)),
+        ~usable & ~constant,
+    )

@@ -126,6 +126,13 @@ class Derived:
         """Return the lives of the first term's rows at each point."""
         return self._from(self.ages, self.terms[0][1].at(x))
 
+    def take(self, rows: Array) -> Derived:
+        """Select rows."""
+        terms = [(sign, population.take(rows)) for sign, population in self.terms]
+        return replace(
+            self, terms=terms, n_rows=rows.size, ages=None if self.ages is None else self.ages[rows]
+        )
+
     def in_chunks(self, x: Array, cost: int = 1) -> list[Array]:
         """Split the points, so that memory is bounded however many there are."""
         step = max(1, _CHUNK // (self.n_rows * self.at.size * cost))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,29 @@ from ..model.derived_lives import Mixed
 from ..numerics import Array, quiet
 from .estimands import Derived, Target, mean_steepness
 from .quantities import QUANTITIES, Quantity, reading_of
+
+# Values of single rows that an average holds at a time, which bounds memory however many rows there are.
+_BLOCK = 100_000
+
+
+def row_blocks(n_rows: int, n_times: int) -> list[Array]:
+    """Split the rows of an average."""
+    return np.array_split(np.arange(n_rows), min(n_rows, 1 + n_rows * n_times // _BLOCK))
+
+
+@quiet
+def mean_of_blocks(
+    quantity: Quantity, blocks: Iterable[tuple[float, Mixed]], at: Array, causes: Sequence[int]
+) -> Array:
+    """Return a quantity, other than a life, of a population that is given as parts and their shares."""
+    reading, total, weight = reading_of(quantity), np.zeros(1), np.zeros(1)
+    for share, lives in blocks:
+        own = np.full(1, share)
+        if quantity.curve == "hazard":
+            own = own * np.exp(-np.exp(lives.log_cumulative_hazard(at[None], causes)))
+        values = reading.natural(reading.working(lives, at[None], causes), at)
+        total, weight = total + np.where(own > 0, own * values, 0.0), weight + own
+    return quantity.of_reading(total / weight)
 
 
 class _Composite:
@@ -49,14 +73,23 @@ class Averaged(_Composite):
     def _mixed(self, x: Array) -> Mixed:
         return Mixed(self.rows.lives(x), self.shares)
 
+    def _blocks(self, n_times: int) -> Iterator[tuple[Derived, Array]]:
+        """Yield some rows at a time, with their shares."""
+        blocks = row_blocks(self.shares.size, n_times)
+        for block in blocks:
+            yield self.rows if len(blocks) == 1 else self.rows.take(block), self.shares[block]
+
+    def _working(self, x: Array) -> Array:
+        quantity, at, causes = self.rows.quantity, self.rows.at, self.rows.causes
+        if quantity.fraction is not None or len(row_blocks(self.shares.size, at.size)) == 1:
+            return quantity.working(self._mixed(x), at[None], causes)
+        blocks = ((own.sum(), Mixed(rows.lives(x), own / own.sum())) for rows, own in self._blocks(at.size))
+        return quantity.to_working(mean_of_blocks(quantity, blocks, at, causes), at)
+
     @quiet
     def working(self, x: Array) -> Array:
         """Return the values."""
-        rows = self.rows
-        parts = [
-            rows.quantity.working(self._mixed(part), rows.at[None], rows.causes) for part in rows.in_chunks(x)
-        ]
-        return np.concatenate(parts)
+        return np.concatenate([self._working(part) for part in self.rows.in_chunks(x)])
 
     @quiet
     def natural(self, working: Array) -> Array:
@@ -71,16 +104,32 @@ class Averaged(_Composite):
         """Return one output at each point."""
         return self.working(x)[np.arange(len(x)), outputs]
 
-    def _by_row(self, quantity: Quantity, x: Array, at: Array) -> tuple[Array, Array]:
+    @staticmethod
+    def _by_row(rows: Derived, quantity: Quantity, x: Array, at: Array) -> tuple[Array, Array]:
         """Return the rows' natural values at one point, shape (rows, at), and their gradients."""
-        rows = replace(self.rows, quantity=quantity, at=at, rough=True)
+        rows = replace(rows, quantity=quantity, at=at, rough=True)
         working, gradient = (part[0] for part in rows.linearise(x[None]))
-        gradient = np.nan_to_num(rows.slope(working)[:, None] * gradient)
+        gradient = np.nan_to_num(rows.slope(working)[:, None] * gradient, copy=False)
         return rows.natural(working).reshape(-1, at.size), gradient.reshape(-1, at.size, x.size)
 
     def _mean(self, quantity: Quantity, x: Array, at: Array) -> tuple[Array, Array]:
-        values, gradient = self._by_row(quantity, x, at)
-        return self.shares @ values, np.tensordot(self.shares, gradient, 1)
+        """Return the mean of the rows' values, and its gradient."""
+        mean, slope = np.zeros(at.size), np.zeros((at.size, x.size))
+        for rows, shares in self._blocks(at.size):
+            values, gradient = self._by_row(rows, quantity, x, at)
+            mean, slope = mean + shares @ values, slope + np.tensordot(shares, gradient, 1)
+        return mean, slope
+
+    def _hazard_gradient(self, x: Array, at: Array) -> Array:
+        """Differentiate the mean density over the mean survival."""
+        survival, hazard = QUANTITIES["survival"], QUANTITIES["hazard"]
+        density, slope = np.zeros(at.size), np.zeros((at.size, x.size))
+        for rows, shares in self._blocks(at.size):
+            (alive, by_alive), (rate, by_rate) = (self._by_row(rows, q, x, at) for q in (survival, hazard))
+            density += shares @ (alive * rate)
+            slope += np.tensordot(shares, alive[..., None] * by_rate + rate[..., None] * by_alive, 1)
+        alive, by_alive = self._mean(survival, x, at)
+        return (slope - (density / alive)[:, None] * by_alive) / alive[:, None]
 
     def _gradient(self, x: Array, working: Array) -> Array:
         """Return the gradient of the natural values at one point, from those of the rows."""
@@ -98,12 +147,7 @@ class Averaged(_Composite):
             return slope / (alive * hazard)[:, None]
         by_reading = quantity.by_reading(self.natural(working))[:, None]
         if quantity.curve == "hazard":
-            (alive, alive_slope), (rate, rate_slope) = (
-                self._by_row(each, x, at) for each in (survival, reading_of(quantity))
-            )
-            mean_rate = self.shares @ (alive * rate) / (self.shares @ alive)
-            slope = alive[..., None] * rate_slope + (rate - mean_rate)[..., None] * alive_slope
-            return by_reading * np.tensordot(self.shares, slope, 1) / (self.shares @ alive)[:, None]
+            return by_reading * self._hazard_gradient(x, at)
         return by_reading * self._mean(reading_of(quantity), x, at)[1]
 
     @quiet

@@ -319,6 +319,11 @@ class Population:
     #: Marks the rows whose hazard jumps or swings, so that their lives have corners.
     cornered: Array
 
+    def take(self, rows: Array) -> Population:
+        """Select rows."""
+        affines = [affine.take(rows) for affine in self.affines]
+        return Population(self.model, affines, rows.size, self.cornered[rows % self.cornered.size])
+
     def at(self, x: Array) -> Lives:
         """Describe every row under every point; rows vary fastest."""
         return Lives.at(self.model, self.affines, x, self.n_rows)

@@ -11,11 +11,11 @@ import pandas as pd
 from .. import limits
 from ..data.columns import one_of
 from ..exceptions import BoundaryWarning, ConvergenceError, ConvergenceWarning, warn
-from ..inference.bootstrap import METHODS, bootstrap_bounds
+from ..inference.bootstrap import METHODS, Resampled, bootstrap_bounds
 from ..inference.estimands import Estimand, Parameters
 from ..inference.parallel import run_in_chunks
 from ..inference.resampling import GOOD, LACKS_CAUSE, BootstrapTask, Refits
-from ..numerics import Array, Seed
+from ..numerics import Seed
 from ..states.interface import Bounded, Question
 from ..states.open_bounds import widened
 from ..states.parametric import Fitted
@@ -111,12 +111,12 @@ class Bootstrap(Estimates):
             Parameters(spec.layout, False).working(self._refits["x"]), columns=spec.index.copy()
         )
 
-    def _bounds(self, estimand: Estimand, method: str, names: Sequence[object], alpha: float) -> Array:
+    def _bounds(self, estimand: Estimand, method: str, names: Sequence[object], alpha: float) -> Resampled:
         fit, refits = self._fitter.state_.fit, Refits(**self._refits)
         method = one_of(method, "method", METHODS)
         report_too_few(len(refits.x), alpha)
-        values, plain = bootstrap_bounds(estimand, fit, refits, method, alpha, self._inner)
-        plain &= ~estimand.lost(fit.irregular)
+        found = bootstrap_bounds(estimand, fit, refits, method, alpha, self._inner)
+        plain = found.by_percentiles & ~estimand.lost(fit.irregular)
         if plain.any():
             warn(
                 f"The {method!r} interval needs standard errors, which too many resamples lack as their "
@@ -124,7 +124,7 @@ class Bootstrap(Estimates):
                 f"{[names[j] for j in np.flatnonzero(plain)[:8]]}.",
                 ConvergenceWarning,
             )
-        return values
+        return found
 
     def confidence_intervals(
         self, method: str = "t", *, alpha: float | None = None, side: str = "two-sided"
@@ -147,7 +147,9 @@ class Bootstrap(Estimates):
         fitted = self._fitter.state_
         spec, estimand = fitted.specification, Parameters(fitted.specification.layout)
         level = Level.read(alpha, side, self._fitter.alpha)
-        bounds = self._bounds(estimand, method, spec.keys, level.alpha)[1:]
+        bounds = fitted.within_thresholds(
+            self._bounds(estimand, method, spec.keys, level.alpha).values[1:], level.alpha
+        )
         if (lost := estimand.lost(fitted.fit.irregular)).any():
             bounds[:, lost] = fitted.parameter_bounds(level.alpha)[:, lost]
             warn(
@@ -170,6 +172,8 @@ class Bootstrap(Estimates):
         conditional_after: Any = None,
         alpha: float | None = None,
         side: str = "two-sided",
+        weights: Any = None,
+        details: bool = False,
     ) -> pd.DataFrame:
         """Estimate a quantity, with bootstrap bounds.
 
@@ -184,16 +188,27 @@ class Bootstrap(Estimates):
         DataFrame
             As the fitter's; ``estimate`` is the original fit's.
         """
-        question = ask(self._fitter.state_, quantity, X, at, cause, under_test, average, conditional_after)
+        question = ask(
+            self._fitter.state_,
+            quantity,
+            X,
+            at,
+            cause,
+            under_test,
+            average,
+            conditional_after,
+            weights=weights,
+            details=details,
+        )
         return self._table(question, method, alpha, side)
 
     def _answer(self, question: Question, method: str, level: Level) -> Bounded:  # type: ignore[override]
         check_output(question.size * self.n_resamples, "at")
         fitted = self._fitter.state_
         estimand, names = fitted.estimand(question), [f"row {j}" for j in range(question.size)]
-        return widened(
-            fitted, question, Bounded(self._bounds(estimand, method, names, level.alpha)), level.alpha
-        )
+        found = self._bounds(estimand, method, names, level.alpha)
+        answer = Bounded(found.values, errors=found.errors, p_values=found.p_values)
+        return widened(fitted, question, answer, level.alpha)
 
 
 def run_bootstrap(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..data.columns import one_of
 from ..exceptions import ConvergenceWarning, collecting_notes, warn
-from ..inference.bootstrap import quantiles
+from ..inference.bootstrap import quantiles, spread_of, tails, two_sided
 from ..inference.parallel import run_in_chunks
 from ..numerics import Array
 from ..states.answers import values
@@ -130,12 +130,25 @@ class CurveBootstrap(Estimates):
         conditional_after: Any = None,
         alpha: float | None = None,
         side: str = "two-sided",
+        weights: Any = None,
+        details: bool = False,
     ) -> pd.DataFrame:
         """Estimate a quantity, with pointwise percentile bounds.
 
         Arguments are as in the fitter's ``estimate``.
         """
-        question = ask(self._fitter.state_, quantity, X, at, cause, False, average, conditional_after)
+        question = ask(
+            self._fitter.state_,
+            quantity,
+            X,
+            at,
+            cause,
+            False,
+            average,
+            conditional_after,
+            weights=weights,
+            details=details,
+        )
         return self._table(question, method, alpha, side)
 
     def _answer(self, question: Question, method: str, level: Level) -> Bounded:  # type: ignore[override]
@@ -143,4 +156,6 @@ class CurveBootstrap(Estimates):
         centre = values(self._fitter.state_, question)
         with collecting_notes():
             resampled = np.array([values(state, question) for state in self._states])
-        return Bounded(np.vstack([centre, self._bounds(resampled, method, level.alpha)]))
+        bounds = self._bounds(resampled, method, level.alpha)
+        p_values = two_sided(tails(resampled, float(question.comparison == "ratio")))
+        return Bounded(np.vstack([centre, bounds]), errors=spread_of(resampled), p_values=p_values)

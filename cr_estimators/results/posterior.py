@@ -11,6 +11,7 @@ from scipy.special import logsumexp
 
 from ..data.columns import one_of
 from ..exceptions import ConvergenceWarning, IdentifiabilityWarning, warn
+from ..inference.bootstrap import spread_of, tails, two_sided
 from ..inference.estimands import Parameters
 from ..inference.mixing import EFFECTIVE, R_HAT, diagnose
 from ..inference.posterior import PosteriorDensity
@@ -237,6 +238,8 @@ class Posterior(Estimates):
         conditional_after: Any = None,
         alpha: float | None = None,
         side: str = "two-sided",
+        weights: Any = None,
+        details: bool = False,
     ) -> pd.DataFrame:
         """Estimate a quantity, with credible bounds.
 
@@ -253,15 +256,28 @@ class Posterior(Estimates):
         DataFrame
             As the fitter's.
         """
-        question = ask(self._fitter.state_, quantity, X, at, cause, under_test, average, conditional_after)
+        question = ask(
+            self._fitter.state_,
+            quantity,
+            X,
+            at,
+            cause,
+            under_test,
+            average,
+            conditional_after,
+            weights=weights,
+            details=details,
+        )
         return self._table(question, method, alpha, side, loss=loss, q=q)
 
     def _answer(self, question: Question, method: str, level: Level, **options: Any) -> Bounded:
         loss, q = options.get("loss", "squared"), options.get("q")
         check_output(question.size * self._n_draws, "at")
         estimand, names = self._fitter.state_.estimand(question), [f"row {j}" for j in range(question.size)]
-        draws = estimand.natural(estimand.working(self._x))
-        return Bounded(np.vstack([_point(draws, loss, q, names), _interval(draws, method, level)]))
+        working = estimand.working(self._x)
+        draws = estimand.natural(working)
+        values = np.vstack([_point(draws, loss, q, names), _interval(draws, method, level)])
+        return Bounded(values, errors=spread_of(draws), p_values=two_sided(tails(working, 0.0)))
 
     def to_arviz(self) -> Any:
         """Return the chains for ArviZ, with variables named ``cause:parameter[:term]``.

@@ -174,7 +174,8 @@ def ask(
     if average and weights is None and rows.columns:
         _warn_of_missing_weights(state, rows)
     values, causes = _read_at(quantity, at, state.time_unit), labels.positions(cause, state.causes)
-    check_output(rows.n_rows * values.size * (4 + len(rows.columns)), "at")
+    by_row = not average or QUANTITIES[quantity].fraction is not None
+    check_output((rows.n_rows if by_row else 1) * values.size * (4 + len(rows.columns)), "at")
     state.caution(quantity, rows, causes)
     if QUANTITIES[quantity].curve != "hazard":
         warn_if_before_entry(state, rows, ages)

@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..data.covariates import Covariates
+from ..exceptions import collecting_notes
+from ..inference.populations import mean_of_blocks, row_blocks
 from ..inference.quantities import log_hazard_at
 from ..model.derived_lives import Mixed, Remaining
 from ..model.lives import LifeDistributions
@@ -32,11 +34,9 @@ def members(question: Question) -> tuple[Covariates, Array | None, Array | None]
     return question.rows, question.ages, None
 
 
-def _lives(state: State, question: Question) -> LifeDistributions:
-    rows, ages, shares = members(question)
-    lives = state.lives(rows, question.under_test)
-    lives = lives if ages is None else Remaining(lives, ages[:, None])
-    return lives if shares is None else Mixed(lives, shares, state.is_stepwise)
+def _lives(state: State, rows: Covariates, ages: Array | None, under_test: bool) -> LifeDistributions:
+    lives = state.lives(rows, under_test)
+    return lives if ages is None else Remaining(lives, ages[:, None])
 
 
 @quiet
@@ -45,7 +45,24 @@ def values(state: State, question: Question) -> Array:
     if question.reference is not None:
         first, second = (values(state, side).reshape(-1, question.at.size) for side in question.sides)
         return (first - second if question.contrast == "difference" else first / second).ravel()
-    lives, quantity, at = _lives(state, question), question.definition, question.at
+    (rows, ages, shares), quantity, at = members(question), question.definition, question.at
+    lives = _lives(state, rows, ages, question.under_test)
+    if (
+        shares is not None
+        and quantity.fraction is None
+        and len(blocks := row_blocks(shares.size, at.size)) > 1
+    ):
+
+        def part(block: Array) -> tuple[float, Mixed]:
+            with collecting_notes():  # those about X have just been given
+                own = _lives(
+                    state, rows.take(block), None if ages is None else ages[block], question.under_test
+                )
+            return shares[block].sum(), Mixed(own, shares[block] / shares[block].sum())
+
+        return mean_of_blocks(quantity, map(part, blocks), at, question.causes).ravel()
+    if shares is not None:
+        lives = Mixed(lives, shares, state.is_stepwise)
     if quantity.fraction is None:
         found = quantity.natural(quantity.working(lives, at[None], question.causes), at)
     else:

@@ -25,6 +25,7 @@ from ..inference.sandwich import Clusters, sandwich
 from ..inference.wald import MOVES, spread, two_sided_p, wald_bounds
 from ..model.likelihood import Likelihood
 from ..model.lives import Lives
+from ..model.search import at_threshold
 from ..numerics import Array, quiet
 from ..specification import checks
 from ..specification.binding import Specification
@@ -34,6 +35,9 @@ from . import diagnosis
 from .answers import members
 from .interface import Bounded, Fact, Question, State
 from .open_bounds import widened
+
+# A bound this many times a threshold's estimate lies beyond where the likelihood is near quadratic.
+_FAR = 3.0
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,8 @@ class Fitted(State):
     stated_unit: str | None = None
     #: For each level, the profile bounds of the parameters on a boundary, once they have been computed.
     _boundary_bounds: dict[float, Array] = field(default_factory=dict, init=False)
+    #: The same for the thresholds.
+    _threshold_bounds: dict[float, Array] = field(default_factory=dict, init=False)
     #: Whether `estimate` and `parameter_bounds` are exact, so that no other method can improve on them.
     has_exact_bounds: ClassVar[bool] = False
 
@@ -254,16 +260,41 @@ class Fitted(State):
             np.flatnonzero(estimand.lost(self.fit.irregular)),
         )
         if lost.size:
-            if alpha not in self._boundary_bounds:
-                profile = self.intervals_by(
-                    partial(profile_bounds, self.likelihood, self.fit, alpha=alpha), lost
-                )
-                report_profile(
-                    profile._replace(open=profile.open & False), [self.specification.keys[j] for j in lost]
-                )
-                self._boundary_bounds[alpha] = profile.bounds
-            bounds[:, lost] = self._boundary_bounds[alpha]
-        return self.unbounded_if_aliased(bounds)
+            bounds[:, lost] = self._profiled(lost, alpha, self._boundary_bounds)
+        return self.unbounded_if_aliased(self.within_thresholds(bounds, alpha))
+
+    def _profiled(self, chosen: Array, alpha: float, known: dict[float, Array]) -> Array:
+        """Return the profile bounds of some parameters, computed once for each level."""
+        if alpha not in known:
+            profile = self.intervals_by(
+                partial(profile_bounds, self.likelihood, self.fit, alpha=alpha), chosen
+            )
+            names = [self.specification.keys[j] for j in chosen]
+            report_profile(profile._replace(open=profile.open & False), names)
+            known[alpha] = profile.bounds
+        return known[alpha]
+
+    @quiet
+    def within_thresholds(self, bounds: Array, alpha: float) -> Array:
+        """Give its profile bounds to a threshold whose interval reaches below 0, or past a failure."""
+        layout, families = self.specification.layout, self.specification.model.families
+        marks = [any(c.key[1] == families[k].threshold_parameter for k in c.causes) for c in layout.reported]
+        estimand = Parameters(layout, ranged=False)
+        thresholds = np.flatnonzero(marks & layout.estimated & ~estimand.lost(self.fit.irregular))
+        if self.sample is None or not thresholds.size:
+            return bounds
+        # The point at which a threshold is at its upper bound, with the other parameters following it.
+        gradients = estimand.linearise(self.fit.x[None])[1][0, thresholds]
+        steps = gradients @ self.fit.covariance
+        lengths = (bounds[1] - self.values)[thresholds] / (steps * gradients).sum(axis=1)
+        points = self.fit.x + lengths[:, None] * steps
+        outside = at_threshold(self.likelihood, np.clip(points, *layout.box)).any(axis=1)
+        outside |= (bounds[0, thresholds] < 0) | (bounds[1, thresholds] > _FAR * self.values[thresholds])
+        if outside.any():
+            bounds[:, thresholds[outside]] = self._profiled(thresholds, alpha, self._threshold_bounds)[
+                :, outside
+            ]
+        return bounds
 
     def unbounded_if_aliased(self, bounds: Array) -> Array:
         """Give the effects of which the data say nothing the whole line as their interval."""
