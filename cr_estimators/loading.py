@@ -43,6 +43,19 @@ def load(path: str | os.PathLike[str], custom: Sequence[Any] = ()) -> Any:
     ------
     ValueError
         If the file is truncated, damaged, edited, from another program or from a newer release.
+
+    See Also
+    --------
+    CopulaCompetingRiskFitter.save : Writes such a file, with or without the data.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "model.json")
+    ...     CopulaCompetingRiskFitter("exponential").fit([10, 20, 60]).save(path)
+    ...     load(path).params_.round().tolist()
+    [30.0]
     """
     known = {c.__name__: c for c in (*_CLASSES, *custom) if isinstance(c, type) and issubclass(c, Stored)}
 

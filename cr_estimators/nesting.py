@@ -86,6 +86,20 @@ def likelihood_ratio_test(
     Series
         ``statistic``, ``df`` and ``p_value``. Where the restricted model lies on the edge of one parameter's
         range, as independence and no cure do, the p-value comes from the even mixture of two chi-square laws.
+
+    See Also
+    --------
+    compare : Ranks models that are not nested.
+
+    Examples
+    --------
+    Is a Weibull distribution needed, or does the exponential do?
+
+    >>> from cr_estimators import CopulaCompetingRiskFitter
+    >>> hours = [41, 55, 62, 70, 74, 83, 90, 104]
+    >>> fits = [CopulaCompetingRiskFitter(family).fit(hours) for family in ("exponential", "weibull")]
+    >>> bool(likelihood_ratio_test(*fits)["p_value"] < 0.001)
+    True
     """
     kinds = (ParametricFitter, CopulaCoxFitter)
     if not any(isinstance(restricted, kind) and isinstance(full, kind) for kind in kinds):
@@ -96,10 +110,8 @@ def likelihood_ratio_test(
     small, large = restricted.state_, full.state_
     _require_same_data(small, large)
     df = _size(large) - _size(small)
-    if isinstance(small, Fitted) and small.specification.settings.two_stage:
-        raise ValueError(
-            "restricted: a two-stage fit's likelihood is that of free levels. Use estimation='joint'."
-        )
+    if isinstance(small, Fitted):
+        small.specification.require_joint("restricted")
     if isinstance(small, CoxState) and repr(small.model.copula) != repr(cast(CoxState, large).model.copula):
         raise ValueError("tau: Cox margins under different copulas are not nested. Give both the same one.")
     if df <= 0:

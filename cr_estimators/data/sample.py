@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,10 +24,10 @@ _FEWEST_PIECES = 5
 
 @dataclass(frozen=True)
 class Outline:
-    """What a prediction needs to know of a sample. It holds none of the rows."""
+    """What a prediction needs to know of a sample. A model that is saved without its data keeps this."""
 
     causes: tuple[Any, ...]
-    #: One row, with each column's median or its commonest category.
+    #: The columns that the model uses. In a saved outline they have one row, as from `Covariates.typical`.
     covariates: Covariates
     inputs: tuple[str, ...]
     time_unit: str | None
@@ -35,6 +35,10 @@ class Outline:
     last_time: float
     duration_name: str | None = None
     declared_causes: tuple[Any, ...] = ()
+    has_unequal_weights: bool = False
+    #: In a saved outline, whether the errors were robust, and what `Sample.failures_seen` returned.
+    robust: bool = False
+    failures_seen: Array | None = None
 
     @property
     def named(self) -> bool:
@@ -105,8 +109,28 @@ class Sample:
     @cached_property
     def outline(self) -> Outline:
         """What a prediction needs to know of this sample."""
-        known = {each.name: getattr(self, each.name) for each in fields(Outline) if each.name != "last_time"}
-        return Outline(**known | {"covariates": self.covariates.typical()}, last_time=float(self.ends.max()))
+        return Outline(
+            self.causes,
+            self.covariates,
+            self.inputs,
+            self.time_unit,
+            self.roles,
+            float(self.ends.max()),
+            self.duration_name,
+            self.declared_causes,
+            self.weights is not None and bool(np.ptp(self.weights)),
+        )
+
+    def outline_without_rows(self, robust: bool) -> Outline:
+        """Return the outline as it is saved in place of the sample."""
+        seen = self.failures_seen(robust)
+        return replace(self.outline, covariates=self.covariates.typical(), robust=robust, failures_seen=seen)
+
+    def failures_seen(self, robust: bool) -> Array:
+        """Count each cause's failures. A mask is shared evenly, and sampling weights add nothing."""
+        counts = np.bincount(self.events.codes, None if robust else self.weights)[1:]
+        masks = self.events.patterns[1 : counts.size + 1]
+        return counts @ (masks / masks.sum(axis=1, keepdims=True))
 
     def totals(self) -> Array:
         """Return the number of units under each pattern; withdrawn units count as censored."""

@@ -6,12 +6,14 @@ import copy
 import os
 from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
+import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 
 from ..data.columns import as_times
 from ..data.formula_guard import reading_from
+from ..exceptions import NotAvailableError
 from ..storage import documents, files
 
 
@@ -61,6 +63,11 @@ def _own_copy(argument: Any) -> Any:
     if argument is None or isinstance(argument, str | int | float):
         return argument
     return argument._detached() if isinstance(argument, Stored) else copy.deepcopy(argument)
+
+
+def _unfitted(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Replace the arguments that are fitters, which may hold data of their own, by unfitted copies."""
+    return {name: clone(value) if isinstance(value, Stored) else value for name, value in arguments.items()}
 
 
 class Stored(BaseEstimator, Generic[S]):
@@ -118,16 +125,24 @@ class Stored(BaseEstimator, Generic[S]):
     def _verify(self) -> None:
         """Raise if a state that came from a file contradicts itself."""
 
-    def to_document(self, portable: bool) -> dict[str, Any]:
+    def _dump_without_rows(self) -> dict[str, Any]:
+        """Return plain values that `_restore` takes, among which is no row of the data."""
+        if getattr(self.state_, "sample", None) is None:
+            return self.state_.dump()
+        raise NotAvailableError(f"data: a {type(self).__name__} can only be saved with its data.")
+
+    def to_document(self, portable: bool, data: bool = True) -> dict[str, Any]:
         """Return the arguments and the state as plain values; internal to ``save`` and pickle."""
-        fitted = None
+        arguments, fitted = self.get_params(deep=False), None
         if self.__sklearn_is_fitted__():
             fitted = {
-                "arguments": self._arguments,
-                "state": self.state_.dump(),
-                "display": self._display.dump(),
+                "arguments": self._arguments if data else _unfitted(self._arguments),
+                "state": self.state_.dump() if data else self._dump_without_rows(),
+                "display": (self._display if data else self._display._replace(index=None)).dump(),
             }
-        return documents.write(type(self).__name__, self.get_params(deep=False), fitted, portable)
+        return documents.write(
+            type(self).__name__, arguments if data else _unfitted(arguments), fitted, portable
+        )
 
     def restore_document(self, arguments: dict[str, Any], fitted: dict[str, Any] | None) -> Self:
         """Become the fitter that a file describes, and check it; internal to ``load``."""
@@ -144,15 +159,41 @@ class Stored(BaseEstimator, Generic[S]):
             self._settle(maker._restore(fitted["state"]), maker, Display.read(*fitted.get("display", _PLAIN)))
         type(self).__init__(self, **arguments)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the estimator, with its data, as versioned JSON that `cr_estimators.load` reads.
+    def save(self, path: str | os.PathLike[str], data: bool = True) -> None:
+        """Write the estimator to a JSON file, which this and every later release can open.
 
         Parameters
         ----------
         path : str or path-like
             An existing file is replaced only once the new one is complete.
+        data : bool, default True
+            Whether the file holds the fitted rows and their labels. Without them the loaded model still
+            predicts, with Wald bounds, but refuses whatever needs the rows: residuals, profile bounds,
+            the bootstrap. The file is not anonymous: a step curve, for one, shows the failure times.
+
+        Raises
+        ------
+        ValueError
+            If a formula uses more than arithmetic and the usual transforms, as loading runs no code.
+
+        See Also
+        --------
+        cr_estimators.load : Opens the file.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> from cr_estimators import CopulaCompetingRiskFitter, load
+        >>> model = CopulaCompetingRiskFitter("exponential").fit([10, 20, 60])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     model.save(pathlib.Path(folder, "model.json"), data=False)
+        ...     loaded = load(pathlib.Path(folder, "model.json"))
+        >>> loaded.predict_expectation().round().tolist()
+        [30.0]
         """
-        files.write(path, self.to_document(portable=True))
+        if not isinstance(data, bool | np.bool_):
+            raise ValueError(f"data: give True or False, not {data!r}.")
+        files.write(path, self.to_document(portable=True, data=bool(data)))
 
     def __getstate__(self) -> dict[str, Any]:
         known = {*_FITTED, *self._argument_names()}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +16,9 @@ from ..data.columns import refuse
 from ..data.covariates import Covariates
 from ..data.design import Design, assign_laws, moments
 from ..data.histories import History
-from ..exceptions import DataWarning, warn
+from ..exceptions import DataWarning, no_data, warn
 from ..numerics import Array, quiet
-from ..stress import Law, Levels, Linear, Power
+from ..stress import BUILT_IN, Law, Levels, Linear, Power
 from .segments import Segments, at_reference, changing_columns
 
 
@@ -208,6 +208,29 @@ class Regression:
         """Name one of the levels that have a value of their own."""
         term = self.terms[position]
         return term if isinstance(term, str) and "=" in term else f"{self.columns_of(term)[0]}={term}"
+
+
+@dataclass(frozen=True)
+class CodedRow(Covariates):
+    """One typical row, with the regressions that were learnt from rows which are no longer at hand."""
+
+    #: What `Regression.dump` returned, by the formula and by whether it drives a shape.
+    regressions: dict[tuple[str | None, bool], dict[str, Any]] = field(default_factory=dict)
+
+    def regression(self, formula: str | None, of_shape: bool, acceleration: Any) -> Regression:
+        """Return a regression as it was learnt. Any other would need the rows, and is refused."""
+        row, stored = at_reference(self), self.regressions.get((formula, of_shape))
+        laws = assign_laws(acceleration, row, formula)
+        if stored is None and not laws:
+            return CONSTANT
+        if stored is None or _kinds(stored["design"]["laws"]) != _kinds(laws):
+            raise no_data()
+        return Regression.restore(stored | {"design": stored["design"] | {"laws": laws}}, row)
+
+
+def _kinds(laws: dict[str, Law]) -> dict[str, Any]:
+    """Return what must agree in two sets of laws. A file holds only the name of a user's own law."""
+    return {name: law if type(law) in BUILT_IN.values() else type(law) for name, law in laws.items()}
 
 
 #: The regression of a local that is the same for every row.

@@ -23,7 +23,7 @@ from ..data.covariates import Covariates
 from ..data.events import Events
 from ..data.formula_guard import Medium, check_storable
 from ..data.histories import History, Ramp, Steps, column_of
-from ..data.sample import Sample
+from ..data.sample import Outline, Sample
 from . import row_labels, validation
 
 LIBRARY = "cr_estimators"
@@ -57,6 +57,7 @@ class Value(NamedTuple):
 #: To save a further small class, add a line. The keys are written to files, so they never change.
 VALUES: dict[str, Value] = {
     "sample": Value(Sample, validation.check_sample),
+    "outline": Value(Outline, validation.check_outline),
     "events": Value(Events, validation.check_events),
     "covariates": Value(Covariates, validation.check_covariates),
     "steps": Value(Steps),

@@ -1,4 +1,4 @@
-"""Holding what comes from a file to the rules of the door. Each check raises a ValueError."""
+"""Holding what comes from a file to the rules by which ``fit`` reads data. Each check raises a ValueError."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ..data.covariates import Covariates
 from ..data.events import Events
 from ..data.forms import check_numbers
 from ..data.histories import History, changes_over_time
-from ..data.sample import Sample
+from ..data.sample import Outline, Sample
 from ..numerics import Array
 
 #: How deep lists and objects may nest.
@@ -128,3 +128,20 @@ def check_sample(sample: Sample) -> None:
     _require(_are_labels(sample.censored_labels), "its marks of censoring are not labels")
     _require(isinstance(sample.duration_name, str | None), "the heading of its durations is not text")
     _require(_are_labels(sample.declared_causes), "its order of causes is not one of labels")
+
+
+def check_outline(outline: Outline) -> None:
+    """Check what stands for the sample in a file without rows."""
+    _require(
+        _are_labels(outline.causes) and _are_labels(outline.declared_causes), "its causes are not labels"
+    )
+    _require(isinstance(outline.covariates, Covariates), "its covariates are malformed")
+    _require(
+        all(isinstance(name, str) for name in (*outline.inputs, *outline.roles)), "its names are not text"
+    )
+    _require(0 <= outline.last_time < math.inf, "its last time is not a time")
+    _require(
+        _is_column(outline.failures_seen, "f", len(outline.causes)), "its counts do not match its causes"
+    )
+    if outline.time_unit is not None:
+        unit_length(outline.time_unit)
