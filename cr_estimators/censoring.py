@@ -143,6 +143,10 @@ class Plan:
         runs_on = self.earliest_end > 0
         return self.m + (int(self.scheme[-1]) if runs_on else 0) + (runs_on or self.latest_end < np.inf)
 
+    def ended_at_failure(self, times: Array, failures: Array) -> bool:
+        """Tell whether a test with so many failures at these times ended at one, and not by the clock."""
+        return bool(failures.sum() >= self.m and times.max() > self.earliest_end)
+
     def _withdraw(self, times: Array, rng: np.random.Generator) -> Array:
         """Return, for units in time order, the failure at which each is withdrawn early, or -1.
 

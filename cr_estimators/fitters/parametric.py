@@ -14,11 +14,12 @@ from sklearn.base import clone
 from ..copulas import Copula, as_copula
 from ..data.columns import one_of
 from ..data.forms import sort_arguments
-from ..exceptions import NotAvailableError, collecting_notes
+from ..exceptions import collecting_notes
 from ..inference.sampling import run_chains
 from ..numerics import Array, Seed, generator
 from ..results import experiments, goodness, intervals, report, scoring, sensitivity, summary
 from ..results.bootstrap import Bootstrap, run_bootstrap
+from ..results.experiments import DEFAULT_RESAMPLES
 from ..results.forecast import Fleet, forecast, refits
 from ..results.intervals import Simulation
 from ..results.levels import Level, level_name
@@ -106,8 +107,10 @@ class ParametricFitter(Fitter[Fitted]):
     @property
     def information_matrix_(self) -> pd.DataFrame:
         """The observed information, by autograd. Parameters that are fixed or derived have none."""
-        fit = self.state_.fit
-        return self._square(self.state_.specification.layout.natural_information(fit.x, fit.information))
+        fitted, fit = self.state_, self.state_.fit
+        recomputed = fitted.sample is not None and not fitted.has_exact_bounds
+        information = fit.autograd_information(fitted.likelihood) if recomputed else fit.information
+        return self._square(fitted.specification.layout.natural_information(fit.x, information))
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -200,7 +203,7 @@ class ParametricFitter(Fitter[Fitted]):
         alpha: float | None = None,
         side: str = "two-sided",
         plan: Any = None,
-        n_resamples: int = 2000,
+        n_resamples: int = DEFAULT_RESAMPLES,
         random_state: Seed = None,
     ) -> pd.DataFrame:
         """Return intervals for the parameters.
@@ -236,8 +239,10 @@ class ParametricFitter(Fitter[Fitted]):
         alpha: float | None = None,
         side: str = "two-sided",
         plan: Any = None,
-        n_resamples: int = 2000,
+        n_resamples: int = DEFAULT_RESAMPLES,
         random_state: Seed = None,
+        weights: Any = None,
+        details: bool = False,
     ) -> pd.DataFrame:
         """Estimate a quantity, with bounds.
 
@@ -281,7 +286,18 @@ class ParametricFitter(Fitter[Fitted]):
             A row for each row of X and value of ``at``, with ``estimate``, ``lower`` and ``upper``. For
             calibrated bounds, ``attrs["n_failed"]`` is the most simulated tests left out at any bound.
         """
-        question = ask(self.state_, quantity, X, at, cause, under_test, average, conditional_after)
+        question = ask(
+            self.state_,
+            quantity,
+            X,
+            at,
+            cause,
+            under_test,
+            average,
+            conditional_after,
+            weights=weights,
+            details=details,
+        )
         simulation = Simulation(plan, n_resamples, random_state)
         return self._table(question, method, alpha, side, **simulation._asdict())
 
@@ -298,12 +314,13 @@ class ParametricFitter(Fitter[Fitted]):
         *,
         method: str = "bootstrap",
         plan: Any = None,
-        n_resamples: int = 2000,
+        n_resamples: int = DEFAULT_RESAMPLES,
         random_state: Seed = None,
         n_jobs: int | None = None,
         under_test: bool = False,
         alpha: float | None = None,
         side: str = "two-sided",
+        warranty: Any = None,
     ) -> pd.DataFrame:
         """Forecast how many units of a fleet will fail, with prediction bounds. None is replaced.
 
@@ -334,23 +351,20 @@ class ParametricFitter(Fitter[Fitted]):
             A row for each ``horizon``, with ``expected``, ``lower`` and ``upper``. ``attrs["n_failed"]``
             counts the resamples that were left out.
         """
-        if isinstance(self.state_, NoFailures):
-            raise NotAvailableError(
-                "There are no failures, so there is no forecast. The chance that a unit fails has an exact "
-                "bound: estimate('incidence', at=horizon, conditional_after=age, side='upper')."
-            )
-        level, x = Level.read(alpha, side, self.alpha), self.state_.fit.x
-        fleet = Fleet.read(self.state_, horizon, ages, X, counts, cause, under_test)
+        fitted = self.state_
+        fitted.require_failures(
+            "There are no failures, so there is no forecast. The chance that a unit fails has an exact "
+            "bound: estimate('incidence', at=horizon, conditional_after=age, side='upper')."
+        )
+        level, resamples = Level.read(alpha, side, self.alpha), None
+        fleet = Fleet.read(fitted, horizon, ages, X, counts, cause, under_test, warranty)
         if one_of(method, "method", ("bootstrap", "plug-in")) == "plug-in":
-            if plan is not None or n_resamples != 2000:
-                raise ValueError(
-                    "plan and n_resamples are for method='bootstrap'; the plug-in simulates nothing."
-                )
-            return forecast(fleet, x, level)
-        if self.state_.sample is None:
-            raise ValueError("method: a model made from parameters has no data to resample. Use 'plug-in'.")
-        fleet.check_size(count := experiments.check_resamples(n_resamples))
-        return forecast(fleet, x, level, refits(self.state_, plan, count, random_state, n_jobs))
+            experiments.check_unused(method, "'bootstrap'", plan, n_resamples)
+        elif fitted.sample is None:
+            raise ValueError("method: this model has no data to resample. Use method='plug-in'.")
+        else:
+            resamples = refits(fitted, plan, experiments.check_resamples(n_resamples), random_state, n_jobs)
+        return forecast(fleet, fitted.fit.x, level, resamples)
 
     def score(
         self, X: Any, y: Any = None, scoring_method: str = "log_likelihood", sample_weight: Any = None
@@ -507,6 +521,7 @@ class ParametricFitter(Fitter[Fitted]):
         progress: bool | str = "auto",
         *,
         resolution: Any = "auto",
+        method: str = "auto",
     ) -> pd.DataFrame:
         """Test the fit by the Kolmogorov-Smirnov, Cramer-von Mises and Anderson-Darling statistics.
 
@@ -523,6 +538,9 @@ class ParametricFitter(Fitter[Fitted]):
         resolution : "auto", float, Timedelta or None, default "auto"
             The grid on which the times were recorded; the simulated times are rounded to it. By default it
             is read from the data. None says that the times are exact.
+        method : {"auto", "refit", "linearized"}, default "auto"
+            Whether each simulated sample is refitted, or its refit is approximated by one scoring step,
+            which is much quicker. ``"auto"`` refits where that is cheap, and ``attrs["method"]`` says which.
 
         Returns
         -------
@@ -534,7 +552,7 @@ class ParametricFitter(Fitter[Fitted]):
             "The test of fit", "Its p-values are too small; compare models by their scores."
         )
         return goodness.goodness_of_fit(
-            self.state_, n_resamples, plan, random_state, n_jobs, progress, resolution
+            self.state_, n_resamples, plan, random_state, n_jobs, progress, resolution, method
         )
 
     def from_parameters(self, parameters: Any) -> Self:

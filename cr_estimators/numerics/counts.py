@@ -1,4 +1,9 @@
-"""The distribution of the number of failures among units with unequal chances: the Poisson-binomial."""
+"""The distribution of the number of failures among units with unequal chances: the Poisson-binomial.
+
+SciPy's ``poisson_binom`` takes one chance for each unit, and its time grows with their square. A forecast
+needs it for thousands of resamples of up to millions of units, so the characteristic function is inverted
+here, on a window around the mean.
+"""
 
 from __future__ import annotations
 
@@ -6,19 +11,23 @@ import numpy as np
 
 from . import Array, group_rows, quiet
 
-# More kinds of unit than this are pooled with those of nearly the same chance.
-_KINDS = 128
+# More kinds of unit than this are pooled with those of nearly the same chance: for one scenario, and for a
+# mixture of several, which is far wider. The latter adds under 0.2% to each scenario's variance.
+_KINDS, _KINDS_IN_MIXTURE = 128, 24
+# A sum of probabilities that falls this short of a level, through rounding, has reached it.
+_ROUNDING = 1e-10
 # On a window of some sixteen standard deviations, higher frequencies than this have died away.
 _FREQUENCIES = 64
 
 
 def _pooled(chances: Array, counts: Array) -> tuple[Array, Array]:
-    """Pool the kinds of unit by their chance. Each mean stays, and each variance grows by a trifle."""
-    if counts.size <= _KINDS:
+    """Pool the kinds of unit by their chance. Each mean stays, and each variance grows slightly."""
+    most = _KINDS if len(chances) == 1 else _KINDS_IN_MIXTURE
+    if counts.size <= most:
         return chances, counts
     angles = np.arcsin(np.sqrt(chances.mean(axis=0)))
     pools = np.unique(
-        np.round((angles - angles.min()) / (np.ptp(angles) or 1.0) * _KINDS), return_inverse=True
+        np.round((angles - angles.min()) / (np.ptp(angles) or 1.0) * most), return_inverse=True
     )[1]
     members = group_rows(pools)
     means = [np.average(chances[:, kinds], axis=1, weights=counts[kinds]) for kinds in members]
@@ -53,5 +62,5 @@ def count_quantiles(chances: Array, counts: Array, levels: Array) -> Array:
                 first[part] - first.min(), _masses(chances[part], counts, first[part], 2**power)
             ):
                 total[start : start + masses.size] += masses
-    found = first.min() + np.searchsorted(np.cumsum(total) / total.sum(), levels - 1e-10)
+    found = first.min() + np.searchsorted(np.cumsum(total) / total.sum(), levels - _ROUNDING)
     return np.minimum(found, counts.sum()).astype(np.int64)

@@ -1,9 +1,18 @@
-"""Planning a life test: the precision that a plan will give, and the plan that gives the most."""
+"""Planning a life test: demonstrations, the precision that a plan will give, and the best plan."""
 
 from .constant import constant_stress
+from .demonstrations import Demonstration, demonstration
 from .evaluation import evaluate
 from .removals import progressive
 from .result import PlannedTest
 from .steps import step_stress
 
-__all__ = ["PlannedTest", "constant_stress", "evaluate", "progressive", "step_stress"]
+__all__ = [
+    "Demonstration",
+    "PlannedTest",
+    "constant_stress",
+    "demonstration",
+    "evaluate",
+    "progressive",
+    "step_stress",
+]

@@ -21,7 +21,6 @@ from ..results.levels import significance
 from ..results.questions import ask
 from ..states.diagnosis import short_name
 from ..states.interface import Question
-from ..states.no_failures import NoFailures
 from ..states.parametric import Fitted
 
 _GOAL = {
@@ -157,13 +156,10 @@ def _read_truth(model: Any, goal: Mapping[str, Any], needs_goal: bool, prefix: s
         )
     fitted = model.state_
     settings, layout = fitted.specification.settings, fitted.specification.layout
-    if isinstance(fitted, NoFailures):
-        raise ValueError("truth: it was fitted to no failures. State planning values with from_parameters.")
-    if settings.two_stage:
-        raise ValueError(
-            "truth: a 'two-stage' fit has a parameter for each level that it was tested at. Plan with "
-            "estimation='joint'."
-        )
+    fitted.require_failures(
+        "truth: it was fitted to no failures. State planning values with from_parameters."
+    )
+    fitted.specification.require_joint("truth")
     held = on_bound(layout, fitted.fit.x)
     if held.all():
         raise ValueError("truth: it has no free parameter for a test to estimate. Take some out of fixed.")

@@ -26,11 +26,18 @@ from ..states.parametric import Fitted
 Groups = list[tuple[Plan, Array]]
 
 
-def _check(plan: Any) -> None:
+def read_plans(plan: Any) -> list[Plan]:
+    """Check one plan, or ``{stress: plan}``, and list the plans."""
     plans = list(plan.values()) if isinstance(plan, Mapping) else [plan]
     if not plans or not all(isinstance(each, Plan) for each in plans):
         raise ValueError(f"plan: give a plan such as TypeII(n, m), or {{stress: plan}}, not {plan!r}.")
-    limits.enforce(sum(each.n for each in plans), limits.UNITS, "plan", "units", "Simulate a smaller test.")
+    return plans
+
+
+def _check(plan: Any) -> None:
+    limits.enforce(
+        sum(each.n for each in read_plans(plan)), limits.UNITS, "plan", "units", "Simulate a smaller test."
+    )
 
 
 def _levels(spec: Specification, plans: Mapping[Any, Plan]) -> Covariates:
@@ -172,6 +179,20 @@ def _planned_groups(fitted: Fitted, plan: Any) -> Groups:
     return [(each, np.array([row])) for each, row in zip(plans, examples)]
 
 
+def ended_at_failure(fitted: Fitted, plan: Any) -> bool:
+    """Tell whether every part of the test ended at a failure. Without a plan, only if all units failed."""
+    sample = fitted.data
+    failures = sample.counts * (sample.events.codes > 0)
+    if plan is None:
+        return sample.upper is None and bool(failures.sum() == sample.units.sum())
+    read_plans(plan)
+    groups, cells = _planned_groups(fitted, plan), sample.covariates.cells(fitted.specification.used)[0]
+    parts = [np.isin(cells, cells[rows]) for _, rows in groups]
+    return sample.upper is None and all(
+        each.ended_at_failure(sample.durations[own], failures[own]) for (each, _), own in zip(groups, parts)
+    )
+
+
 def planned(fitted: Fitted, plan: Any) -> tuple[Likelihood, NestedScheme]:
     """Return the scheme that reruns the test under its plan, masking causes as often as the data do."""
     _check(plan)
@@ -201,6 +222,24 @@ def by_units(fitted: Fitted) -> tuple[Likelihood, NestedScheme]:
     if fitted.clusters is not None:
         return likelihood, ClusterResampling(likelihood.data, fitted.clusters)
     return likelihood, UnitResampling(likelihood.data, strata(fitted, fitted.data.unpacked()))
+
+
+class _Default(int):
+    """A default value, which its type tells from the same number given by the caller."""
+
+
+#: The default of ``n_resamples``, for calls in which only some methods simulate.
+DEFAULT_RESAMPLES: int = _Default(2000)
+
+
+def check_unused(method: str, users: str, plan: Any, n_resamples: Any) -> None:
+    """Object to the arguments of a simulation that were given to a method that has none."""
+    given = {"plan": plan is not None, "n_resamples": not isinstance(n_resamples, _Default)}
+    if names := " and ".join(name for name in given if given[name]):
+        text = f"{names}: method={method!r} simulates nothing. Leave that out, or use method={users}."
+        if plan is not None or n_resamples != DEFAULT_RESAMPLES:
+            raise ValueError(text)
+        warn(text, DataWarning)  # programs that spell out the default must keep running
 
 
 def check_resamples(n_resamples: Any, name: str = "n_resamples", least: int = 1) -> int:

@@ -12,21 +12,20 @@ from .. import limits
 from ..data import labels
 from ..data.columns import as_numbers, as_times, check_indexes, refuse
 from ..data.covariates import Covariates
-from ..inference.parallel import run_in_chunks
+from ..inference.fleet import Exposure
+from ..inference.parallel import progress_bar, run_in_chunks
 from ..inference.resampling import BootstrapTask, Refits
-from ..model.derived_lives import Remaining
 from ..model.lives import Population
-from ..numerics import Array, Seed, quiet
+from ..numerics import Array, Seed
 from ..numerics.counts import count_quantiles
+from ..numerics.formatting import number
 from ..states.parametric import Fitted
 from . import experiments
 from .bootstrap import report_failures
 from .levels import Level, report_too_few
-from .questions import check_output
 from .reruns import reruns
 
-# Units times points whose chances are computed at once.
-_CHUNK = 100_000
+# Beyond so many units, they are resampled and not simulated.
 _MOST_SIMULATED = 20_000
 
 
@@ -48,9 +47,10 @@ def _stated(
     fitted: Fitted, ages: Any, X: Any, counts: Any, under_test: bool
 ) -> tuple[Covariates, Array, Array]:
     """Read a fleet. Whichever of the three has one entry holds for all."""
-    rows, times = fitted.read(X, under_test), as_times(ages, "ages", fitted.time_unit)
+    rows, times = fitted.read(X, under_test), as_numbers(ages, "ages", fitted.time_unit)
     numbers = as_numbers(1 if counts is None else counts, "counts")
-    refuse("ages", np.isinf(times), "infinite", "Give the time for which each unit has run, 0 for a new one.")
+    remedy = "Give the time for which each unit has run: 0 if new, and negative if it enters service later."
+    refuse("ages", ~np.isfinite(times), "infinite or missing", remedy)
     refuse("counts", ~(numbers >= 0) | (numbers % 1 != 0), "not a whole number of units", "Round them.")
     sizes = {"ages": times.size, "X": rows.n_rows, "counts": numbers.size}
     size = max(sizes.values())
@@ -62,19 +62,42 @@ def _stated(
     return rows.take(np.arange(size) % rows.n_rows), np.resize(times, size), np.resize(numbers, size)
 
 
+def _read_warranty(fitted: Fitted, warranty: Any, ages: Any, size: int) -> Array:
+    """Return the age after which each unit's failures no longer count."""
+    ends = as_numbers(np.inf if warranty is None else warranty, "warranty", fitted.time_unit)
+    refuse("warranty", ~(ends > 0), "not positive", "Give the age at which the warranty ends.")
+    if ends.size != 1 and (ages is None or ends.size != size):
+        raise ValueError(
+            f"warranty: it has {ends.size} entries. Give one, or give ages and one for each kind of unit."
+        )
+    check_indexes({"ages": ages, "warranty": warranty})
+    return np.resize(ends, size)
+
+
 @dataclass(frozen=True)
 class Fleet:
     """Kinds of working unit, the number of each, and the failures that are to be counted."""
 
     population: Population
+    #: Negative for a unit that has yet to enter service.
     ages: Array
+    #: The age after which a failure does not count.
+    warranties: Array
     counts: Array
     horizons: Array
     causes: tuple[int, ...]
 
     @classmethod
     def read(
-        cls, fitted: Fitted, horizon: Any, ages: Any, X: Any, counts: Any, cause: Any, under_test: bool
+        cls,
+        fitted: Fitted,
+        horizon: Any,
+        ages: Any,
+        X: Any,
+        counts: Any,
+        cause: Any,
+        under_test: bool,
+        warranty: Any,
     ) -> Fleet:
         """Check the arguments of ``forecast``."""
         horizons = as_times(horizon, "horizon", fitted.time_unit)
@@ -93,26 +116,17 @@ class Fleet:
             for name in rows.columns
             if ages is not None or name in fitted.specification.used
         }
-        kinds, examples = replace(rows, columns=used | {"\0age": times}).cells()
+        ends = _read_warranty(fitted, warranty, ages, times.size)
+        kinds, examples = replace(rows, columns=used | {"\0age": times, "\0warranty": ends}).cells()
         population = fitted.specification.population(rows.take(examples), under_test or ages is None)
         causes = labels.positions(cause, fitted.causes)
-        return cls(population, times[examples], np.bincount(kinds, numbers), horizons, causes)
+        return cls(population, times[examples], ends[examples], np.bincount(kinds, numbers), horizons, causes)
 
-    @quiet
-    def chances(self, x: Array, horizon: float) -> Array:
-        """Return the chance that each kind of unit fails within the horizon, shape (points, kinds)."""
-        parts, times = [], np.array([[horizon]])
-        for points in np.array_split(x, min(len(x), 1 + len(x) * self.ages.size // _CHUNK)):
-            lives = Remaining(self.population.at(points), np.tile(self.ages, len(points))[:, None])
-            if len(self.causes) == len(self.population.model.families):
-                parts.append(-np.expm1(-np.exp(lives.log_cumulative_hazard(times))))
-            else:
-                parts.append(lives.incidence(times)[:, 1:][:, list(self.causes)].sum(axis=1))
-        return np.concatenate(parts).reshape(len(x), -1)
-
-    def check_size(self, n_points: int) -> None:
-        """Refuse a forecast that would not fit in memory."""
-        check_output(n_points * self.ages.size, "ages")
+    def exposure(self, horizon: float) -> Exposure:
+        """Return the units that are in service and under warranty at some time within the horizon."""
+        starts, ends = np.maximum(self.ages, 0.0), np.minimum(self.ages + horizon, self.warranties)
+        everyone = Exposure(self.population, starts, ends, self.counts, self.causes)
+        return everyone.take(np.flatnonzero((ends > starts) & (self.counts > 0)))
 
 
 def refits(fitted: Fitted, plan: Any, count: int, random_state: Seed, n_jobs: int | None) -> Refits:
@@ -135,29 +149,44 @@ def _report(failed: int, total: int, reason: str) -> None:
     report_failures(failed, total, reason, remedy="Try a simpler model, such as one with a fixed shape.")
 
 
-def forecast(fleet: Fleet, x: Array, level: Level, refitted: Refits | None = None) -> pd.DataFrame:
-    """Return the expected counts at ``x``, with bounds from the count's mean distribution over the refits."""
-    scenarios = x[None] if refitted is None else refitted.good().x
-    if refitted is not None:
-        _report(
-            len(refitted.x) - len(scenarios), len(refitted.x), "a cause is lacking, or there is no maximum"
+def _count(exposure: Exposure, x: Array, resamples: Array | None, alpha: float) -> tuple[float, Array, int]:
+    """Return the expected count, its bounds, and the resamples under which it is undefined."""
+    if not exposure.counts.size:
+        return 0.0, np.zeros(2, dtype=int), 0
+    own = exposure.chances(x[None])
+    if np.isnan(own).any():
+        age = number(exposure.starts[np.isnan(own[0])].min())
+        raise ValueError(
+            f"ages: under this model hardly any unit lives to {age}, so its causes cannot be told apart "
+            "there. Check the time unit."
         )
-        report_too_few(len(scenarios), level.alpha)
-    rows, left_out, ends = [], 0, np.array([[0], [int(fleet.counts.sum())]])
-    for horizon in fleet.horizons:
-        own, chances = fleet.chances(x[None], horizon)[0], fleet.chances(scenarios, horizon)
-        if np.isnan(own).any():
-            raise ValueError(
-                f"ages: under this model hardly any unit lives to {fleet.ages[np.isnan(own)].min():g}, so "
-                "its causes cannot be told apart there. Check the time unit."
-            )
-        usable = ~np.isnan(chances).any(axis=1)
-        left_out = max(left_out, int((~usable).sum()))
-        levels = np.array([level.alpha / 2, 1 - level.alpha / 2])
-        bounds = count_quantiles(chances[usable], fleet.counts, levels)
-        rows.append((horizon, own @ fleet.counts, *level.applied(bounds[:, None], ends)[:, 0]))
-    table = pd.DataFrame(rows, columns=["horizon", "expected", "lower", "upper"])
+    chances, counts = (own, exposure.counts) if resamples is None else exposure.pooled_chances(x, resamples)
+    usable = ~np.isnan(chances).any(axis=1)
+    bounds = count_quantiles(chances[usable], counts, np.array([alpha / 2, 1 - alpha / 2]))
+    return float(own[0] @ exposure.counts), bounds, int((~usable).sum())
+
+
+def forecast(fleet: Fleet, x: Array, level: Level, refitted: Refits | None = None) -> pd.DataFrame:
+    """Return the expected counts at ``x``, with bounds from the count's mean distribution over the refits.
+
+    That is the direct bootstrap of Tian, Meng, Nordman and Meeker (2022).
+    """
+    resamples, total, fitted = None, 0, 0
     if refitted is not None:
-        _report(left_out, len(scenarios), "under them no unit reaches the fleet's ages")
-        table.attrs["n_failed"] = len(refitted.x) - len(scenarios) + left_out
+        resamples = refitted.good().x
+        total, fitted = len(refitted.x), len(resamples)
+        _report(total - fitted, total, "a cause is lacking, or there is no maximum")
+        report_too_few(fitted, level.alpha)
+    rows, left_out, ends = [], 0, np.array([[0], [int(fleet.counts.sum())]])
+    with progress_bar(fleet.horizons.size, "horizon") as advance:
+        for horizon in fleet.horizons:
+            expected, bounds, undefined = _count(fleet.exposure(horizon), x, resamples, level.alpha)
+            left_out = max(left_out, undefined)
+            rows.append((horizon, expected, *level.applied(bounds[:, None], ends)[:, 0]))
+            advance(1)
+    table = pd.DataFrame(rows, columns=["horizon", "expected", "lower", "upper"])
+    table.attrs |= {"alpha": level.alpha / (1 if level.side == "two-sided" else 2), "side": level.side}
+    if refitted is not None:
+        _report(left_out, fitted, "under them no unit reaches the fleet's ages")
+        table.attrs["n_failed"] = total - fitted + left_out
     return table

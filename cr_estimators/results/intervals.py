@@ -1,4 +1,4 @@
-"""Wald, profile and calibrated bounds of a parametric fit."""
+"""Wald, profile, calibrated and chi-square bounds of a parametric fit."""
 
 from __future__ import annotations
 
@@ -8,51 +8,91 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import one_of
-from ..exceptions import ConvergenceWarning, FewFailuresWarning, warn
+from ..exceptions import ConvergenceWarning, DataWarning, FewFailuresWarning, warn
 from ..inference.calibration import calibrated_bounds
 from ..inference.inversion import profile_or_inverted
+from ..inference.known_shape import chi_square_points, free_besides_scale, only_scale_is_free
 from ..inference.profile import Profile, Profiled
 from ..numerics import Array, Seed
 from ..states.interface import Bounded, Question
-from ..states.no_failures import NoFailures
 from ..states.parametric import Fitted, report_profile
+from .experiments import DEFAULT_RESAMPLES, check_unused, ended_at_failure
 from .levels import Level, report_too_few
 from .reruns import reruns
 
-_METHODS = ("wald", "log-wald", "profile", "calibrated")
+_WALD = ("wald", "log-wald")
+_METHODS = (*_WALD, "profile", "calibrated", "chi-square")
 _IF_ROBUST = "Use the Wald bounds, or the bootstrap."
 #: With fewer failures of a cause than this, Wald bounds miss far more often than they say.
 _FEW = 10
 
 
 class Simulation(NamedTuple):
-    """The arguments of calibrated bounds."""
+    """The arguments of calibrated bounds; chi-square bounds take the plan too."""
 
     plan: Any = None
-    n_resamples: Any = 2000
+    n_resamples: Any = DEFAULT_RESAMPLES
     random_state: Seed = None
 
 
-class _Bounder:
-    """Finds likelihood bounds by one of two methods, and counts the simulated tests that it leaves out."""
+def _check_method(fitted: Fitted, method: str, simulation: Simulation) -> None:
+    """Check a method, and that it uses the arguments that were given."""
+    if one_of(method, "method", _METHODS) != "calibrated":
+        plan = None if method == "chi-square" else simulation.plan
+        check_unused(method, "'calibrated'", plan, simulation.n_resamples)
+    if method not in _WALD:
+        fitted.warn_if_robust(
+            "The chi-square bound" if method == "chi-square" else "The profile likelihood", _IF_ROBUST
+        )
+
+
+def _chi_square_points(fitted: Fitted, level: Level, plan: Any) -> Array:
+    """Return the points at the two ends of the chi-square interval."""
+    if len(fitted.causes) > 1:
+        raise ValueError(
+            f"method: 'chi-square' needs one cause, and there are {len(fitted.causes)}. Give all the "
+            "failures that are to count one label, or use method='calibrated'."
+        )
+    if not only_scale_is_free(fitted.likelihood):
+        free = free_besides_scale(fitted.likelihood)
+        remedy = f"Give fixed= for {free[:6]}" if free else "Take the scale out of fixed"
+        raise ValueError(
+            f"method: 'chi-square' needs the scale to be the only estimated parameter. {remedy}, or use "
+            "method='calibrated'."
+        )
+    return chi_square_points(fitted.likelihood, level.alpha, ended_at_failure(fitted, plan))
+
+
+def _warn_if_found_at_the_end(fitted: Fitted, plan: Any) -> None:
+    """Warn of failures that are given as exact, and all at the moment at which a timed test stopped."""
+    sample = fitted.data
+    failed = sample.events.codes > 0
+    at_end = sample.upper is None and sample.durations[failed].min() == sample.durations.max()
+    if at_end and not ended_at_failure(fitted, plan):
+        warn(
+            "durations: every failure is at the very time at which the test ended, and is read as exact. The "
+            "calibrated bound is too optimistic if they happened earlier. If they were found at a final "
+            "read-out, give the previous read-out (or 0) as their duration, and the final one as upper. If "
+            "the test stopped at a failure, give plan=TypeII(n, m).",
+            DataWarning,
+        )
+
+
+class _LikelihoodBounds:
+    """Finds profile or calibrated bounds, and counts the simulated tests that the latter leave out."""
 
     def __init__(self, fitted: Fitted, method: str, level: Level, simulation: Simulation) -> None:
-        self.fitted, self.level, self.simulation = fitted, level, simulation
-        self.calibrated = one_of(method, "method", _METHODS) == "calibrated"
-        self.is_wald, self.n_failed = "wald" in method, 0
-        if not self.calibrated and (simulation.plan is not None or simulation.n_resamples != 2000):
-            raise ValueError(
-                f"plan and n_resamples are for method='calibrated'; {method!r} simulates nothing."
-            )
-        if not self.is_wald:
-            fitted.warn_if_robust("The profile likelihood", _IF_ROBUST)
+        self.fitted, self.method, self.level, self.simulation = fitted, method, level, simulation
+        #: The most that were left out at any bound; None if nothing is simulated.
+        self.n_failed: int | None = 0 if method == "calibrated" else None
 
     def __call__(self, target: Profiled, size: int) -> Profile:
         fitted, level = self.fitted, self.level
-        if not self.calibrated:
+        if self.method == "profile":
             return profile_or_inverted(fitted.likelihood, fitted.fit, target, size, level.alpha)
         tests = reruns(fitted, *self.simulation)
         report_too_few(tests.count, level.alpha)
+        _warn_if_found_at_the_end(fitted, self.simulation.plan)
         profile, n_failed = calibrated_bounds(tests, target, size, level.alpha, level.wanted)
         self.n_failed = int(n_failed.max())
         if self.n_failed > tests.count / 2:
@@ -63,12 +103,6 @@ class _Bounder:
                 ConvergenceWarning,
             )
         return profile
-
-    def counted(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Note on a table how many simulated tests were left out, at most, at any of its bounds."""
-        if self.calibrated:
-            table.attrs["n_failed"] = self.n_failed
-        return table
 
 
 def interval_table(index: pd.Index, bounds: Array) -> pd.DataFrame:
@@ -89,12 +123,20 @@ def parameter_table(fitted: Fitted, bounds: Array, level: Level) -> pd.DataFrame
 
 def parameter_intervals(fitted: Fitted, method: str, level: Level, simulation: Simulation) -> pd.DataFrame:
     """Return the parameters' intervals. One that has no standard error gets its profile's in any case."""
-    bounder = _Bounder(fitted, method, level, simulation)
-    if bounder.is_wald or isinstance(fitted, NoFailures):
+    _check_method(fitted, method, simulation)
+    if method in _WALD or fitted.has_exact_bounds:
         return parameter_table(fitted, fitted.parameter_bounds(level.alpha, method == "log-wald"), level)
+    if method == "chi-square":
+        layout = fitted.specification.layout
+        ends = layout.natural(_chi_square_points(fitted, level, simulation.plan))[:, layout.shown]
+        return parameter_table(fitted, np.sort(ends, axis=0), level)
+    bounder = _LikelihoodBounds(fitted, method, level, simulation)
     profile = fitted.intervals_by(bounder, np.arange(fitted.values.size))
     report_profile(profile, fitted.specification.keys, level.wanted)
-    return bounder.counted(parameter_table(fitted, profile.bounds, level))
+    table = parameter_table(fitted, profile.bounds, level)
+    if bounder.n_failed is not None:
+        table.attrs["n_failed"] = bounder.n_failed
+    return table
 
 
 def _warn_of_few_failures(fitted: Fitted, question: Question) -> None:
@@ -124,15 +166,21 @@ def _warn_of_few_failures(fitted: Fitted, question: Question) -> None:
 def quantity_bounds(
     fitted: Fitted, question: Question, method: str, level: Level, simulation: Simulation
 ) -> Bounded:
-    """Answer a question by the delta method, or by the profile likelihood as it is or calibrated."""
-    bounder = _Bounder(fitted, method, level, simulation)
-    if isinstance(fitted, NoFailures):
+    """Answer a question, with bounds by any of the methods."""
+    _check_method(fitted, method, simulation)
+    if fitted.has_exact_bounds:
         return fitted.estimate(question, level.alpha)
-    if bounder.is_wald:
+    if method in _WALD:
         _warn_of_few_failures(fitted, question)
         return fitted.estimate(question, level.alpha)
     estimand = fitted.estimand(question)
+    estimates = estimand.natural(estimand.working(fitted.fit.x[None]))
+    if method == "chi-square":
+        points = _chi_square_points(fitted, level, simulation.plan)
+        if question.contrast is not None:
+            raise ValueError("method: 'chi-square' does not bound a contrast. Use 'profile' or 'calibrated'.")
+        return Bounded(np.vstack([estimates, np.sort(estimand.natural(estimand.working(points)), axis=0)]))
+    bounder = _LikelihoodBounds(fitted, method, level, simulation)
     profile = bounder(estimand, question.size)
     report_profile(profile, [f"row {j}" for j in range(question.size)], level.wanted)
-    values = np.vstack([estimand.natural(estimand.working(fitted.fit.x[None])), profile.bounds])
-    return Bounded(values, n_failed=bounder.n_failed if bounder.calibrated else None)
+    return Bounded(np.vstack([estimates, profile.bounds]), n_failed=bounder.n_failed)

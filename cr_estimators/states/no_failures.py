@@ -7,6 +7,7 @@ that no unit fails. The exact bound is the scale at which that chance is the lev
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,16 +18,18 @@ from ..data.sample import Sample
 from ..exceptions import BoundaryWarning, NotAvailableError, Note
 from ..inference.estimands import Parameters, Target
 from ..inference.fit import Fit
+from ..inference.known_shape import free_besides_scale, only_scale_is_free, point_with_total_hazard
 from ..model.likelihood import Likelihood
 from ..model.lives import Causes, Lives
-from ..numerics import Array, quiet
-from ..numerics.roots import solve_rising
+from ..numerics import Array
 from ..specification.binding import Specification
 from ..specification.settings import Settings
 from . import answers
 from .interface import Bounded, Question
 from .parametric import Fitted
 
+# Total cumulative hazards under which a failure is out of the question, and certain.
+_NO_HAZARD, _SURE_FAILURE = 1e-40, 40.0
 _NOTE = Note(
     "There are no failures, so the estimate is that no unit fails. Only the lower bounds on life say "
     "anything: they are exact, and rest on the fixed parameters. For the one-sided bound give side='lower'.",
@@ -68,22 +71,15 @@ def _named_cause(settings: Settings) -> object:
     return named[0] if named else 1
 
 
-@quiet
-def _point(likelihood: Likelihood, hazard: float) -> Array:
-    """Return the point at which all the units together meet so much cumulative hazard."""
-    # The scale may be a rate, so the way towards longer lives is tried.
-    outwards = np.sign(np.diff(likelihood.value(np.array([[0.0], [1.0]])))[0])
-
-    def equation(points: Array, members: Array) -> tuple[Array, Array]:
-        value, gradient, _ = likelihood.derivatives(outwards * points[:, None])
-        return np.log(hazard) - np.log(-value), -outwards * gradient[:, 0] / value
-
-    return outwards * solve_rising(equation, np.zeros(1))
-
-
 @dataclass(frozen=True)
 class NoFailures(Fitted):
     """A `Fitted` whose scale is infinite. Its point is one at which a failure is out of the question."""
+
+    has_exact_bounds: ClassVar[bool] = True
+
+    def require_failures(self, consequence: str) -> None:
+        """Refuse, with this explanation."""
+        raise NotAvailableError(consequence)
 
     @classmethod
     def learn(cls, settings: Settings, sample: Sample, alpha: float) -> Fitted:
@@ -91,20 +87,22 @@ class NoFailures(Fitted):
         patterns = np.array([[False], [True]])
         sample = replace(sample, events=Events(sample.events.codes, patterns, (_named_cause(settings),)))
         spec = Specification.for_sample(settings, sample)
-        moving = spec.layout.moving
-        free = [c for c in moving if c.role != "base" and c.key[1:] != ("scale", "")] or moving[1:]
-        if free or not spec.layout.size or spec.clusters(sample) is not None:
+        likelihood, none = spec.likelihood(sample), np.zeros((1, 1))
+        if not only_scale_is_free(likelihood) or spec.clusters(sample) is not None:
+            free = free_besides_scale(likelihood)
             raise ValueError(
                 "events: there are no failures, so no life distribution can be estimated. Every row was read "
                 "as censored; if that is wrong, check the events and censored_label. If it is right, life "
                 "has a lower bound where only the scale is free and the errors are not robust"
-                + (f": give fixed= for {[c.key for c in free][:6]}." if free else ".")
+                + (f": give fixed= for {free[:6]}." if free else ".")
             )
-        likelihood, none = spec.likelihood(sample), np.zeros((1, 1))
         if not likelihood.value(np.zeros((1, 1)))[0] < 0:
             raise ValueError("durations: there are no failures, and no unit has run for any time.")
-        x = _point(likelihood, 1e-40)
-        if not np.isfinite(x).all() or not np.isfinite(_point(likelihood, 40.0)).all():
+        x = point_with_total_hazard(likelihood, _NO_HAZARD)
+        if (
+            not np.isfinite(x).all()
+            or not np.isfinite(point_with_total_hazard(likelihood, _SURE_FAILURE)).all()
+        ):
             raise ValueError(
                 "events: there are no failures, which this margin allows at any scale, so nothing is bounded."
             )
@@ -122,7 +120,7 @@ class NoFailures(Fitted):
 
     def _at_bound(self, alpha: float) -> Fitted:
         """Return the model under which the chance of no failure is alpha / 2."""
-        x = _point(self.specification.likelihood(self.data), -np.log(alpha / 2))
+        x = point_with_total_hazard(self.specification.likelihood(self.data), -np.log(alpha / 2))
         return Fitted(self.specification, replace(self.fit, x=x), self.sample)
 
     @property

@@ -13,7 +13,6 @@ from sklearn.base import clone
 from ..censoring import Rows
 from ..data.covariates import Covariates
 from ..exceptions import collecting_notes
-from ..families import Family
 from ..fitters.parametric import ParametricFitter
 from ..inference.estimands import Estimand, Parameters, Target
 from ..inference.fit import invert
@@ -73,10 +72,7 @@ def _is_plain(fitted: Fitted) -> bool:
     spec = fitted.specification
     settings, families = spec.settings, spec.model.families
     searched = spec.layout.estimates_dependence or any(family.mixture_components for family in families)
-    # Knots, and the scaling behind a penalty or a formula's transforms, follow each sample.
-    adapted = any(type(family).for_failures is not Family.for_failures for family in families)
-    adapted |= any("(" in (formula or "") for formula in settings.formulas())
-    return not (searched or adapted or settings.two_stage or settings.robust or fitted.notes)
+    return not (searched or spec.follows_sample or settings.robust or fitted.notes)
 
 
 @dataclass(frozen=True)

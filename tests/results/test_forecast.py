@@ -10,6 +10,7 @@ from scipy import stats
 import cr_estimators as cr
 from cr_estimators import CopulaCompetingRiskFitter as Fitter
 from cr_estimators.numerics.counts import count_quantiles
+from cr_estimators.results.forecast import Fleet, refits
 
 LEVELS = np.array([0.025, 0.5, 0.975])
 
@@ -81,9 +82,42 @@ def test_the_default_fleet_is_the_survivors_and_the_parameters_error_widens_the_
         ({"counts": 5}, "ages"),
         ({"ages": [1, 2], "counts": [1, 2, 3]}, "one for each"),
         ({"ages": 1, "counts": 1.5}, "whole"),
-        ({"ages": -1}, "negative"),
+        ({"ages": -np.inf}, "infinite"),
+        ({"warranty": 0}, "warranty: "),
+        ({"ages": [1, 2], "warranty": [3, 4, 5]}, "warranty: it has 3"),
     ],
 )
 def test_a_fleet_that_makes_no_sense_is_refused(fleet, match):
     with pytest.raises(ValueError, match=match):
         fit(weibull_test().drop(columns="x")).forecast(10, **fleet)
+
+
+def test_later_shipments_and_the_end_of_the_warranty_have_their_closed_form():
+    values = {("a", "scale"): 60.0, ("a", "shape"): 1.5, ("b", "scale"): 90.0, ("b", "shape"): 1.5}
+    model, rates = Fitter().from_parameters(values), np.array([60.0, 90.0]) ** -1.5
+    fleet = {"ages": [30, 20, 5, 0, -4, -15], "counts": [100, 200, 300, 400, 500, 600], "method": "plug-in"}
+    spans = np.array([[0, 0], [20, 24], [5, 17], [0, 12], [0, 8], [0, 0]])
+    expected = fleet["counts"] @ -np.expm1(-rates.sum() * np.diff(spans**1.5)[:, 0])
+    assert model.forecast(12, warranty=24, **fleet)["expected"][0] == pytest.approx(expected)
+    alone = model.forecast(12, cause="a", warranty=[24] * 6, **fleet)["expected"][0]
+    assert alone == pytest.approx(expected * rates[0] / rates.sum())
+    ends = model.forecast([0, 39, np.inf], warranty=24, **fleet)
+    assert ends.iloc[0].tolist() == [0, 0, 0, 0] and ends.iloc[1, 1:].equals(ends.iloc[2, 1:])
+
+
+def test_a_causes_chance_in_a_span_is_the_growth_of_its_incidence():
+    model, ages = fit(weibull_test(), copula="clayton", tau=0.5), np.array([0.01, 5.0, 40.0])
+    early, late = np.split(model.predict_cumulative_incidence([0.5], [*ages, *ages + 20])[0], 2, axis=1)
+    found = [model.forecast(20, age, [0.5], cause="a", method="plug-in")["expected"][0] for age in ages]
+    np.testing.assert_allclose(found, (late[1] - early[1]) / early[0], rtol=1e-6)
+
+
+def test_pooling_a_varied_fleet_keeps_each_resamples_expected_count():
+    rng, state = np.random.default_rng(0), fit(weibull_test(60, limit=40.0)).state_
+    ages, X = rng.uniform(-10, 40, 1000), rng.uniform(-0.5, 1.5, (1000, 1))
+    exposure = Fleet.read(state, 15, ages, X, None, None, False, 45).exposure(15)
+    resamples = refits(state, None, 200, 0, None).good().x
+    chances, counts = exposure.pooled_chances(state.fit.x, resamples)
+    exact = exposure.chances(resamples) @ exposure.counts
+    assert counts.size < 200 and counts.sum() == exposure.counts.sum()
+    assert np.abs(chances @ counts - exact).mean() < 0.02 * exact.std()

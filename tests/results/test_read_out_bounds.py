@@ -53,7 +53,7 @@ def test_counts_are_drawn_with_the_models_own_chances(inspected):
     lives = (entry**2 + rng.exponential(size=(2, 2000)) * [[150.0], [250.0]]) ** 0.5
     first, failed = lives.min(axis=0), lives.min(axis=0) < limit
     events = np.where(
-        failed, np.where(rng.random(2000) < 0.2, "masked", np.where(lives.argmin(0), "b", "a")), "censored"
+        failed, np.where(rng.random(2000) < 0.2, "*", np.where(lives.argmin(0), "b", "a")), "censored"
     )
     seen = {"upper": np.where(failed, np.ceil(first), np.nan)} if inspected else {}
     times = np.where(failed, np.floor(first) if inspected else first, limit)
@@ -64,7 +64,7 @@ def test_counts_are_drawn_with_the_models_own_chances(inspected):
     assert (data.counts.sum(axis=1) == 2000).all()
     rates = model.params_.xs("scale", level=1).to_numpy() ** -2.0
     masked, total = (
-        (events == "masked").sum() / failed.sum(),
+        (events == "*").sum() / failed.sum(),
         -np.expm1(-rates.sum() * (limit**2 - entry**2)).sum(),
     )
     expected = total * np.append(rates / rates.sum() * (1 - masked), masked)

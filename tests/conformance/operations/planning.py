@@ -91,6 +91,18 @@ def progressive(s):
     return planning.progressive(s.model, 12, 9, stresses=stresses, **goal(s)).standard_error
 
 
+@planner("demonstration", refusals={}, share=0.05)
+def demonstration(s):
+    """The requirement is the model's own reliability, which it therefore only just meets."""
+    row, at = s.rows(slice(1)), s.times[1]
+    reliability = s.model.estimate("survival", row, at)["estimate"].iloc[0]
+    test = planning.demonstration(reliability, at, failures=1)
+    assert isinstance(test, planning.Demonstration)
+    assert (test.plan, test.failures, test.time) == (cr.TypeI(test.n, at), 1, at)
+    assert test.chance_of_passing(reliability) <= 0.1
+    return [reliability, test.chance_of_passing(reliability**0.2)]
+
+
 @planner("plot_precision", SERIAL, share=0.02)
 def plot_precision(s):
     ax = Figure().subplots()
