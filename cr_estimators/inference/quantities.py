@@ -10,11 +10,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from scipy.special import expit, logit
 
+from ..exceptions import NotAvailableError
 from ..model.lives import LifeDistributions
 from ..numerics import Array, quiet
 
@@ -72,6 +73,17 @@ class Quantity:
     by_reading: _Function = np.ones_like
     #: If it is a life: the fraction failed, given ``at``.
     fraction: _Function | None = None
+
+    def __post_init__(self) -> None:
+        if self.curve not in get_args(CurveKind) or (self.area and self.curve == "hazard"):
+            reading = f"the area under {self.curve!r}" if self.area else repr(self.curve)
+            raise NotAvailableError(f"curve: no state can differentiate {reading}.")
+        if self.fraction is not None and (self.curve != "survival" or self.area):
+            raise NotAvailableError(
+                "fraction: a life is a time at which the curve 'survival' reaches a level."
+            )
+        if self.argument != "time" and self.fraction is None and not (self.area and self.curve == "survival"):
+            raise NotAvailableError("argument: only lives and the area under survival can do without times.")
 
     def _unit(self, at: Array) -> Array | float:
         return at if self.area and self.argument == "time" else 1.0

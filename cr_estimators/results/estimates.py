@@ -10,6 +10,7 @@ import pandas as pd
 from ..exceptions import collecting_notes
 from ..states.answers import whole_range
 from ..states.interface import Bounded, HasState, Question, State
+from . import wording
 from .levels import Level
 from .questions import ask, tabulate
 
@@ -31,6 +32,9 @@ def described(
         "alpha": level.alpha if level.side == "two-sided" else level.alpha / 2,
         "side": level.side,
         "method": method,
+        "contrast": question.contrast,
+        "average": question.average,
+        "time_unit": wording.time_unit(state),
     }
     return table
 

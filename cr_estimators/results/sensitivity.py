@@ -15,7 +15,7 @@ from ..data.columns import as_numbers
 from ..data.sample import Sample
 from ..exceptions import ConvergenceWarning, announce, collecting_notes, warn
 from ..inference.fit import Fit, invert, on_bound, unbounded
-from ..model.search import trace
+from ..model.search import profile_dependence
 from ..numerics import Array
 from ..specification.binding import Specification
 from ..specification.settings import COPULA
@@ -48,7 +48,7 @@ def profile_over_tau(fitted: Fitted, family: Copula, taus: Array) -> tuple[Speci
     """Refit at each of some rising values of tau, in one batch; a failed fit's log-likelihood is NaN."""
     spec = Specification.for_sample(replace(fitted.specification.settings, copula=family), fitted.data)
     likelihood = spec.likelihood(fitted.data, fitted.fit.density)
-    solution = trace(likelihood, np.array([family.strength_from_tau(tau) for tau in taus]))
+    solution = profile_dependence(likelihood, np.array([family.strength_from_tau(tau) for tau in taus]))
     values, _, hessians = likelihood.derivatives(solution.x, dependence=False, autograd=True)
     held = on_bound(spec.layout, solution.x) | spec.layout.having("dependence")
     covariances, flat = invert(spec.layout, solution.x, -hessians, held)

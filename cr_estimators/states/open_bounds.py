@@ -13,7 +13,7 @@ from scipy.special import ndtr, ndtri
 
 from ..exceptions import IdentifiabilityWarning, Note, collecting_notes, warn
 from ..inference.quantities import CONTRAST_SCALES
-from ..numerics import Array, quiet
+from ..numerics import Array, formatting, quiet
 from .answers import members, values, whole_range
 from .interface import Bounded, Question, State
 
@@ -130,7 +130,8 @@ def _for_each(question: Question, by_side: Array) -> Array:
 
 def _past_note(marks: Array, end: float) -> Note:
     return Note(
-        f"{marks.sum()} of the {marks.size} answers reach past a curve's last observation, at {end:g}. The "
+        f"{marks.sum()} of the {marks.size} answers reach past a curve's last observation, at "
+        f"{formatting.number(end)}. The "
         "data say nothing of later times, so the estimate holds the curve level and its bounds are left "
         "open. Ask about an earlier time, or fit a parametric model.",
         IdentifiabilityWarning,

@@ -26,7 +26,7 @@ from ..inference.wald import MOVES, spread, two_sided_p, wald_bounds
 from ..model.likelihood import Likelihood
 from ..model.lives import Lives
 from ..model.search import at_threshold
-from ..numerics import Array, quiet
+from ..numerics import Array, formatting, quiet
 from ..specification import checks
 from ..specification.binding import Specification
 from ..specification.settings import Settings
@@ -330,22 +330,26 @@ class Fitted(State):
 
     def facts(self) -> list[Fact]:
         spec = self.specification
-        margins = [family.name for family in spec.model.families]
+        margins = [formatting.proper(family.name) for family in spec.model.families]
         by_cause = ", ".join(f"{cause}: {name}" for cause, name in zip(spec.causes, margins))
         how = "estimated; it rests on the margins' form" if spec.layout.estimates_dependence else "assumed"
         dependence = "" if spec.model.independent else f", tau = {self.tau:.3g} ({how})"
         facts: list[Fact] = [
             ("margins", margins[0] if len(set(margins)) == 1 else by_cause),
-            ("copula", spec.copula.name + dependence),
+            ("copula", formatting.proper(spec.copula.name) + dependence),
         ]
         fixed = [c for c in spec.layout.coefficients if c.fixed is not None and not c.aliased]
         on_hazard = [str(cause) for cause, design in zip(spec.causes, spec.designs) if design.hazard]
         optional = {
             "acceleration": spec.describe_laws(),
             "effects on the hazard of": ", ".join(on_hazard),
-            "change times": ", ".join(f"{time:g}" for time in spec.settings.steps.change_times),
-            "fixed": ", ".join(f"{diagnosis.short_name(c.key)} = {c.fixed:g}" for c in fixed),
-            "no effect estimated for": ", ".join(map(str, checks.without_effect(spec))),
+            "change times": ", ".join(map(formatting.number, spec.settings.steps.change_times)),
+            "fixed": ", ".join(
+                f"{diagnosis.short_name(c.key)} = {formatting.number(c.fixed)}" for c in fixed
+            ),
+            "no effect estimated for": ", ".join(
+                formatting.term(name, spec.inputs) for name in checks.without_effect(spec)
+            ),
             "errors": "" if self.clusters is None else self.clusters.describe(self.data),
         }
         return facts + [(name, text) for name, text in optional.items() if text]
