@@ -118,8 +118,7 @@ def _read_weights(weights: Any, X: Any, rows: Covariates, average: bool) -> Arra
 
 def _warn_of_missing_weights(state: State, rows: Covariates) -> None:
     """Warn of a plain average after a fit whose rows had unequal weights."""
-    sample = state.sample
-    if sample is None or sample.weights is None or not np.ptp(sample.weights) or rows.cells()[1].size == 1:
+    if state.outline is None or not state.outline.has_unequal_weights or rows.cells()[1].size == 1:
         return
     warn(
         "weights: the fit was weighted, but this average counts each row of X once. If X holds the fitted "
