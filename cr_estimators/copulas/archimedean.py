@@ -47,7 +47,17 @@ def _odds_polynomial(order: int, power: float = 0.0) -> Array:
 
 
 class Independence(ArchimedeanCopula):
-    """Independent causes: phi(u) = -log u. It has no parameter, and its tau is 0."""
+    """Independent causes. The generator is phi(u) = -log u; there is no parameter, and tau is 0.
+
+    See Also
+    --------
+    Clayton, Frank, Gumbel : Dependent causes.
+
+    Examples
+    --------
+    >>> round(float(Independence().cdf([0.5, 0.4])), 3)
+    0.2
+    """
 
     def __init__(self, theta: float | None = None, *, tau: float | None = None) -> None:
         if theta is not None or tau:
@@ -73,7 +83,24 @@ class Independence(ArchimedeanCopula):
 
 
 class Clayton(ArchimedeanCopula):
-    """phi(u) = (u^-theta - 1) / theta, theta >= 0. Long lives go together. Parameters as in `Copula`."""
+    """Clayton's copula, under which long lives go together, as under a shared gamma frailty.
+
+    The generator is phi(u) = (u^-theta - 1) / theta with theta >= 0, and tau = theta / (theta + 2).
+
+    Parameters
+    ----------
+    theta, tau : float, optional
+        The copula's own parameter, or Kendall's tau. With neither, a fitter estimates the dependence.
+
+    See Also
+    --------
+    Gumbel : Early failures go together instead.
+
+    Examples
+    --------
+    >>> round(Clayton(tau=0.25).theta, 3)
+    0.667
+    """
 
     @classmethod
     def theta_at(cls, strength: Number) -> Number:
@@ -109,7 +136,24 @@ class Clayton(ArchimedeanCopula):
 
 
 class Pareto(Clayton):
-    """Clayton's copula with 1 / theta: independence is an infinite theta. Parameters as in `Copula`."""
+    """The Pareto copula, which is Clayton's with 1 / theta as its parameter.
+
+    Independence is an infinite theta, and tau = 1 / (2 theta + 1).
+
+    Parameters
+    ----------
+    theta, tau : float, optional
+        The copula's own parameter, or Kendall's tau. With neither, a fitter estimates the dependence.
+
+    See Also
+    --------
+    Clayton : The usual form.
+
+    Examples
+    --------
+    >>> round(Pareto(tau=0.25).theta, 3)
+    1.5
+    """
 
     @classmethod
     def theta_at(cls, strength: Number) -> Number:
@@ -138,7 +182,24 @@ class _Power(ArchimedeanCopula):
 
 
 class Gumbel(_Power):
-    """phi(u) = (-log u)^theta, theta >= 1. Early failures go together. Parameters as in `Copula`."""
+    """Gumbel's copula, under which early failures go together.
+
+    The generator is phi(u) = (-log u)^theta with theta >= 1, and tau = 1 - 1 / theta.
+
+    Parameters
+    ----------
+    theta, tau : float, optional
+        The copula's own parameter, or Kendall's tau. With neither, a fitter estimates the dependence.
+
+    See Also
+    --------
+    Clayton : Long lives go together instead.
+
+    Examples
+    --------
+    >>> round(Gumbel(tau=0.25).theta, 3)
+    1.333
+    """
 
     @classmethod
     def tau_at(cls, strength: Any) -> Any:
@@ -163,7 +224,24 @@ class Gumbel(_Power):
 
 
 class Joe(_Power):
-    """phi(u) = -log(1 - (1 - u)^theta), theta >= 1. Parameters as in `Copula`."""
+    """Joe's copula, under which early failures go together more strongly than under Gumbel's.
+
+    The generator is phi(u) = -log(1 - (1 - u)^theta) with theta >= 1.
+
+    Parameters
+    ----------
+    theta, tau : float, optional
+        The copula's own parameter, or Kendall's tau. With neither, a fitter estimates the dependence.
+
+    See Also
+    --------
+    Gumbel : A milder form.
+
+    Examples
+    --------
+    >>> round(Joe(tau=0.25).theta, 3)
+    1.596
+    """
 
     @classmethod
     def tau_at(cls, strength: Any) -> Any:
@@ -191,9 +269,23 @@ class Joe(_Power):
 
 
 class AMH(ArchimedeanCopula):
-    """Ali-Mikhail-Haq: phi(u) = log((1 - theta (1 - u)) / u), -1 <= theta < 1. Parameters as in `Copula`.
+    """The Ali-Mikhail-Haq copula, for weak dependence: tau lies between -0.18 and 1/3.
 
-    Its tau lies between -0.18 and 1/3.
+    The generator is phi(u) = log((1 - theta (1 - u)) / u) with -1 <= theta < 1.
+
+    Parameters
+    ----------
+    theta, tau : float, optional
+        The copula's own parameter, or Kendall's tau. With neither, a fitter estimates the dependence.
+
+    See Also
+    --------
+    Frank : Covers every tau.
+
+    Examples
+    --------
+    >>> round(AMH(tau=0.25).theta, 3)
+    0.838
     """
 
     theta_range = Range(-1.0, 1.0)
@@ -248,9 +340,24 @@ class AMH(ArchimedeanCopula):
 
 
 class Frank(ArchimedeanCopula):
-    """phi(u) = -log(expm1(-theta u) / expm1(-theta)), any theta. Parameters as in `Copula`.
+    """Frank's copula, which favours neither early nor late failures and covers every tau.
 
-    Negative dependence is possible between two causes only.
+    The generator is phi(u) = -log(expm1(-theta u) / expm1(-theta)) with any theta. Negative dependence is
+    possible between two causes only.
+
+    Parameters
+    ----------
+    theta, tau : float, optional
+        The copula's own parameter, or Kendall's tau. With neither, a fitter estimates the dependence.
+
+    See Also
+    --------
+    Clayton, Gumbel : Dependence that is strongest in one tail.
+
+    Examples
+    --------
+    >>> round(Frank(tau=0.25).theta, 3)
+    2.372
     """
 
     theta_range = LINE

@@ -17,6 +17,8 @@ from ..numerics.special import Pair
 
 #: The strongest dependence that a search considers.
 TAU_LIMIT = 0.99
+# A drawn log H lies in this range but for a chance of 1e-17, and so many halvings find it to 1e-12.
+_DRAWN_RANGE, _BISECTIONS = (-40.0, 4.0), 45
 _NEEDS_GENERATOR = (
     "Cox margins and the copula-graphic estimator need. Use an Archimedean copula such as 'clayton', or "
     "parametric margins"
@@ -37,9 +39,9 @@ class Copula:
     """The base of all copulas. A copula joins the net survival functions of the causes.
 
     A subclass converts between theta, tau and the *strength* (`theta_at`, `strength_from_theta` and
-    `tau_at`), and defines `join`. To be simulated it also needs `draw_log_hazards`. The strength is any
-    smooth function of theta that is 0 at independence and rises with tau, and on which a step of 0.1 is
-    modest everywhere.
+    `tau_at`), and defines `join`. To simulate more than two causes it also needs `draw_log_hazards`. The
+    strength is any smooth function of theta that is 0 at independence and rises with tau, and on which a
+    step of 0.1 is modest everywhere.
 
     Parameters
     ----------
@@ -298,7 +300,18 @@ class Copula:
         self, rng: np.random.Generator, strength: Array, size: tuple[int, ...], causes: int
     ) -> Array:
         """Draw the log cumulative hazards at which the causes strike, shape ``(causes, *size)``."""
-        raise self._lacks("draw_log_hazards", "simulation needs")
+        if causes != 2:
+            raise self._lacks("draw_log_hazards", "simulation needs for any number of causes but two")
+        # The first is drawn alone. Given it, the survival of the second is the derivative of C in u_1.
+        first, level = np.log(rng.standard_exponential((2, *size)))
+        low, high = (np.full(size, end) for end in _DRAWN_RANGE)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            log_hazard, own, common = self.join([first, middle], strength)
+            log_survival = own[0] + common - first + np.exp(first) - np.exp(log_hazard)
+            alive = log_survival > -np.exp(level)
+            low, high = np.where(alive, middle, low), np.where(alive, high, middle)
+        return np.stack([first, (low + high) / 2])
 
     def _log_density(self, log_hazards: Sequence[Array], strength: float) -> Array:
         raise self._lacks("pdf", "is its density")
@@ -345,6 +358,8 @@ class ArchimedeanCopula(Copula):
     def draw_log_hazards(
         self, rng: np.random.Generator, strength: Array, size: tuple[int, ...], causes: int
     ) -> Array:
+        if type(self)._log_frailty is ArchimedeanCopula._log_frailty:
+            return super().draw_log_hazards(rng, strength, size, causes)
         # Marshall and Olkin (1988), "Families of multivariate distributions".
         log_frailty = self._log_frailty(rng, strength, size)
         draws = [np.log(rng.standard_exponential(size)) - log_frailty for _ in range(causes)]
@@ -359,7 +374,7 @@ class ArchimedeanCopula(Copula):
 
     def _log_frailty(self, rng: np.random.Generator, strength: Array, size: tuple[int, ...]) -> Array:
         """Draw the log of the variable whose Laplace transform is psi."""
-        raise self._lacks("draw_log_hazards", "simulation needs")
+        raise self._lacks("_log_frailty", "simulates any number of causes")
 
     def _log_derivative(self, joined: Array, strength: float, order: int) -> Array:
         """Return log |psi^(order)(s)| at s = exp(joined)."""

@@ -94,6 +94,11 @@ class Family:
     parameters : tuple of Parameter
         In the order in which `cumulative_hazard` takes them.
 
+    See Also
+    --------
+    Parameter : Describes one parameter.
+    lifelines.fitters.ParametricUnivariateFitter : Its subclasses can be margins too.
+
     Examples
     --------
     >>> import autograd.numpy as anp
@@ -171,29 +176,83 @@ class Family:
         return self
 
     def cumulative_hazard(self, t: Any, *args: Any, **kwargs: Any) -> Any:
-        """Return the cumulative hazard.
+        """Return the cumulative hazard H(t), which is minus the log of survival.
 
         Parameters
         ----------
         t : array-like
             Times.
         *args, **kwargs
-            The parameters, in order or by name.
+            The family's parameters, in order or by name.
 
         Returns
         -------
         ndarray
+
+        See Also
+        --------
+        hazard : Its derivative.
+
+        Examples
+        --------
+        >>> from cr_estimators.families import Weibull
+        >>> Weibull().cumulative_hazard([50, 100], scale=100, shape=2).round(3).tolist()
+        [0.25, 1.0]
         """
         raise NotImplementedError(f"{type(self).__name__} must define cumulative_hazard(t, ...).")
 
     @quiet
     def survival(self, t: ArrayLike, *args: Any, **kwargs: Any) -> Array:
-        """Return the probability of outliving ``t``. Arguments are as in `cumulative_hazard`."""
+        """Return the probability of outliving ``t``.
+
+        Parameters
+        ----------
+        t : array-like
+            Times.
+        *args, **kwargs
+            The family's parameters, in order or by name.
+
+        Returns
+        -------
+        ndarray
+
+        See Also
+        --------
+        quantile : The time by which a fraction has failed.
+
+        Examples
+        --------
+        >>> from cr_estimators.families import Weibull
+        >>> Weibull().survival([50, 100], scale=100, shape=2).round(3).tolist()
+        [0.779, 0.368]
+        """
         return np.exp(-self.cumulative_hazard(np.asarray(t, dtype=float), *args, **kwargs))
 
     @quiet
     def hazard(self, t: ArrayLike, *args: Any, **kwargs: Any) -> Array:
-        """Return the hazard rate. Arguments are as in `cumulative_hazard`."""
+        """Return the hazard: the rate of failure among the units that are still alive.
+
+        Parameters
+        ----------
+        t : array-like
+            Times.
+        *args, **kwargs
+            The family's parameters, in order or by name.
+
+        Returns
+        -------
+        ndarray
+
+        See Also
+        --------
+        cumulative_hazard : Its integral.
+
+        Examples
+        --------
+        >>> from cr_estimators.families import Weibull
+        >>> Weibull().hazard([50, 100], scale=100, shape=2).round(3).tolist()
+        [0.01, 0.02]
+        """
         log_scale, shapes = self._bind(args, kwargs)
         log_t = np.clip(np.log(np.asarray(t, dtype=float)), log_scale - 600, LOG_LIMIT)
         log_hazard, log_slope = self.log_curve(log_t - log_scale, *shapes)
@@ -203,7 +262,26 @@ class Family:
     def quantile(self, q: ArrayLike, *args: Any, **kwargs: Any) -> Array:
         """Return the time by which the fraction ``q`` has failed.
 
-        Parameters are as in `cumulative_hazard`.
+        Parameters
+        ----------
+        q : array-like
+            Fractions between 0 and 1; 0.1 gives the B10 life.
+        *args, **kwargs
+            The family's parameters, in order or by name.
+
+        Returns
+        -------
+        ndarray
+
+        See Also
+        --------
+        survival : The fraction alive at a time.
+
+        Examples
+        --------
+        >>> from cr_estimators.families import Weibull
+        >>> Weibull().quantile([0.1, 0.5], scale=100, shape=2).round(3).tolist()
+        [32.459, 83.255]
         """
         q = np.asarray(q, dtype=float)
         if not np.all((q >= 0) & (q <= 1)):
@@ -263,9 +341,8 @@ class Family:
         t = _as_typed(anp.exp(age)) if self.is_unit_bound else anp.exp(age)
         cumulative, hazard = self._hazards(t, [natural.get(p.name, 1.0) for p in self.parameters])
         log_cumulative = anp.log(anp.minimum(cumulative + HAZARD_FLOOR, _HAZARD_CEILING))
-        return log_cumulative, anp.log(
-            anp.minimum(hazard + HAZARD_FLOOR, _HAZARD_CEILING)
-        ) + age - log_cumulative
+        log_hazard = anp.log(anp.minimum(hazard + HAZARD_FLOOR, _HAZARD_CEILING))
+        return log_cumulative, log_hazard + age - log_cumulative
 
     def log_age(self, log_hazard: Array, *shapes: Array) -> Array:
         """Invert `log_curve`."""

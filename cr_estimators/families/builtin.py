@@ -35,7 +35,6 @@ class ClosedForm(Family):
 
     @quiet
     def cumulative_hazard(self, t: Any, *args: Any, **kwargs: Any) -> Array:
-        """Return the cumulative hazard at times ``t``, given the parameters in order or by name."""
         t = np.asarray(t, dtype=float)
         if np.any(t < 0):
             raise ValueError("t: times cannot be negative.")
@@ -49,7 +48,19 @@ class ClosedForm(Family):
 
 
 class Exponential(ClosedForm):
-    """S(t) = exp(-t / scale)."""
+    """The exponential distribution, whose hazard is constant.
+
+    S(t) = exp(-t / scale). The scale is the mean life.
+
+    See Also
+    --------
+    Weibull : Lets the hazard rise or fall.
+
+    Examples
+    --------
+    >>> Exponential().survival([50, 100], scale=100).round(3).tolist()
+    [0.607, 0.368]
+    """
 
     parameters = (_SCALE,)
     hazard_multipliers = _BY_SCALE
@@ -66,7 +77,20 @@ class Exponential(ClosedForm):
 
 
 class Weibull(ClosedForm):
-    """S(t) = exp(-(t / scale) ** shape)."""
+    """The Weibull distribution, whose hazard rises if the shape is above 1 and falls if it is below.
+
+    S(t) = exp(-(t / scale) ** shape). Engineers write eta for the scale and beta for the shape.
+
+    See Also
+    --------
+    Threshold : Makes it the three-parameter Weibull distribution.
+    lifelines.WeibullFitter : Calls the parameters ``lambda_`` and ``rho_``.
+
+    Examples
+    --------
+    >>> Weibull().survival([50, 100], scale=100, shape=2).round(3).tolist()
+    [0.779, 0.368]
+    """
 
     parameters = (_SCALE, _SHAPE)
     shape_reach = 16.0
@@ -83,7 +107,19 @@ class Weibull(ClosedForm):
 
 
 class LogNormal(ClosedForm):
-    """S(t) = 1 - Phi(log(t / scale) / sigma); the scale is the median."""
+    """The lognormal distribution, whose hazard rises and then falls.
+
+    S(t) = 1 - Phi(log(t / scale) / sigma). The scale is the median.
+
+    See Also
+    --------
+    LogLogistic : Similar, with a heavier tail.
+
+    Examples
+    --------
+    >>> LogNormal().survival([50, 100], scale=100, sigma=0.5).round(3).tolist()
+    [0.917, 0.5]
+    """
 
     parameters = (_SCALE, Parameter("sigma", is_spread=True))
     shape_reach = 16.0
@@ -101,7 +137,19 @@ class LogNormal(ClosedForm):
 
 
 class LogLogistic(ClosedForm):
-    """S(t) = 1 / (1 + (t / scale) ** shape)."""
+    """The log-logistic distribution, which is like the lognormal but has a heavier tail.
+
+    S(t) = 1 / (1 + (t / scale) ** shape). The scale is the median.
+
+    See Also
+    --------
+    LogNormal : Similar, with a lighter tail.
+
+    Examples
+    --------
+    >>> LogLogistic().survival([50, 100], scale=100, shape=2).round(3).tolist()
+    [0.8, 0.5]
+    """
 
     parameters = (_SCALE, _SHAPE)
     shape_reach = 16.0
@@ -118,7 +166,19 @@ class LogLogistic(ClosedForm):
 
 
 class Lomax(ClosedForm):
-    """S(t) = (1 + t / scale) ** -shape."""
+    """The Lomax (Pareto type II) distribution: constant hazards that differ between units.
+
+    S(t) = (1 + t / scale) ** -shape.
+
+    See Also
+    --------
+    Exponential : Its limit as scale and shape grow together.
+
+    Examples
+    --------
+    >>> Lomax().survival([50, 100], scale=100, shape=2).round(3).tolist()
+    [0.444, 0.25]
+    """
 
     hazard_multipliers = _BY_SHAPE
     parameters = (_SCALE, _SHAPE)
@@ -137,7 +197,19 @@ class Lomax(ClosedForm):
 
 
 class GHL(ClosedForm):
-    """The generalized half-logistic family: S(t) = (2 / (1 + exp(t / scale))) ** shape."""
+    """The generalized half-logistic distribution, whose hazard doubles over life.
+
+    S(t) = (2 / (1 + exp(t / scale))) ** shape.
+
+    See Also
+    --------
+    Exponential : Its limit at both ends of the shape.
+
+    Examples
+    --------
+    >>> GHL().survival([50, 100], scale=100, shape=2).round(3).tolist()
+    [0.57, 0.289]
+    """
 
     hazard_multipliers = _BY_SHAPE
     parameters = (_SCALE, _SHAPE)
@@ -158,7 +230,19 @@ class GHL(ClosedForm):
 
 
 class GIE(ClosedForm):
-    """The generalized inverted exponential family: S(t) = (1 - exp(-scale / t)) ** shape."""
+    """The generalized inverted exponential distribution, with no early failures and a heavy tail.
+
+    S(t) = (1 - exp(-scale / t)) ** shape.
+
+    See Also
+    --------
+    LogNormal : Another hazard that rises and then falls.
+
+    Examples
+    --------
+    >>> GIE().survival([50, 100], scale=100, shape=2).round(3).tolist()
+    [0.748, 0.4]
+    """
 
     hazard_multipliers = _BY_SHAPE
     parameters = (_SCALE, _SHAPE)
@@ -175,7 +259,19 @@ class GIE(ClosedForm):
 
 
 class GLFR(ClosedForm):
-    """The generalized linear failure rate family: S(t) = 1 - (1 - exp(-alpha t - beta t^2 / 2)) ** theta."""
+    """The generalized linear failure rate distribution, whose hazard can have a bathtub shape.
+
+    S(t) = 1 - (1 - exp(-alpha t - beta t^2 / 2)) ** theta. Either alpha or beta may be 0.
+
+    See Also
+    --------
+    Spline : Another way to fit a bathtub.
+
+    Examples
+    --------
+    >>> GLFR().survival([50, 100], alpha=0.01, beta=0.001, theta=0.5).round(3).tolist()
+    [0.091, 0.001]
+    """
 
     parameters = (
         Parameter("alpha", closed=True, time_power=-1),
@@ -212,7 +308,19 @@ class GLFR(ClosedForm):
 
 
 class ExponentialMixture(ClosedForm):
-    """S(t) = weight exp(-rate_1 t) + (1 - weight) exp(-rate_2 t)."""
+    """A mixture of two exponential distributions, for a weak and a strong subpopulation.
+
+    S(t) = weight exp(-rate_1 t) + (1 - weight) exp(-rate_2 t).
+
+    See Also
+    --------
+    Cure : For a subpopulation that never fails.
+
+    Examples
+    --------
+    >>> ExponentialMixture().survival([50, 100], rate_1=0.1, rate_2=0.01, weight=0.2).round(3).tolist()
+    [0.487, 0.294]
+    """
 
     parameters = (
         Parameter("rate_1", time_power=-1),

@@ -28,7 +28,19 @@ def _finite(start: Array) -> Array:
 
 
 class Gamma(ClosedForm):
-    """The density is proportional to t ** (shape - 1) exp(-t / scale)."""
+    """The gamma distribution, whose hazard settles to a constant.
+
+    The density is proportional to t ** (shape - 1) exp(-t / scale).
+
+    See Also
+    --------
+    GeneralizedGamma : Includes it.
+
+    Examples
+    --------
+    >>> Gamma().survival([50, 100], scale=100, shape=2).round(3).tolist()
+    [0.91, 0.736]
+    """
 
     parameters = (Parameter("scale"), Parameter("shape"))
     shape_reach = 16.0
@@ -49,9 +61,19 @@ class Gamma(ClosedForm):
 
 
 class GeneralizedGamma(ClosedForm):
-    """Prentice's form: with w = log(t / scale) / sigma, exp(q w) / q^2 is gamma with shape 1 / q^2.
+    """The generalized gamma distribution, which includes the Weibull, lognormal and gamma.
 
-    It is Weibull at q = 1, lognormal at q = 0 and gamma at q = sigma. q may be negative.
+    In Prentice's form, with w = log(t / scale) / sigma, exp(q w) / q^2 is gamma with shape 1 / q^2. It is
+    Weibull at q = 1, lognormal at q = 0 and gamma at q = sigma. q may be negative.
+
+    See Also
+    --------
+    lifelines.GeneralizedGammaFitter : The same form, with log scale ``mu_`` and ``lambda_`` for q.
+
+    Examples
+    --------
+    >>> GeneralizedGamma().survival([50, 100], scale=100, sigma=0.5, q=1).round(3).tolist()
+    [0.779, 0.368]
     """
 
     parameters = (Parameter("scale"), Parameter("sigma", is_spread=True), Parameter("q", lower=-np.inf))
@@ -75,7 +97,19 @@ class GeneralizedGamma(ClosedForm):
 
 
 class Gompertz(ClosedForm):
-    """The hazard is rate exp(shape t). Under a negative shape, exp(rate / shape) of the units never fail."""
+    """The Gompertz distribution, whose hazard is rate exp(shape t), as in adult mortality.
+
+    Under a negative shape, the fraction exp(rate / shape) of the units never fails.
+
+    See Also
+    --------
+    Cure : Another way to let some units never fail.
+
+    Examples
+    --------
+    >>> Gompertz().survival([50, 100], rate=0.002, shape=0.05).round(3).tolist()
+    [0.639, 0.003]
+    """
 
     parameters = (Parameter("rate", time_power=-1), Parameter("shape", lower=-np.inf, time_power=-1))
     hazard_multipliers = MappingProxyType({"rate": 1.0})
@@ -103,7 +137,19 @@ class Gompertz(ClosedForm):
 
 
 class BirnbaumSaunders(ClosedForm):
-    """S(t) = 1 - Phi((sqrt(t / scale) - sqrt(scale / t)) / shape); the scale is the median."""
+    """The Birnbaum-Saunders distribution of fatigue life.
+
+    S(t) = 1 - Phi((sqrt(t / scale) - sqrt(scale / t)) / shape). The scale is the median.
+
+    See Also
+    --------
+    LogNormal : Nearly the same for a small shape.
+
+    Examples
+    --------
+    >>> BirnbaumSaunders().survival([50, 100], scale=100, shape=0.5).round(3).tolist()
+    [0.921, 0.5]
+    """
 
     parameters = (Parameter("scale"), Parameter("shape"))
     shape_reach = 30.0

@@ -64,6 +64,11 @@ class Spline(ClosedForm):
     link : {"hazard", "odds"}, default "hazard"
         What the spline describes.
 
+    See Also
+    --------
+    Weibull : The spline without inner knots.
+    lifelines.SplineFitter : The same model for one cause.
+
     Examples
     --------
     >>> spline = Spline(knots=[1.0, 3.0, 10.0])
@@ -187,6 +192,11 @@ class PiecewiseExponential(ClosedForm):
     ----------
     breakpoints : array-like
         The times at which the hazard changes, in rising order. There is one rate more than these.
+
+    See Also
+    --------
+    Spline : A smooth hazard of any form.
+    lifelines.PiecewiseExponentialFitter : The same model for one cause.
 
     Examples
     --------

@@ -74,6 +74,10 @@ class Cure(_Wrapper):
     family : str, Family or lifelines fitter
         The lives of the others, S0. Its parameters keep their names.
 
+    See Also
+    --------
+    lifelines.MixtureCureFitter : The same model for one cause.
+
     Examples
     --------
     >>> Cure("weibull").quantile([0.3, 0.7], scale=10.0, shape=1.0, cured=0.4).round(3).tolist()
@@ -123,6 +127,10 @@ class Threshold(_Wrapper):
     ----------
     family : str, Family or lifelines fitter
         The life after the threshold, S0. Its parameters keep their names.
+
+    See Also
+    --------
+    Cure : Adds a fraction that never fails.
 
     Examples
     --------

@@ -19,19 +19,20 @@ class CopulaCompetingRiskFitter(ParametricFitter):
         Each cause's life distribution: ``"exponential"``, ``"weibull"``, ``"lognormal"``, ``"loglogistic"``,
         ``"gamma"``, ``"generalized-gamma"``, ``"gompertz"``, ``"birnbaum-saunders"``, ``"spline"``,
         ``"lomax"``, ``"ghl"``, ``"gie"``, ``"glfr"`` or ``"exponential-mixture"``; an object from `families`,
-        such as ``Cure("weibull")``; or ``{cause: one}``.
+        such as ``Cure("weibull")``; or ``{cause: one}``. GHL, GIE and GLFR are the generalized
+        half-logistic, inverted exponential and linear failure rate distributions.
     copula : str or Copula, default "independence"
         Or ``"clayton"``, ``"pareto"``, ``"gumbel"``, ``"frank"``, ``"amh"`` or ``"joe"``.
     tau, theta : float, optional
         Give one to fix the dependence, or neither to estimate it. First failures say little about it.
     acceleration : str, Law or dict, default "linear"
-        How X moves the log scale: ``"linear"``, ``"arrhenius"``, ``"power"``, ``"eyring"`` or ``"levels"``,
-        or ``{column: one}``, in which other columns are linear.
+        How X moves the log scale: ``"linear"``, ``"arrhenius"``, ``"power"``, ``"eyring"``,
+        ``"reciprocal"`` or ``"levels"``; or ``{column: one}``, in which other columns are linear.
     estimation : {"joint", "two-stage"}, default "joint"
         ``"two-stage"`` fits a scale at each level, then regresses their logs on the stress.
     formula : str or dict, optional
         The right-hand side of a formula, as in lifelines, or ``{cause: one}``. It sees each column after
-        that column's law. Formulas are Python code: do not take them from untrusted users.
+        that column's law.
     fixed : dict, optional
         ``{(cause, parameter[, term]): value}`` for parameters that are known.
     penalizer : float, default 0
@@ -62,6 +63,12 @@ class CopulaCompetingRiskFitter(ParametricFitter):
         Indexed by (cause, parameter, term).
     variance_matrix_, information_matrix_, summary, confidence_intervals_ : DataFrame
     log_likelihood_, AIC_, BIC_, tau_, theta_ : float
+
+    See Also
+    --------
+    StepStressFitter : For a test in which all units follow the same steps.
+    CopulaCoxFitter : Covariates, with no assumed distribution.
+    lifelines.WeibullAFTFitter : One cause.
 
     Examples
     --------

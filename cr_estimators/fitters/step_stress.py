@@ -67,6 +67,11 @@ class StepStressFitter(ParametricFitter):
         How much faster than at the use condition life runs in the later step: a float if common, else
         by cause. With several later steps it is also indexed by step, counted from 1.
 
+    See Also
+    --------
+    CopulaCompetingRiskFitter : Takes a different `Steps` or `Ramp` for each unit.
+    StepStressMixtureFitter : Mixtures of two exponentials.
+
     Examples
     --------
     >>> from cr_estimators.datasets import load_solar_lighting
@@ -179,6 +184,17 @@ class StepStressMixtureFitter(ParametricFitter):
         How much faster life runs after the step.
     weight_ : float
         The known or estimated weight.
+
+    See Also
+    --------
+    StepStressFitter : Any margins, and any number of steps.
+
+    Examples
+    --------
+    >>> lives = {(1, "rate_1"): 1.5, (1, "rate_2"): 0.8, ("common", "factor"): 2.0}
+    >>> model = StepStressMixtureFitter(change_time=0.5, weight=0.4).from_parameters(lives)
+    >>> round(float(model.predict_survival_function(times=1.0, under_test=True).iloc[0, 0]), 3)
+    0.223
     """
 
     def __init__(

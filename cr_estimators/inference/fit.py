@@ -9,7 +9,7 @@ import numpy as np
 from ..model.layout import Layout
 from ..model.likelihood import Likelihood
 from ..model.newton import maximise, without
-from ..model.search import Found, search
+from ..model.search import SearchResult, search
 from ..numerics import Array, quiet
 
 # A direction with less information than this, a standard error above 300 on the solver's scale, is flat.
@@ -204,7 +204,7 @@ def resolved(likelihood: Likelihood, x: Array) -> Likelihood:
     return likelihood
 
 
-def maximum_likelihood(likelihood: Likelihood) -> tuple[Fit, Found, Array]:
+def maximum_likelihood(likelihood: Likelihood) -> tuple[Fit, SearchResult, Array]:
     """Fit one sample. Also returns the search's record and the flat coordinates, for the caller to judge."""
     found = search(likelihood)
     while (finer := resolved(likelihood, found.best.x)) is not likelihood:

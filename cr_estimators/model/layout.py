@@ -6,7 +6,7 @@ natural values are the links of y.
 
 A family without a scale is centred too: its clock is moved by a ``shift``, linear in x, which its rates
 absorb according to their powers of time. So are effects on Weibull's hazard, whose shift its scale absorbs
-through a `Tilt`.
+through a `HazardCentring`.
 """
 
 from __future__ import annotations
@@ -24,6 +24,8 @@ from ..numerics.ranges import LINE, Range
 
 Key = tuple[Any, str, Any]
 Role = Literal["base", "slope", "shape", "factor", "dependence", "derived"]
+# Two components of a mixture are one if their log rates are this close: no sample could tell them apart.
+_MERGED = 2e-3
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,7 @@ class Form:
         )
 
 
-class Tilt(NamedTuple):
+class HazardCentring(NamedTuple):
     """Weibull's log scale absorbs a shift of log H: y[scale] gains -shift / shape."""
 
     scale: int
@@ -138,7 +140,7 @@ class Layout:
     symmetries: tuple[tuple[list[int], list[int], list[int]], ...] = ()
     #: The coordinates of the two rates of each mixture in which both are free.
     components: tuple[tuple[int, int], ...] = ()
-    tilts: tuple[Tilt, ...] = ()
+    tilts: tuple[HazardCentring, ...] = ()
 
     @cached_property
     def free(self) -> Array:
@@ -200,8 +202,8 @@ class Layout:
     def depending_on(self, coordinates: Array) -> Array:
         """Mark the reported coefficients that depend on any of the marked coordinates of x."""
         involved = self.matrix != 0
-        for tilt in self.tilts:
-            involved[tilt.scale] |= involved[tilt.shape] | (self.shift_matrix[tilt.shift] != 0)
+        for centring in self.tilts:
+            involved[centring.scale] |= involved[centring.shape] | (self.shift_matrix[centring.shift] != 0)
         return coordinates @ involved[self.shown].T
 
     def affine(self, form: Form) -> Affine:
@@ -237,25 +239,25 @@ class Layout:
         """Mark the rates of mixtures whose two components have become one."""
         marks = np.zeros(x.shape, dtype=bool)
         for i, j in self.components:
-            marks[:, i] = marks[:, j] = np.abs(x[:, i] - x[:, j]) < 2e-3
+            marks[:, i] = marks[:, j] = np.abs(x[:, i] - x[:, j]) < _MERGED
         return marks
 
     def log_units(self, x: Array) -> Array:
         """Return the log of the factor that restores each coefficient's time unit."""
         return x @ self.unit_map[0].T + self.unit_map[1]
 
-    def tilted(self, tilt: Tilt, x: Array) -> tuple[Array, Array, Array]:
-        """Return what a tilt adds to y, with its gradient and Hessian in x."""
-        maps = self.shift_matrix[[tilt.shift]], self.matrix[[tilt.shape]]
-        shift = Jet.variable(x @ maps[0][0] + self.shift_offset[tilt.shift], 0)
-        log_shape = Jet.variable(x @ maps[1][0] + self.offset[tilt.shape], 1)
+    def tilted(self, centring: HazardCentring, x: Array) -> tuple[Array, Array, Array]:
+        """Return what a `HazardCentring` adds to y, with its gradient and Hessian in x."""
+        maps = self.shift_matrix[[centring.shift]], self.matrix[[centring.shape]]
+        shift = Jet.variable(x @ maps[0][0] + self.shift_offset[centring.shift], 0)
+        log_shape = Jet.variable(x @ maps[1][0] + self.offset[centring.shape], 1)
         jet = -shift * np.exp(-log_shape)
         return jet.value, *jet.through(maps)
 
     def _y(self, x: Array) -> Array:
         y = x @ self.matrix.T + self.offset
-        for tilt in self.tilts:
-            y[:, tilt.scale] += self.tilted(tilt, x)[0]
+        for centring in self.tilts:
+            y[:, centring.scale] += self.tilted(centring, x)[0]
         return y
 
     @quiet
@@ -279,8 +281,8 @@ class Layout:
         """Return the derivatives of the natural values in x, shape (batch, coefficients, P)."""
         slopes = self.link_slopes(x)
         jacobian = np.where(self.matrix != 0, slopes[:, :, None] * self.matrix, 0.0)
-        for tilt in self.tilts:
-            jacobian[:, tilt.scale] += slopes[:, tilt.scale, None] * self.tilted(tilt, x)[1]
+        for centring in self.tilts:
+            jacobian[:, centring.scale] += slopes[:, centring.scale, None] * self.tilted(centring, x)[1]
         if self.unit_map[0].any():
             jacobian += np.where(self.unit_map[0] != 0, self.natural(x)[:, :, None] * self.unit_map[0], 0.0)
         return jacobian
@@ -307,13 +309,13 @@ class Layout:
     def point(self, natural: Array) -> Array:
         """Invert `natural`, given the values of the free coefficients, shape (batch, P)."""
         x = np.zeros(natural.shape)
-        # Shifts and tilts depend on slopes and shapes alone, which the first pass settles.
+        # Shifts and their corrections depend on slopes and shapes alone, which the first pass settles.
         for _ in range(2):
             x = np.nan_to_num(x, posinf=0, neginf=0)
             unitless = natural * np.exp(-self.log_units(x)[:, self.free])
             y = np.array([c.unlink(unitless[:, j]) for j, c in enumerate(self.moving)]).reshape(x.shape[::-1])
-            for tilt in self.tilts:
-                y[self.free == tilt.scale] -= self.tilted(tilt, x)[0]
+            for centring in self.tilts:
+                y[self.free == centring.scale] -= self.tilted(centring, x)[0]
             finite = np.isfinite(y)
             moved = np.where(finite, y, 0.0) - self.offset[self.free, None]
             x = np.where(finite, np.linalg.solve(self.matrix[self.free], moved), y).T

@@ -115,7 +115,7 @@ def climb_from_each(
 
 
 @dataclass(frozen=True)
-class Found:
+class SearchResult:
     """What a search found."""
 
     best: Solution
@@ -291,7 +291,7 @@ def _highest_failure(likelihood: Likelihood, climbs: Solution) -> float:
     return float(climbs.value[~climbs.converged & ~spike].max(initial=-np.inf))
 
 
-def search(likelihood: Likelihood) -> Found:
+def search(likelihood: Likelihood) -> SearchResult:
     """Find the global maximum of one sample's likelihood."""
     small = _explored(likelihood)
     taus, strengths = tau_grid(likelihood) if likelihood.layout.estimates_dependence else (None, None)
@@ -314,4 +314,4 @@ def search(likelihood: Likelihood) -> Found:
         log.append(climb(likelihood, np.vstack([best.x, higher])))
         best = best_of(log[-1], 1)
     highest = max(_highest_failure(likelihood, climbs) for climbs in log)
-    return Found(best, _distinct(log, 6)[1:], starts, highest, taus, profile)
+    return SearchResult(best, _distinct(log, 6)[1:], starts, highest, taus, profile)

@@ -224,10 +224,13 @@ class _Cause:
         if base.any() or powers.any():
             move -= centre
             for _ in range(12):
-                excess, slope = self._excess(self._curves(guessed, move, log_time), units)
+                curves = self._curves(guessed, move, log_time)
+                excess, slope = self._excess(curves, units)
                 step = excess / slope
                 move -= np.where(np.isfinite(step), step, 0.0).clip(-_LONGEST_MOVE, _LONGEST_MOVE)
-                if not (np.abs(excess) > _MATCHED).any():
+                # Where log H is a straight line in log time, a whole step is exact.
+                straight = np.shape(curves[1])[-1:] != log_time.shape
+                if not (np.abs(step) > _LONGEST_MOVE if straight else np.abs(excess) > _MATCHED).any():
                     break
             points -= move[:, None] * base
             if powers.any():

@@ -84,7 +84,7 @@ def _first_positive_time(sample: Sample) -> float:
     return float(times.min(initial=np.inf, where=times > 0))
 
 
-def _keeps_its_word(settings: Settings, causes: Sequence[Any]) -> bool:
+def _families_are_as_declared(settings: Settings, causes: Sequence[Any]) -> bool:
     """Tell whether every family is what it declares."""
     try:
         return not any(isinstance(family, Redeclared) for family in stated_families(settings, causes))
@@ -162,7 +162,7 @@ class Specification:
         """Invert `dump`, given its values and the ``"sample"``. An older fit keeps its own conventions."""
         sample = state["sample"]
         causes = state["template"]["causes"] if sample is None else sample.causes
-        if state.get("as_declared", True) and not _keeps_its_word(settings, causes):
+        if state.get("as_declared", True) and not _families_are_as_declared(settings, causes):
             settings = replace(settings, as_declared=True)
             warn(
                 "marginals: a family of your own is not what it declares. This model keeps the answers with "
@@ -191,9 +191,9 @@ class Specification:
         """The labels of the reported parameters."""
         return [c.key for c in self.layout.reported]
 
-    @cached_property
+    @property
     def index(self) -> pd.MultiIndex:
-        """The index of every labelled result."""
+        """The index of a labelled result. Each is a new one, which the user may rename."""
         return parameter_index(self.keys)
 
     @cached_property

@@ -18,7 +18,7 @@ from ..model.layout import Key
 from ..model.structure import Margin
 from ..numerics import Array
 from ..numerics.ranges import LINE
-from .regressions import CONSTANT, Regression, Rows
+from .regressions import CONSTANT, CodedRow, Regression, Rows
 from .segments import at_reference, at_start, changing_columns
 from .settings import COMMON, Settings, by_cause
 from .step_test import STEP
@@ -128,6 +128,8 @@ class _Binder:
         self._learnt: dict[tuple[str | None, bool], Regression] = {}
 
     def regression(self, formula: str | None, of_shape: bool = False) -> Regression:
+        if isinstance(self.rows, CodedRow) and (formula, of_shape) not in self._learnt:
+            self._learnt[formula, of_shape] = self.rows.regression(formula, of_shape, self.acceleration)
         if (formula, of_shape) not in self._learnt:
             self._learnt[formula, of_shape] = (
                 self._of_shape(formula) if of_shape else self._of_effects(formula)

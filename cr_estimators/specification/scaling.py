@@ -19,7 +19,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.layout import Coefficient, Layout, Tilt
+from ..model.layout import Coefficient, HazardCentring, Layout
 from ..numerics import Array
 from .predictors import CauseDesign, Predictor
 
@@ -35,7 +35,7 @@ class _Scaling:
         self.offset = np.array([0.0 if c.fixed is None else float(c.unlink(c.fixed)) for c in coefficients])
         self.shift_matrix = np.zeros((2 * n_causes, self.matrix.shape[1]))
         self.shift_offset = np.zeros(2 * n_causes)
-        self.tilts: list[Tilt] = []
+        self.tilts: list[HazardCentring] = []
         self._scaled: set[int] = set()
 
     def _free_bases(self, predictor: Predictor) -> list[int]:
@@ -111,7 +111,7 @@ class _Scaling:
         shift = self.n_causes + k
         self.shift_matrix[shift], self.shift_offset[shift] = -line, -constant
         self.tilts.append(
-            Tilt(next(iter(multipliers)), self.position[own[family.hazard_exponent].keys[0]], shift)
+            HazardCentring(next(iter(multipliers)), self.position[own[family.hazard_exponent].keys[0]], shift)
         )
 
     def derive_line(self, predictor: Predictor) -> None:

@@ -1,4 +1,4 @@
-"""Saying, after a search, what the data could not answer."""
+"""The errors and warnings of a parametric fit: what the data could not answer."""
 
 from __future__ import annotations
 
@@ -25,10 +25,22 @@ from ..inference.rounding_bias import rounding_bias
 from ..inference.sandwich import Clusters
 from ..model.layout import Coefficient, Key
 from ..model.likelihood import Likelihood
-from ..model.search import Found, at_threshold, ran_away
+from ..model.search import SearchResult, at_threshold, ran_away
 from ..numerics import Array, quiet
 from ..specification.binding import Specification, stated_families
 
+# The profile of tau is flat if the values that it accepts span this much of tau, or that share of its range.
+_FLAT_SPAN, _FLAT_SHARE = 0.5, 0.75
+# An estimate of tau beyond this is at the edge of its range.
+_EDGE_TAU = 0.95
+# Errors of quadrature in the log-likelihood, and rises beyond its maximum, count from these sizes.
+_QUADRATURE_ERROR, _HIGHER = 0.01, 1e-3
+# The chance that levels which do lie on their line are said not to.
+_FALSE_ALARMS = 0.005
+# With fewer clusters than this, the sandwich is clearly too small.
+_FEWEST_CLUSTERS = 15
+# A baseline is far from the data if it is so many standard deviations from their mean.
+_FAR = 3.0
 _ASSUME_TAU = (
     "Fix tau at a value you can defend, and use sensitivity() to see how the answer changes with it."
 )
@@ -107,7 +119,7 @@ def _far_baseline(spec: Specification, k: int) -> str:
     if design.hazard is None or design.family.hazard_multipliers:
         return ""
     regression = design.hazard.regression
-    distant = np.abs(regression.mean) > 3 * np.sqrt(np.diag(regression.covariance))
+    distant = np.abs(regression.mean) > _FAR * np.sqrt(np.diag(regression.covariance))
     terms = [term for term, far in zip(regression.terms[1:], distant[1:]) if far]
     if not terms or not regression.farthest[1:][distant[1:]].any():
         return ""
@@ -124,6 +136,8 @@ def _one_history(spec: Specification, k: int) -> bool:
 
 
 def _require_pieces_in_data(spec: Specification, likelihood: Likelihood, flat: Array) -> None:
+    if not flat.any():
+        return
     data = likelihood.data
     last = np.nanmax(data.durations if data.upper is None else np.fmax(data.durations, data.upper))
     for k, family in enumerate(spec.model.families):
@@ -135,7 +149,7 @@ def _require_pieces_in_data(spec: Specification, likelihood: Likelihood, flat: A
             )
 
 
-def _require_local_threshold(spec: Specification, likelihood: Likelihood, found: Found) -> None:
+def _require_local_threshold(spec: Specification, likelihood: Likelihood, found: SearchResult) -> None:
     reached = at_threshold(likelihood, found.best.x)[0]
     if not reached.any():
         return
@@ -159,7 +173,9 @@ def _require_local_threshold(spec: Specification, likelihood: Likelihood, found:
     )
 
 
-def require_maximum(spec: Specification, likelihood: Likelihood, fit: Fit, found: Found, flat: Array) -> None:
+def require_maximum(
+    spec: Specification, likelihood: Likelihood, fit: Fit, found: SearchResult, flat: Array
+) -> None:
     """Raise unless the search ended at a maximum, or in a limit that is a model too."""
     _require_pieces_in_data(spec, likelihood, flat)
     _require_local_threshold(spec, likelihood, found)
@@ -257,7 +273,7 @@ def _interval_notes(likelihood: Likelihood, fit: Fit) -> Iterator[Note]:
     coarse, fine = (
         replace(likelihood, density=n).value(fit.x[None])[0] for n in (fit.density // 2, fit.density)
     )
-    if abs(coarse - fine) > 0.01:
+    if abs(coarse - fine) > _QUADRATURE_ERROR:
         yield Note(
             "A hazard starts or jumps inside intervals whose failures are shared among the causes, and the "
             f"log-likelihood is accurate only to about {abs(coarse - fine):.1g}. Use a smooth margin, or "
@@ -312,14 +328,14 @@ def _dependence_notes(spec: Specification, fit: Fit, alpha: float) -> Iterator[N
     taus, values = fit.profile[:, 0], fit.profile[:, 1]
     tau = float(copula.tau_at(fit.x[-1]))
     plausible = taus[values > np.nanmax(values, initial=-np.inf) - ndtri(alpha / 2) ** 2 / 2]
-    if plausible.size and np.ptp(plausible) >= min(0.5, 0.75 * np.ptp(taus)):
+    if plausible.size and np.ptp(plausible) >= min(_FLAT_SPAN, _FLAT_SHARE * np.ptp(taus)):
         yield Note(
             f"The profile likelihood of the dependence is flat: tau = {plausible[0]:.2f} and "
             f"{plausible[-1]:.2f} fit about as well as the estimate, {tau:.2f}. First failures say little "
             f"of dependence. {_ASSUME_TAU}",
             IdentifiabilityWarning,
         )
-    elif fit.irregular[-1] or abs(tau) > 0.95 or np.abs(plausible).max(initial=0.0) >= TAU_LIMIT:
+    elif fit.irregular[-1] or abs(tau) > _EDGE_TAU or np.abs(plausible).max(initial=0.0) >= TAU_LIMIT:
         held = " Theta has no standard error, and Wald bounds take it as known." * bool(fit.irregular[-1])
         yield Note(
             f"The likelihood is highest at or near the edge of the range of dependence, at tau = {tau:.2f}; "
@@ -369,7 +385,7 @@ def _line_notes(spec: Specification, fit: Fit) -> Iterator[Note]:
         statistic = (
             gap @ np.linalg.pinv(gradient @ fit.covariance @ gradient.T, rcond=1e-10, hermitian=True) @ gap
         )
-        if freedom > 0 and (p_value := chdtrc(freedom, statistic)) < 0.005 / len(spec.causes):
+        if freedom > 0 and (p_value := chdtrc(freedom, statistic)) < _FALSE_ALARMS / len(spec.causes):
             yield Note(
                 f"The levels of cause {cause!r} do not lie on the line from which this two-stage fit "
                 f"predicts (p = {p_value:.1g}): it is off by a factor of up to "
@@ -381,7 +397,7 @@ def _line_notes(spec: Specification, fit: Fit) -> Iterator[Note]:
 
 def cluster_notes(clusters: Clusters, fit: Fit) -> Iterator[Note]:
     """Tell of too few clusters for a sandwich."""
-    if (count := clusters.copies.sum()) < max(15, fit.x.size + 1):
+    if (count := clusters.copies.sum()) < max(_FEWEST_CLUSTERS, fit.x.size + 1):
         yield Note(
             f"Robust errors from {count:.0f} clusters, for {fit.x.size} parameters, are too small. They need "
             "some dozens of clusters. With so few, give the cluster as a column of X instead.",
@@ -391,7 +407,7 @@ def cluster_notes(clusters: Clusters, fit: Fit) -> Iterator[Note]:
 
 @quiet
 def notes(
-    spec: Specification, likelihood: Likelihood, fit: Fit, found: Found, flat: Array, alpha: float
+    spec: Specification, likelihood: Likelihood, fit: Fit, found: SearchResult, flat: Array, alpha: float
 ) -> list[Note]:
     """List the warnings that a successful fit needs."""
     found_notes = list(_dependence_notes(spec, fit, alpha))
@@ -408,7 +424,7 @@ def notes(
     distant = filter(None, (_far_baseline(spec, k) for k in spec.model.causes))
     found_notes += [Note(text, IdentifiabilityWarning) for text in distant]
     found_notes += _line_notes(spec, fit)
-    if found.highest_failure > found.best.value[0] + 1e-3:
+    if found.highest_failure > found.best.value[0] + _HIGHER:
         text = (
             "The estimate is the best local maximum, but the likelihood rises higher in a direction in "
             "which it does not settle. Try a simpler model."

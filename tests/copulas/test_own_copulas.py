@@ -82,13 +82,24 @@ def test_what_a_copula_cannot_do_is_refused_by_name():
             ),
             "log_generator",
         ),
-        (lambda: copula.sample(3), "draw_log_hazards"),
-        (lambda: OwnGumbel(2.0).sample(3), "draw_log_hazards"),
+        (lambda: copula.sample(3, 3), "draw_log_hazards"),
+        (lambda: OwnGumbel(2.0).sample(3, 3), "draw_log_hazards"),
         (lambda: copula.pdf([0.5, 0.5]), "pdf"),
         (lambda: Copula(2.0), "strength_from_theta"),
     ):
         with pytest.raises(ValueError, match=f"does not define {method}"):
             call()
+
+
+@pytest.mark.parametrize("copula", [FarlieGumbelMorgenstern(0.9), OwnGumbel(3.0)], ids=repr)
+def test_two_causes_are_drawn_from_any_copula(copula):
+    draws, points = (
+        copula.sample(8000, random_state=0),
+        np.array([[0.3, 1], [1, 0.3], [0.5, 0.5], [0.2, 0.7]]),
+    )
+    shares = (draws[:, None] <= points).all(axis=2).mean(axis=0)
+    np.testing.assert_allclose(shares, copula.cdf(points), atol=0.017)
+    assert stats.kendalltau(*draws.T).statistic == pytest.approx(copula.tau, abs=0.025)
 
 
 def test_a_tau_with_one_cause_is_said_to_be_ignored():
