@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
 
-from ..nonparametric.cox.expansions import BaselineCovariance, CoxLikelihood
+from ..nonparametric.cox.expansions import BaselineCovariance, Expansion
 from ..nonparametric.cox.search import Maximum
 from ..numerics import Array
 from .sandwich import Clusters
@@ -25,11 +23,11 @@ def cluster_sums(clusters: Clusters, rows: Array) -> sparse.csr_array:
     return sparse.diags_array(clusters.copies**-0.5) @ sum_by(clusters.of_row[rows], clusters.copies.size)
 
 
-class CoxVariation:
+class CoxCovariance:
     """The covariance of the log jumps and the effects, by the information. Gradients in them are rows."""
 
-    def __init__(self, best: Maximum, baseline: BaselineCovariance) -> None:
-        self.best, self.baseline = best, baseline
+    def __init__(self, best: Maximum, baseline: BaselineCovariance, of_effects: Array) -> None:
+        self.best, self.baseline, self.of_effects = best, baseline, of_effects
 
     def _split(self, gradients: Array) -> tuple[Array, Array]:
         """Return the gradients in the log jumps, and in the effects with the baselines following them."""
@@ -40,30 +38,23 @@ class CoxVariation:
         """Return the standard errors."""
         jumps, effects = self._split(gradients)
         of_baselines = (jumps.T * (self.baseline.to_jumps @ self.baseline.solve(jumps.T))).sum(axis=0)
-        return np.sqrt(np.maximum(of_baselines + (effects @ self.best.covariance * effects).sum(axis=1), 0.0))
+        return np.sqrt(np.maximum(of_baselines + (effects @ self.of_effects * effects).sum(axis=1), 0.0))
 
     def along_flat(self, gradients: Array) -> Array:
         """Return how fast each answer moves with the effects that are infinite."""
         return np.linalg.norm(self._split(gradients)[1] @ self.best.flat, axis=1)
 
 
-class RobustCoxVariation(CoxVariation):
+class RobustCoxCovariance(CoxCovariance):
     """The same by the sandwich: the sum over clusters of their squared influences (Lin and Wei 1989)."""
 
-    def __init__(self, best: Maximum, likelihood: CoxLikelihood, clusters: Clusters) -> None:
-        self._expansion, self._sums = (
-            likelihood.expand(best.point),
-            cluster_sums(clusters, likelihood.terms.rows),
-        )
-        super().__init__(best, self._expansion.baseline_covariance())
-
-    @cached_property
-    def effect_influences(self) -> Array:
-        """Each cluster's influence on the effects."""
-        return self._sums @ self._expansion.effect_scores(self.baseline) @ self.best.covariance
+    def __init__(self, best: Maximum, expansion: Expansion, sums: sparse.csr_array) -> None:
+        self._expansion, self._sums, baseline = expansion, sums, expansion.baseline_covariance()
+        self._effect_influences = sums @ expansion.effect_scores(baseline) @ best.covariance
+        super().__init__(best, baseline, self._effect_influences.T @ self._effect_influences)
 
     def errors(self, gradients: Array) -> Array:
         """Return the standard errors."""
         jumps, effects = self._split(gradients)
         of_baselines = self._sums @ self._expansion.baseline_influences(self.baseline, jumps.T)
-        return np.linalg.norm(of_baselines + self.effect_influences @ effects.T, axis=0)
+        return np.linalg.norm(of_baselines + self._effect_influences @ effects.T, axis=0)

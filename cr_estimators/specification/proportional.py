@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -18,9 +18,10 @@ from ..data.histories import Ramp
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, warn
 from ..model.layout import Key
-from ..nonparametric.cox.batches import Batch, HistoryBatch, Spells
+from ..nonparametric.cox.batches import Baselines, Batch, HistoryBatch, Spells
 from ..nonparametric.cox.expansions import CoxLikelihood
-from ..nonparametric.cox.failure_times import Grid, Point, Terms, consecutive, take_rows
+from ..nonparametric.cox.failure_times import Grid, Point, Runs, Terms, consecutive, take_rows
+from ..nonparametric.cox.lives import CoxLives
 from ..nonparametric.cox.ties import RiskData
 from ..numerics import Array, group_rows
 from .cox_effects import Effects
@@ -150,11 +151,12 @@ class CoxModel:
             return np.zeros((self.whitening.shape[1],) * 2)
         return self.penalizer * sample.units.sum() * _block_diagonal([each.penalty for each in self.effects])
 
-    def by_cause(self, effects: Array) -> list[Array]:
-        """Split the search's effects."""
-        return [effects[part] for part in consecutive([each.whitening.shape[1] for each in self.effects])]
+    def log_ratios(self, designs: Sequence[Array], effects: Array) -> Array:
+        """Return the log hazard ratios of whitened rows, shape (causes, rows)."""
+        columns = consecutive([x.shape[1] for x in designs])
+        return np.array([x @ effects[own] for x, own in zip(designs, columns)])
 
-    def _segments(self, rows: Covariates) -> Segments | None:
+    def segments(self, rows: Covariates) -> Segments | None:
         """Cut the rows' histories, if they have any that this model takes."""
         names = changing_columns(rows, self.used)
         if names and self.copula is not None:
@@ -197,7 +199,7 @@ class CoxModel:
         first = outset = grid.bounds[codes]
         if rows.entry is not None:
             first = np.where(rows.entry > 0, grid.stage(rows.entry, codes), outset)
-        if (segments := self._segments(rows.covariates)) is None:
+        if (segments := self.segments(rows.covariates)) is None:
             designs, source, owner = self.designs(rows.covariates, codes), order, order
             before, after = first[order], last[order]
         else:
@@ -232,36 +234,75 @@ class CoxModel:
         spreads = [np.linalg.eigvalsh(moments(x, ones)[1]) for x in likelihood.terms.designs]
         return bool(self.penalizer) or all((spread > 1e-10).all() for spread in spreads)
 
-    def batches(self, grid: Grid, point: Point, rows: Covariates) -> Iterator[Batch]:
-        """Describe any rows at a point, stratum by stratum."""
-        codes, positions = self.strata.codes(rows), np.arange(rows.n_rows)
-        fitted = self.copula, point.log_jumps, self.by_cause(point.effects)
-        if not changing_columns(rows, self.used):
-            designs = self.designs(rows, codes, positions)
-            for own in _members(codes):
-                yield Batch.of(grid, codes[own[0]], *fitted, take_rows(designs, own), own)
-            return
-        # Equal rows share one history.
-        histories, examples = rows.cells(self.used)
-        segments, own_codes = self._segments(rows.take(examples)), codes[examples]
+
+@dataclass(frozen=True)
+class CoxCurves:
+    """A model with its baselines and effects, from which the curves of any rows follow."""
+
+    model: CoxModel
+    grid: Grid
+    point: Point
+    _baselines: dict[int, Baselines] = field(default_factory=dict, init=False)
+
+    def _batch(self, stratum: int, designs: Sequence[Array], rows: Array) -> Batch:
+        if stratum not in self._baselines:
+            self._baselines[stratum] = Baselines.of_stratum(self.grid, self.point.log_jumps, stratum)
+        shifts = self.model.log_ratios(designs, self.point.effects)
+        own = vars(self._baselines[stratum])
+        return Batch(**own, copula=self.model.copula, rows=rows, designs=designs, shifts=shifts)
+
+    def _with_histories(self, rows: Covariates, codes: Array) -> Iterator[Batch]:
+        histories, examples = rows.cells(self.model.used)  # equal rows share one history
+        segments, strata = self.model.segments(rows.take(examples)), codes[examples]
         assert segments is not None
-        designs = self.designs(segments.stresses(0.5), own_codes[segments.owner], examples[segments.owner])
-        source, start, stop = _spells(segments, grid, own_codes, grid.bounds[own_codes + 1])
+        designs = self.model.designs(segments.stresses(0.5), strata[segments.owner], examples[segments.owner])
+        source, start, stop = _spells(segments, self.grid, strata, self.grid.bounds[strata + 1])
         history = segments.owner[source]
         order = np.lexsort([start, history])
         order = order[(stop > start)[order]]
-        spells_of = {
-            own_codes[history[order[own[0]]]]: order[own] for own in _members(own_codes[history[order]])
-        }
+        spells_of = {strata[history[order[own[0]]]]: order[own] for own in _members(strata[history[order]])}
         for own in _members(codes):
             stratum, own = codes[own[0]], own[np.argsort(histories[own], kind="stable")]
             if stratum not in spells_of:  # it has no failures, so covariates do not matter
-                yield Batch.of(grid, stratum, *fitted, take_rows(designs, 0 * own), own)
+                yield self._batch(stratum, take_rows(designs, 0 * own), own)
                 continue
-            chosen, offset = spells_of[stratum], grid.bounds[stratum]
-            batch = Batch.of(grid, stratum, *fitted, take_rows(designs, source[chosen]), own)
+            chosen, offset = spells_of[stratum], self.grid.bounds[stratum]
+            batch = self._batch(stratum, take_rows(designs, source[chosen]), own)
             spells = Spells(history[chosen], start[chosen] - offset, stop[chosen] - offset)
             yield HistoryBatch.over(batch, spells, histories[own])
+
+    def lives(self, rows: Covariates) -> CoxLives:
+        """Return the life distributions of the rows."""
+        model, grid, codes = self.model, self.grid, self.model.strata.codes(rows)
+        if changing_columns(rows, model.used):
+            batches = list(self._with_histories(rows, codes))
+        else:
+            designs = model.designs(rows, codes, np.arange(rows.n_rows))
+            batches = [self._batch(codes[own[0]], take_rows(designs, own), own) for own in _members(codes)]
+        return CoxLives(batches, len(model.causes), grid.last_time, grid.times_per_stratum)
+
+
+@dataclass(frozen=True)
+class RiskTotals:
+    """Each cause's sum of the hazard ratios of the units under observation, at each time of a grid."""
+
+    grid: Grid
+    totals: Array
+
+    @classmethod
+    def of(cls, model: CoxModel, effects: Array, sample: Sample) -> RiskTotals:
+        """Sum at every time when a unit leaves."""
+        rows = sample.unpacked()
+        all_failed = replace(rows, events=replace(rows.events, codes=np.ones_like(rows.events.codes)))
+        grid, terms, *_ = model.risk_data(all_failed, rows.counts)
+        risks = terms.units * np.exp(model.log_ratios(terms.designs, effects))
+        leaving = np.column_stack([np.bincount(terms.stage, own, grid.times.size + 1)[1:] for own in risks])
+        return cls(grid, np.maximum(Runs(grid.bounds).accumulate(leaving, backwards=True).T, 0.0))
+
+    def at(self, times: Array, codes: Array) -> Array:
+        """Return the totals at times of shape (rows, T), in the rows' strata: shape (causes, rows, T)."""
+        places = self.grid.stage(np.nextafter(times, -1), codes[:, None])
+        return self.totals.take(places, axis=1, mode="clip") * (places < self.grid.bounds[codes + 1, None])
 
 
 def _members(codes: Array) -> list[Array]:

@@ -24,7 +24,7 @@ from ..exceptions import (
     collecting_notes,
     warn,
 )
-from ..inference.cox import CoxVariation, RobustCoxVariation, sum_by
+from ..inference.cox import CoxCovariance, RobustCoxCovariance, cluster_sums, sum_by
 from ..inference.proportional_hazards import TRANSFORMS, transformed_times
 from ..inference.resampling import resample_clusters, resample_counts, stress_levels
 from ..inference.sandwich import Clusters
@@ -36,10 +36,12 @@ from ..nonparametric.cox.search import Maximum, maximise, profile_bound
 from ..numerics import Array, quiet
 from ..specification.binding import parameter_index
 from ..specification.checks import STACKED_HISTORIES
-from ..specification.proportional import CoxModel, CoxSettings
-from .cox_bounds import opened, wald_answer
-from .cox_checks import are_matched_sets, are_whole, entry_notes, error_notes, tie_notes
-from .interface import Bounded, Fact, Question, State
+from ..specification.proportional import CoxCurves, CoxModel, CoxSettings, RiskTotals
+from ..specification.segments import at_reference
+from .cox_checks import are_matched_sets, are_whole, entry_notes, error_notes, first_entries, tie_notes
+from .cox_variation import CoxVariation
+from .delta import StepState
+from .interface import Fact
 
 # The most times at which a curve and its band are drawn.
 _DRAWN = 400
@@ -64,7 +66,7 @@ class Schoenfeld(NamedTuple):
 
 
 @dataclass(frozen=True)
-class CoxState(State):
+class CoxState(StepState):
     """A sample, a model and its maximum. Members are as in `State`."""
 
     units: Sample
@@ -166,10 +168,34 @@ class CoxState(State):
         return self.likelihood.expand(self.best.point)
 
     @cached_property
-    def _variation(self) -> CoxVariation:
+    def _curves(self) -> CoxCurves:
+        return CoxCurves(self.model, self.grid, self.best.point)
+
+    @cached_property
+    def _covariance(self) -> CoxCovariance:
         if self.clusters is None:
-            return CoxVariation(self.best, self._expansion.baseline_covariance())
-        return RobustCoxVariation(self.best, self.likelihood, self.clusters)
+            return CoxCovariance(self.best, self._expansion.baseline_covariance(), self.best.covariance)
+        sums = cluster_sums(self.clusters, self.likelihood.terms.rows)
+        robust = RobustCoxCovariance(self.best, self._expansion, sums)
+        # A baseline that rests on one cluster has no spread between clusters, so the information gives its own.
+        return (
+            CoxCovariance(self.best, robust.baseline, robust.of_effects) if self.resamples_strata else robust
+        )
+
+    @cached_property
+    def _risk_totals(self) -> RiskTotals:
+        totals, weights = RiskTotals.of(self.model, self.best.point.effects, self.data), self.data.counts
+        # Sampling weights count for Kish's effective number of units.
+        size = 1.0 if self.clusters is None else weights.sum() / (weights @ weights)
+        return replace(totals, totals=size * totals.totals)
+
+    @cached_property
+    def _first_entries(self) -> Array:
+        return first_entries(self.data, self.model.strata)
+
+    @property
+    def variation(self) -> CoxVariation:
+        return CoxVariation(self._curves, self._covariance)
 
     @property
     def sample(self) -> Sample:
@@ -178,10 +204,6 @@ class CoxState(State):
     @property
     def needs_rows(self) -> bool:
         return bool(self.model.used)
-
-    @property
-    def is_stepwise(self) -> bool:
-        return True
 
     @property
     def tau(self) -> float:
@@ -207,9 +229,7 @@ class CoxState(State):
     @cached_property
     def covariance(self) -> Array:
         """The covariance of the reported effects."""
-        whitened = self.best.covariance
-        if self.clusters is not None and isinstance(self._variation, RobustCoxVariation):
-            whitened = self._variation.effect_influences.T @ self._variation.effect_influences
+        whitened = self.best.covariance if self.clusters is None else self._covariance.of_effects
         covariance = self.model.whitening @ whitened @ self.model.whitening.T
         return np.where(self.infinite | self.infinite[:, None], np.nan, covariance)
 
@@ -243,7 +263,7 @@ class CoxState(State):
 
     def scores(self) -> pd.DataFrame:
         kept, rows = ~self.aliased, self.data.unpacked_rows()[self.likelihood.terms.rows]
-        whitened = sum_by(rows, len(self.data)) @ self._expansion.effect_scores(self._variation.baseline)
+        whitened = sum_by(rows, len(self.data)) @ self._expansion.effect_scores(self._covariance.baseline)
         natural = np.linalg.solve(self.model.whitening[kept].T, whitened.T).T
         return pd.DataFrame(natural, columns=self.parameters().index[kept])
 
@@ -290,16 +310,25 @@ class CoxState(State):
         return self.model.strata.codes(rows) if self.model.strata.columns else None
 
     def read(self, X: Any, under_test: bool = False) -> Covariates:
-        used = [name for name in self.data.covariates.columns if name in self.model.used]
+        used = [name for name in self.data_outline.covariates.columns if name in self.model.used]
         return match_covariates(X, self.inputs, used, self.named)
 
     def lives(self, rows: Covariates, under_test: bool = False) -> CoxLives:
-        batches = list(self.model.batches(self.grid, self.best.point, rows))
-        return CoxLives(batches, len(self.causes), self._end, self.grid.distinct_times.size)
+        return self._curves.lives(rows)
 
-    @cached_property
-    def _end(self) -> float:
-        return float(np.nanmax(self.grid.last_times))
+    def follow_up(self, rows: Covariates, causes: Sequence[int] | None = None) -> Array:
+        return self.grid.last_times[self.model.strata.codes(rows)]
+
+    def first_entry(self, rows: Covariates) -> Array:
+        return self._first_entries[self.model.strata.codes(rows)]
+
+    @quiet
+    def at_risk(self, rows: Covariates, times: Array, causes: Sequence[int]) -> Array:
+        codes = self.model.strata.codes(rows)
+        ratios = np.exp(
+            self.model.log_ratios(self.model.designs(at_reference(rows), codes), self.best.point.effects)
+        )
+        return (self._risk_totals.at(times, codes) / ratios[:, :, None])[list(causes)].min(axis=0)
 
     def cause_specific_hazards(self, times: Array) -> Array:
         sample = self.data
@@ -321,34 +350,11 @@ class CoxState(State):
         return hazards[..., :-2] - missed * (times >= exits)
 
     def timeline(self) -> Array:
-        return np.union1d(self.grid.times, [0.0, self._end])
+        return np.union1d(self.grid.times, [0.0, self.grid.last_time])
 
     def plot_times(self, rows: Covariates | None, under_test: bool) -> Array:
         times = self.timeline()
         return times[np.unique(np.linspace(0, times.size - 1, _DRAWN).round().astype(int))]
-
-    def caution(self, quantity: str, rows: Covariates, causes: Sequence[int]) -> None:
-        if quantity != "mean":
-            return
-        with collecting_notes():  # the answer itself gives those about X
-            remaining = self.lives(rows).remaining(causes)
-        if remaining > 1e-6:
-            warn(
-                f"Survival is still {remaining:.2g} at the last observation, so the mean is restricted to "
-                "that time and is too low. Ask for 'restricted_mean', or fit a parametric model.",
-                IdentifiabilityWarning,
-            )
-
-    def estimate(self, question: Question, alpha: float) -> Bounded:
-        return opened(question, *wald_answer(self, self._variation, question, alpha))
-
-    def opened_at_limits(self, question: Question, answer: Bounded) -> Bounded:
-        """Widen to their whole range the bounds of answers that move with an infinite effect."""
-        if not self.infinite.any():
-            return answer
-        with collecting_notes():
-            unsettled = wald_answer(self, self._variation, question, 0.05)[1]
-        return opened(question, answer, unsettled)
 
     @property
     def _without_effect(self) -> list[str]:
@@ -378,7 +384,7 @@ class CoxState(State):
         yield from one_cause_notes(self.copula, len(self.causes))
         yield from tie_notes(self.tie_bias)
         if self.model.copula is not None:
-            yield from entry_notes(sample, self.model.strata)
+            yield from entry_notes(self._first_entries, self.model.strata)
 
     @property
     def notes(self) -> list[Note]:
@@ -388,7 +394,7 @@ class CoxState(State):
         """Return the warnings of this refit under another copula that the original fit did not give."""
         notes = [] if any(tie_notes(fitted.tie_bias)) else list(tie_notes(self.tie_bias))
         if self.model.copula is not None and fitted.model.copula is None:
-            notes += entry_notes(self.data, self.model.strata)
+            notes += entry_notes(self._first_entries, self.model.strata)
         return notes
 
     def facts(self) -> list[Fact]:

@@ -10,7 +10,7 @@ from ..data.sample import Sample
 from ..exceptions import DataWarning, IdentifiabilityWarning, Note
 from ..inference.sandwich import Clusters
 from ..nonparametric.assumptions import unobserved_start
-from ..numerics import Array, formatting
+from ..numerics import Array, formatting, group_rows
 from ..specification.strata import Strata
 
 # A bias of this many standard errors takes the coverage of 95% bounds to 92%.
@@ -38,19 +38,22 @@ def tie_notes(bias: float) -> Iterator[Note]:
         )
 
 
-def entry_notes(sample: Sample, strata: Strata) -> Iterator[Note]:
-    """Tell a fit under a copula that the sample, or a stratum, was not observed from the start."""
-    if sample.entry is None:
-        return
-    first, where = unobserved_start(sample), ""
-    if not first and len(strata) > 1:
+def first_entries(sample: Sample, strata: Strata) -> Array:
+    """Return each stratum's first entry, where the hazard before it may matter; otherwise 0."""
+    firsts = np.full(len(strata), unobserved_start(sample))
+    if sample.entry is not None and len(strata) > 1:
         codes = strata.codes(sample.covariates)
         judged = np.bincount(codes, sample.events.codes > 0) >= _FAILURES_TO_JUDGE
-        for code in np.flatnonzero(judged & (np.bincount(codes, sample.entry == 0) == 0)).tolist():
-            if first := unobserved_start(sample.take(np.flatnonzero(codes == code))):
-                where = f" with {strata.describe(strata.values[code])}"
-                break
-    if first:
+        members = group_rows(codes)
+        for code in np.flatnonzero(judged & (np.bincount(codes, sample.entry == 0) == 0)):
+            firsts[code] = unobserved_start(sample.take(members[code]))
+    return firsts
+
+
+def entry_notes(firsts: Array, strata: Strata) -> Iterator[Note]:
+    """Tell a fit under a copula that the sample, or a stratum, was not observed from the start."""
+    if first := firsts.max():
+        where = f" with {strata.describe(strata.values[int(firsts.argmax())])}" if np.ptp(firsts) else ""
         yield Note(
             f"entry: no unit{where} was observed before {formatting.number(first, 4)}, so the hazard until "
             "then is unknown and is taken as 0. If units can fail that early, the effects and curves of Cox "

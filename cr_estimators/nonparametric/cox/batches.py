@@ -51,39 +51,35 @@ class Spells(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Batch:
-    """Rows of one stratum, with constant covariates. Stages have the shape (1, T) or (rows, T)."""
+class Baselines:
+    """The baselines of one stratum."""
 
     grid: Grid
-    copula: Copula | None
-    #: The logs of the stratum's jumps, and their positions among those of all strata.
+    #: The logs of their jumps, and the positions of those among the jumps of all strata.
     log_jumps: Array
     positions: Array
     #: The log of each cause's baseline, shape (causes, stages).
     log_baselines: Array
+
+    @classmethod
+    def of_stratum(cls, grid: Grid, log_jumps: Array, stratum: int) -> Baselines:
+        """Take them from those of all strata."""
+        own, positions = grid.of_stratum(stratum)
+        levels = own.log_levels(log_jumps[positions])
+        curves = [np.append(-np.inf, levels[part])[n] for part, n in zip(own.parts, own.passed)]
+        return cls(own, log_jumps[positions], positions, np.array(curves))
+
+
+@dataclass(frozen=True)
+class Batch(Baselines):
+    """Rows of one stratum, with constant covariates. Stages have the shape (1, T) or (rows, T)."""
+
+    copula: Copula | None
     #: The positions of these rows among all.
     rows: Array
     #: Each cause's design matrix, and the log hazard ratios that it gives, shape (causes, rows).
     designs: Sequence[Array]
     shifts: Array
-
-    @classmethod
-    def of(
-        cls,
-        grid: Grid,
-        stratum: int,
-        copula: Copula | None,
-        log_jumps: Array,
-        effects: Sequence[Array],
-        designs: Sequence[Array],
-        rows: Array,
-    ) -> Batch:
-        """Take a stratum's baselines from those of all, and apply each cause's effects."""
-        own, positions = grid.of_stratum(stratum)
-        levels = own.log_levels(log_jumps[positions])
-        baselines = [np.append(-np.inf, levels[part])[n] for part, n in zip(own.parts, own.passed)]
-        shifts = np.array([x @ each for x, each in zip(designs, effects)])
-        return cls(own, copula, log_jumps[positions], positions, np.array(baselines), rows, designs, shifts)
 
     def take(self, chosen: slice) -> Batch:
         """Select rows."""

@@ -71,6 +71,17 @@ class Grid:
         """The failure times of all strata together."""
         return np.unique(self.times)
 
+    @cached_property
+    def times_per_stratum(self) -> float:
+        """The mean number of distinct failure times in a stratum."""
+        distinct = (np.diff(self.times) != 0) | (np.diff(self.strata) != 0)
+        return float((1 + distinct.sum()) / self.last_times.size)
+
+    @cached_property
+    def last_time(self) -> float:
+        """The last observation of all."""
+        return float(np.nanmax(self.last_times))
+
     def stage(self, times: Array, strata: Array | None = None) -> Array:
         """Return the stage at some times. Their strata are needed if there are several."""
         if self.last_times.size == 1:

@@ -57,14 +57,24 @@ class CoxLives:
 
     batches: Sequence[Batch]
     n_causes: int
-    #: The last observation, and the number of distinct failure times, in all strata.
+    #: The last observation of all strata, and how many distinct failure times a stratum has on average.
     end: float
-    n_times: int
+    n_times: float
 
     @cached_property
     def size(self) -> int:
         """The number of rows."""
         return sum(batch.rows.size for batch in self.batches)
+
+    @cached_property
+    def ends(self) -> Array:
+        """The last observation in each row's stratum, shape (rows, 1), or (1, 1) if they share one."""
+        if len(self.batches) == 1:
+            return self.batches[0].grid.last_times[None]
+        ends = np.empty((self.size, 1))
+        for batch in self.batches:
+            ends[batch.rows] = batch.grid.last_times
+        return ends
 
     def nodes(self, stages: Array) -> Array:
         """Return the nodes of sums that end at these stages. Stages that all rows share are among them."""
@@ -95,8 +105,8 @@ class CoxLives:
 
     def window(self, times: Array) -> tuple[Array, Array]:
         """Return the window around each time over which the hazard rate is averaged."""
-        half, middle = self.end / 4 * min(self.n_times, 10_000) ** -0.2, np.minimum(times, self.end)
-        return np.maximum(middle - half, 0.0), np.minimum(middle + half, self.end)
+        half, middle = self.ends / 4 * np.clip(self.n_times, 1, 10_000) ** -0.2, np.minimum(times, self.ends)
+        return np.maximum(middle - half, 0.0), np.minimum(middle + half, self.ends)
 
     @quiet
     def log_hazard(self, times: Array, causes: Causes = None) -> Array:
@@ -159,7 +169,7 @@ class CoxLives:
             return np.exp([self.log_cumulative_hazard(times, [k]) for k in range(self.n_causes)])
         return self._by_cause(times, np.diff).transpose(1, 0, 2)
 
-    def _area(self, times: Array, heights_of: Callable[[Batch, Array], Array]) -> Array:
+    def _area(self, times: Array, heights_of: Callable[[Batch, Array], Array], *shape: int) -> Array:
         """Return the area under a step curve. Between nodes it moves by equal steps at each stage."""
 
         def prepare(batch: Batch, own: Array) -> tuple[_Reader, int]:
@@ -171,14 +181,14 @@ class CoxLives:
             def read(rows: Batch, t: Array) -> Array:
                 stages, heights = rows.grid.stage(t), heights_of(rows, nodes[None])
                 steps, last = np.diff(heights, append=0.0), place[stages].astype(int)
-                whole = heights[:, :-1] * np.diff(starts[nodes]) + steps[:, :-1] * np.diff(moved[nodes])
+                whole = heights[..., :-1] * np.diff(starts[nodes]) + steps[..., :-1] * np.diff(moved[nodes])
                 since = moved[stages] - moved[nodes[last]] + progress[stages] * (t - starts[stages])
                 rest = _pick(heights, last) * (t - starts[nodes[last]]) + _pick(steps, last) * since
-                return _pick(running(whole), last) + rest
+                return np.moveaxis(_pick(running(whole), last) + rest, -2, 0)
 
             return read, nodes.size
 
-        return self._map(prepare, times)
+        return self._map(prepare, times, *shape)
 
     def time_spent(self, times: Array, causes: Causes = None, failed: bool = False) -> Array:
         """Return the mean time spent working, or else ``failed``, up to each time."""
@@ -188,18 +198,18 @@ class CoxLives:
 
         return self._area(times, heights)
 
-    def time_lost(self, times: Array, causes: Causes = None) -> Array:
-        """Return the area under these causes' cumulative incidence, with all causes acting."""
+    def time_lost(self, times: Array) -> Array:
+        """Return the area under each cause's cumulative incidence, shape (rows, causes, T)."""
 
         def heights(rows: Batch, nodes: Array) -> Array:
             hazard, shares = rows.steps(nodes)
-            return running(shares[rows.acting(causes)].sum(axis=0) * falls(hazard))
+            return running(shares * falls(hazard))
 
-        return self._area(times, heights)
+        return self._area(times, heights, self.n_causes)
 
     def mean(self, causes: Causes = None) -> Array:
         """Return the area under the curve, up to the last observation."""
-        return self.time_spent(np.array([[self.end]]), causes)
+        return self.time_spent(self.ends, causes)
 
     def remaining(self, causes: Causes = None) -> float:
         """Return the most survival that any row has left at the last observation."""
@@ -207,7 +217,7 @@ class CoxLives:
 
     @quiet
     def log_typical_life(self) -> Array:
-        """Return the log of `mean`; with very many failure times, from a selection of them."""
+        """Return the log of the area under survival, up to an end that all strata share, for ranking rows."""
 
         def prepare(batch: Batch, _: Array) -> tuple[_Reader, int]:
             last = batch.grid.times.size
