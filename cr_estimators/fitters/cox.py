@@ -41,31 +41,45 @@ from .nonparametric import NonparametricFitter
 
 
 class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
-    """Proportional hazards for each cause's net life, with any baselines, under an assumed copula.
+    """Cox regression for each cause of failure, with the causes independent or joined by an assumed copula.
 
-    Under independence this is cause-specific Cox regression, with Breslow's ties.
+    Each cause has its own hazard ratios, and a baseline hazard of any shape. Under independence this is
+    cause-specific Cox regression. Under a copula the effects are on each cause's net life, the one that it
+    would have if it acted alone.
 
     Parameters
     ----------
     copula : str or Copula, default "independence"
-        As in `CopulaCompetingRiskFitter`. `Steps` histories in X need independence.
+        As in `CopulaCompetingRiskFitter`. Covariates that change over time need independence.
     tau, theta : float, optional
-        The assumed dependence; any other copula needs one of them.
+        The assumed dependence. The data cannot estimate it, so any other copula needs one of them.
     formula : str or dict, optional
-        The right-hand side of a formula, or ``{cause: one}``. By default, every column of X.
+        The right-hand side of a formula, or ``{cause: formula}``. By default, every column of X.
     penalizer : float, default 0
-        A ridge on the standardised effects, relative to the mean log-likelihood.
+        A ridge penalty on the standardised effects, relative to the mean log-likelihood.
     robust : bool, default False
-        Sandwich errors. Weights are then sampling weights, and each row is one unit. ``cluster`` implies it.
+        Use sandwich standard errors. Weights are then sampling weights, and each row is one unit. Giving
+        ``cluster`` to `fit` implies it.
     censored_label, masked_label, alpha, time_unit
-        As in `CopulaCompetingRiskFitter`. Masked causes and intervals are refused.
+        As in `CopulaCompetingRiskFitter`. Masked causes and interval censoring are refused.
+    ties : {"breslow", "efron"}, default "breslow"
+        How failures at the same time are treated. Efron's method, R's default, is less biased when many
+        times are tied, as with whole months.
+    strata : str or list of str, optional
+        Columns of X whose values, or combinations of values, each get baselines of their own and no hazard
+        ratio. There may be thousands, as with matched sets. In a prediction X chooses the stratum.
 
     Attributes
     ----------
     params_, standard_errors_ : Series
-        The log hazard ratios, indexed by (cause, "hazard", term).
+        The log hazard ratios and their standard errors, indexed by (cause, "hazard", term).
     variance_matrix_, summary, ratios_, confidence_intervals_ : DataFrame
     log_likelihood_, tau_, theta_ : float
+
+    See Also
+    --------
+    CopulaCompetingRiskFitter : Parametric margins, which extrapolate and take intervals and masked causes.
+    lifelines.CoxPHFitter : Cox regression for one cause.
 
     References
     ----------
@@ -181,7 +195,7 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
 
     @property
     def log_likelihood_(self) -> float:
-        """The log-likelihood without any penalty; under independence, the sum of Breslow's partial ones.
+        """The log-likelihood without any penalty; under independence, the sum of the causes' partial ones.
 
         It cannot be compared with a parametric fit's.
         """
@@ -205,7 +219,8 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
         Parameters
         ----------
         method : {"wald", "log-wald", "profile"}, default "wald"
-            The first two are the same here. An infinite effect gets its profile interval under every method.
+            Wald or profile likelihood intervals; the first two are the same here. An infinite effect gets its
+            profile interval under every method.
         alpha, side
             As in `estimate`.
 
@@ -213,6 +228,18 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
         -------
         DataFrame
             ``lower`` and ``upper``, indexed as ``params_``.
+
+        See Also
+        --------
+        estimate : Bounds for survival, incidence and other quantities.
+
+        Examples
+        --------
+        >>> from cr_estimators.datasets import load_mice
+        >>> mice = load_mice()
+        >>> model = CopulaCoxFitter().fit(mice["time"], mice["cause"], mice[["stress"]])
+        >>> list(model.confidence_intervals("profile").columns)
+        ['lower', 'upper']
         """
         state, level = self.state_, Level.read(alpha, side, self.alpha)
         if one_of(method, "method", ("wald", "log-wald", "profile")) != "profile":
@@ -298,9 +325,32 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
     def score(
         self, X: Any, y: Any = None, scoring_method: str = "concordance_index", sample_weight: Any = None
     ) -> float:
-        """Return Harrell's index for failure from any cause; the baselines give new data no likelihood.
+        """Return Harrell's concordance index for failure from any cause, among pairs within a stratum.
 
-        Arguments are as in `CopulaCompetingRiskFitter.score`.
+        Parameters
+        ----------
+        X, y, sample_weight
+            As in `CopulaCompetingRiskFitter.score`.
+        scoring_method : {"concordance_index"}
+            There is no other, as baselines that jump at the fitted failure times give new data no likelihood.
+
+        Returns
+        -------
+        float
+            1 if the risk scores order all lives correctly, and 0.5 for chance.
+
+        See Also
+        --------
+        cr_estimators.compare : Ranks models by the cross-validated Brier score.
+
+        Examples
+        --------
+        >>> from cr_estimators.datasets import load_mice
+        >>> mice = load_mice()
+        >>> model = CopulaCoxFitter().fit(mice["time"], mice["cause"], mice[["stress"]])
+        >>> from cr_estimators import make_target
+        >>> model.score(mice[["stress"]], make_target(mice["time"], mice["cause"])) > 0.5
+        True
         """
         one_of(scoring_method, "scoring_method", ("concordance_index",))
         return self._concordance(*self.read_outcomes(X, y, sample_weight))
@@ -308,18 +358,35 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
     def print_summary(self, decimals: int = 4, style: str | None = None) -> None:
         """Print the model, the counts by label, the effects and any warnings that the fit gave.
 
-        Arguments are as in the parametric fitters'.
+        Parameters
+        ----------
+        decimals, style
+            As in `CopulaCompetingRiskFitter.print_summary`.
+
+        See Also
+        --------
+        summary : The effects as a table.
+
+        Examples
+        --------
+        >>> from cr_estimators.datasets import load_mice
+        >>> mice = load_mice()
+        >>> model = CopulaCoxFitter().fit(mice["time"], mice["cause"], mice[["stress"]])
+        >>> model.print_summary()  # doctest: +ELLIPSIS
+        CopulaCoxFitter...
         """
         state = self.state_
         facts = [
             *state.facts(),
-            *summary.sample_facts(state.data),
+            *([] if state.sample is None else summary.sample_facts(state.sample)),
             ("log-likelihood", f"{self.log_likelihood_:.3f}"),
         ]
         table = self.summary.drop(columns="-log2(p)") if len(self.params_) else None
         ratios = {f"Ratios of hazard, with {level_name(self._alpha)} bounds": self.ratios_}
         notes = [note.message for note in state.notes]
-        summary.show(self._label, facts, table, notes, decimals, style, None if table is None else ratios)
+        summary.show(
+            self._label, facts, table, notes, decimals, style, None if table is None else ratios, state=state
+        )
 
     def bootstrap(
         self,
@@ -329,7 +396,10 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
         n_jobs: int | None = None,
         progress: bool | str = "auto",
     ) -> CoxBootstrap:
-        """Refit to resampled units; a robust fit resamples its rows or clusters.
+        """Refit to resampled data, for percentile bounds.
+
+        Units are drawn within each stratum. A robust fit draws its rows or clusters. Matched sets (20 or
+        more strata with under 20 units each on average) are drawn whole, which bounds effects but no curve.
 
         Parameters
         ----------
@@ -341,6 +411,18 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
         Returns
         -------
         CoxBootstrap
+
+        See Also
+        --------
+        confidence_intervals : Wald and profile intervals, which need no resamples.
+
+        Examples
+        --------
+        >>> from cr_estimators.datasets import load_mice
+        >>> mice = load_mice()
+        >>> model = CopulaCoxFitter().fit(mice["time"], mice["cause"], mice[["stress"]])
+        >>> model.bootstrap(20, random_state=0).params.shape
+        (20, 2)
         """
         if plan is not None:
             raise ValueError("plan: Cox margins have no life distribution to simulate from. Leave it out.")
@@ -365,22 +447,38 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
         kind: str = "difference",
         alpha: float | None = None,
         side: str = "two-sided",
+        weights: Any = None,
     ) -> pd.DataFrame:
-        """Refit under each assumed tau, and estimate a quantity, or an effect named by its key, at each.
+        """Show how a quantity, or an effect named by its key, depends on the assumed tau, by refitting.
 
         Parameters
         ----------
         quantity, X, at, cause, taus, copula, average, conditional_after, reference, kind, alpha, side
             As in `CopulaCompetingRiskFitter.sensitivity`.
+        weights : array-like, optional
+            A weight for each row of X, with ``average=True``.
 
         Returns
         -------
         DataFrame
             ``tau`` and ``log_likelihood``, then the columns of `estimate`, with Wald bounds.
+
+        See Also
+        --------
+        cr_estimators.plotting.plot_sensitivity : Draws the table.
+
+        Examples
+        --------
+        >>> from cr_estimators.datasets import load_mice
+        >>> mice = load_mice()
+        >>> model = CopulaCoxFitter().fit(mice["time"], mice["cause"], mice[["stress"]])
+        >>> key = (model.causes_[0], "hazard", "stress")
+        >>> model.sensitivity(key, taus=[0, 0.3])["tau"].tolist()
+        [0.0, 0.3]
         """
         state, contrast = self.state_, None if reference is None else (reference, kind)
         options = {"average": average, "conditional_after": conditional_after, "contrast": contrast}
-        question = sensitivity.ask_or_key(state, quantity, X, at, cause, **options)
+        question = sensitivity.ask_or_key(state, quantity, X, at, cause, weights=weights, **options)
         family, values = sensitivity.family_and_taus(state.copula, copula, taus, len(state.causes))
         level = Level.read(alpha, side, self.alpha)
         states: list[CoxState | None] = []

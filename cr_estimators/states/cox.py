@@ -41,7 +41,7 @@ from ..specification.segments import at_reference
 from .cox_checks import are_matched_sets, are_whole, entry_notes, error_notes, first_entries, tie_notes
 from .cox_variation import CoxVariation
 from .delta import StepState
-from .interface import Fact
+from .interface import Bounded, Fact, Question
 
 # The most times at which a curve and its band are drawn.
 _DRAWN = 400
@@ -177,7 +177,7 @@ class CoxState(StepState):
             return CoxCovariance(self.best, self._expansion.baseline_covariance(), self.best.covariance)
         sums = cluster_sums(self.clusters, self.likelihood.terms.rows)
         robust = RobustCoxCovariance(self.best, self._expansion, sums)
-        # A baseline that rests on one cluster has no spread between clusters, so the information gives its own.
+        # A baseline that rests on one cluster has no spread between clusters, so it takes the information's.
         return (
             CoxCovariance(self.best, robust.baseline, robust.of_effects) if self.resamples_strata else robust
         )
@@ -355,6 +355,10 @@ class CoxState(StepState):
     def plot_times(self, rows: Covariates | None, under_test: bool) -> Array:
         times = self.timeline()
         return times[np.unique(np.linspace(0, times.size - 1, _DRAWN).round().astype(int))]
+
+    def opened_at_limits(self, question: Question, answer: Bounded) -> Bounded:
+        """Do as `widened`, for 95% bounds."""
+        return self.widened(question, answer, 0.05)
 
     @property
     def _without_effect(self) -> list[str]:

@@ -316,7 +316,7 @@ def test_bounds_under_a_history_follow_the_answers_own_slope():
 
     def answer(weights):
         model = Cox().fit(data.time, data.cause, data[["x", "z"]], weights=weights, cluster=litter)
-        return model.contrast("incidence", X, X[1:], 40, "a", average=True).iloc[0]
+        return model.contrast("incidence", X, X[1:], 40, "a", average=True, weights=[1, 1]).iloc[0]
 
     found = answer(None)
     influences = [(answer(1 + 0.01 * (litter == c)).estimate - found.estimate) / 0.01 for c in range(15)]
