@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..copulas import as_copula
+from ..copulas import as_copula, one_cause_notes
 from ..data.columns import refuse
 from ..data.covariates import split_columns
 from ..data.forms import sort_arguments
@@ -20,8 +20,9 @@ from ..results.predictions import read_times
 from ..results.questions import ask
 from ..results.sensitivity import by_tau, family_and_taus
 from ..specification.segments import changing_columns
+from ..states.delta import Curve
 from ..states.graphic import GraphicState
-from .nonparametric import NonparametricFitter, refuse_masks
+from .nonparametric import NonparametricFitter, check_archimedean, check_robust, refuse_masks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,6 +70,7 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
         alpha: float = 0.05,
         time_unit: str | None = None,
         by: Any = None,
+        robust: bool = False,
     ) -> None:
         self.copula = copula
         self.tau = tau
@@ -78,6 +80,7 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
         self.alpha = alpha
         self.time_unit = time_unit
         self.by = by
+        self.robust = robust
 
     def _group_columns(self, X: Any) -> set[str]:
         """Read ``by``; where X has no names, a number is a column's position."""
@@ -108,6 +111,7 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
 
     def _learn(self, arguments: dict[str, Any]) -> GraphicState:
         copula = as_copula(self.copula, self.tau, self.theta)
+        check_archimedean(copula)
         given, roles = sort_arguments(arguments)
         sample = self._read(given, roles, self._group_columns(given.get("X")))
         if sample.inputs and not sample.covariates.columns:
@@ -123,13 +127,15 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
                 "Give tau, and use sensitivity() to see how net survival changes with it.",
                 IdentifiabilityWarning,
             )
+        if copula.tau is not None:
+            announce(one_cause_notes(copula, len(sample.causes)))
         return self._restore({"sample": sample})
 
     def _restore(self, stored: dict[str, Any]) -> GraphicState:
         copula = as_copula(self.copula, self.tau, self.theta)
         copula = type(copula)(tau=0.0) if copula.tau is None else copula
         copula.fixed_strength(len(stored["sample"].causes))
-        return GraphicState(stored["sample"], copula)
+        return GraphicState(stored["sample"], copula, check_robust(self.robust))
 
     @property
     def theta_(self) -> float | None:
@@ -165,8 +171,16 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
             )
         if (owners := np.unique(state.owners(state.read(X)))).size != 1:
             raise ValueError(f"X: give the row of one group; it has those of {owners.size}.")
-        table = state.estimates[owners[0]][0]
-        variances = {cause: table.incidence_variance([k])(times) for k, cause in enumerate(self.causes_)}
+        table, variation = state.estimates[owners[0]][0], state.variation
+        assert variation is not None
+        announce([variation.caveat] if variation.caveat else [])
+        row, seen = state.groups.take(owners), np.minimum(times, table.times[-1])
+        variances = {
+            cause: table.incidence_variance([k])(times)
+            if variation.rows is None
+            else variation.curve_errors(Curve("incidence", row, np.ones(1), seen, (k,))) ** 2
+            for k, cause in enumerate(self.causes_)
+        }
         return pd.DataFrame(variances, index=pd.Index(times, name="timeline"))
 
     def _or_every_group(self, X: Any) -> Any:
@@ -207,6 +221,7 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
         kind: str = "difference",
         alpha: float | None = None,
         side: str = "two-sided",
+        weights: Any = None,
     ) -> pd.DataFrame:
         """Estimate a quantity under each assumed tau. Only those of a ``cause`` depend on it.
 
@@ -221,10 +236,12 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
             ``tau``, then the columns of `estimate`. There is no likelihood, as every tau fits alike.
         """
         state, contrast = self.state_, None if reference is None else (reference, kind)
-        question = ask(state, quantity, X, at, cause, False, average, conditional_after, contrast)
+        question = ask(
+            state, quantity, X, at, cause, False, average, conditional_after, contrast, weights=weights
+        )
         family, values = family_and_taus(state.copula, copula, taus, len(self.causes_))
         states = [replace(state, copula=type(family)(tau=tau)) for tau in values]
-        if len(question.causes) < len(self.causes_) and quantity != "incidence":
+        if len(question.causes) < len(self.causes_) and question.definition.curve != "incidence":
             strongest = states[np.abs(values).argmax()]
             announce(note for note in strongest.notes if note not in state.notes)
         return by_tau(states, pd.DataFrame({"tau": values}), question, Level.read(alpha, side, self.alpha))

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from .. import limits
+from ..copulas import ArchimedeanCopula, Copula
 from ..data.columns import one_of, refuse
 from ..data.sample import Sample
 from ..numerics import Seed, generator
@@ -30,6 +32,22 @@ def refuse_masks(sample: Sample) -> None:
     refuse("events", sample.events.codes > len(sample.causes), "masked", remedy)
 
 
+def check_robust(robust: Any) -> bool:
+    """Read the argument ``robust``."""
+    if not isinstance(robust, bool | np.bool_):
+        raise ValueError(f"robust: give True or False, not {robust!r}.")
+    return bool(robust)
+
+
+def check_archimedean(copula: Copula) -> None:
+    """Refuse a copula without a generator, which the copula-graphic estimator is written in."""
+    if not isinstance(copula, ArchimedeanCopula):
+        raise ValueError(
+            f"copula: the copula-graphic estimator needs an Archimedean copula, and {copula.name} is not "
+            "one. Use CopulaCompetingRiskFitter, or a family such as 'clayton'."
+        )
+
+
 class NonparametricFitter(Fitter[S]):
     """The interface of the nonparametric fitters.
 
@@ -49,6 +67,8 @@ class NonparametricFitter(Fitter[S]):
         conditional_after: Any = None,
         alpha: float | None = None,
         side: str = "two-sided",
+        weights: Any = None,
+        details: bool = False,
     ) -> pd.DataFrame:
         """Estimate a quantity, with pointwise bounds from Greenwood's and Aalen's variances.
 
@@ -65,7 +85,18 @@ class NonparametricFitter(Fitter[S]):
         DataFrame
             A row for each row of X and value of ``at``, with ``estimate``, ``lower`` and ``upper``.
         """
-        question = ask(self.state_, quantity, X, at, cause, False, average, conditional_after)
+        question = ask(
+            self.state_,
+            quantity,
+            X,
+            at,
+            cause,
+            False,
+            average,
+            conditional_after,
+            weights=weights,
+            details=details,
+        )
         return self._table(question, method, alpha, side)
 
     def _answer(self, question: Question, method: str, level: Level) -> Bounded:  # type: ignore[override]
@@ -116,4 +147,5 @@ class NonparametricFitter(Fitter[S]):
             [note.message for note in self.state_.notes],
             decimals,
             style,
+            state=self.state_,
         )

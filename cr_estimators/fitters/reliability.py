@@ -9,18 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ..copulas import Copula, as_copula
+from ..copulas import Copula, as_copula, one_cause_notes
 from ..data import labels
 from ..data.columns import as_numbers, check_indexes, one_of, refuse, table_columns
 from ..data.forms import sort_arguments
+from ..data.near_ties import merge_near_ties
 from ..data.sample import Sample
-from ..exceptions import IdentifiabilityWarning, collecting_notes, warn
+from ..exceptions import IdentifiabilityWarning, announce, collecting_notes, warn
 from ..nonparametric.kernel_copula import GridCopula
 from ..states.margins import learn_design
 from ..states.reliability import Recipe, ReliabilityState
 from .competing_risks import CopulaCompetingRiskFitter
 from .kernel import ProbitKernelCopula, check_bandwidth, holding
-from .nonparametric import NonparametricFitter, refuse_masks
+from .nonparametric import NonparametricFitter, check_archimedean, check_robust, refuse_masks
 
 
 def _modes(table: Any) -> dict[Any, Any] | None:
@@ -116,6 +117,7 @@ class NonparametricCopulaReliability(NonparametricFitter[ReliabilityState]):
         masked_label: Any = "*",
         alpha: float = 0.05,
         time_unit: str | None = None,
+        robust: bool = False,
     ) -> None:
         self.copula = copula
         self.margins = margins
@@ -131,6 +133,7 @@ class NonparametricCopulaReliability(NonparametricFitter[ReliabilityState]):
         self.masked_label = masked_label
         self.alpha = alpha
         self.time_unit = time_unit
+        self.robust = robust
 
     def _read(self, given: dict[str, Any], roles: dict[str, Any], wanted: set[str] | None = None) -> Sample:
         sample = super()._read(given, roles, wanted)
@@ -150,6 +153,8 @@ class NonparametricCopulaReliability(NonparametricFitter[ReliabilityState]):
             samples = [
                 self._read_mode(mode, *modes[mode], arguments, wanted) for mode in labels.in_order(modes)
             ]
+            merged = merge_near_ties([sample.durations for sample in samples])
+            samples = [replace(sample, durations=times) for sample, times in zip(samples, merged)]
         state = ReliabilityState.learn(self._recipe(samples), samples)
         if not state.needs_rows:
             state.lives(state.read(None))  # refuses a use stress that cannot be reached
@@ -194,6 +199,10 @@ class NonparametricCopulaReliability(NonparametricFitter[ReliabilityState]):
                 f"copula: the kernel copula is for two causes, and there are {n_causes}. Use "
                 f"margins='copula-graphic' with {assume}, or CopulaGraphicFitter."
             )
+        if copula is not None and margins == "copula-graphic":
+            check_archimedean(copula)
+        if copula is not None:
+            announce(one_cause_notes(copula, n_causes))
         if copula is not None and n_causes > 1:
             if copula.tau is None and (first_failures or n_causes > 2):
                 raise ValueError(
@@ -221,6 +230,7 @@ class NonparametricCopulaReliability(NonparametricFitter[ReliabilityState]):
             check_bandwidth(self.bandwidth),
             one_of(self.pseudo_observations, "pseudo_observations", ("censored", "diagonal")) == "diagonal",
             one_of(self.pooling, "pooling", ("per-margin", "per-failure")) == "per-failure",
+            check_robust(self.robust),
         )
 
     def _restore(self, stored: dict[str, Any]) -> ReliabilityState:

@@ -50,6 +50,14 @@ class Exits:
         entry = None if self.entry is None else self.entry[rows]
         return Exits(self.durations[rows], self.codes[rows], self.counts[rows], self.removals[rows], entry)
 
+    def unpacked(self) -> Exits:
+        """Turn removals into censored rows of their own, in the order of `Sample.unpacked`."""
+        size = self.codes.size
+        rows = self.take(np.append(np.arange(size), np.flatnonzero(self.removals)))
+        original = np.arange(rows.codes.size) < size
+        counts = rows.counts * np.where(original, 1.0, rows.removals)
+        return replace(rows, codes=rows.codes * original, counts=counts, removals=np.zeros(counts.size))
+
     def table(self, failures: Array) -> RiskTable:
         """Tabulate the rows."""
         return RiskTable.of(self.durations, failures, self.counts * (1 + self.removals), self.entry)

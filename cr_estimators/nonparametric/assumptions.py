@@ -11,7 +11,9 @@ from scipy.special import pdtrc
 from ..copulas import Copula
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, Note
-from ..numerics import Array, group_rows, quiet
+from ..numerics import Array, formatting, group_rows, quiet
+from .gradients import net_survival_gradient
+from .influence import binomial_variance, fraction_variances
 from .product_limit import RiskTable
 
 # The early hazard rate is measured on this many failures, as the first few alone are too noisy.
@@ -46,16 +48,17 @@ def late_entry_notes(sample: Sample, needed_by: str | None, where: str = "") -> 
         return []
     texts, curve = [], RiskTable.of_system(sample).product_limit()
     if not curve.values[:-1].all():
+        ended = formatting.number(curve.times[np.argmin(curve.values)])
         texts.append(
-            f"entry: every unit at risk{where} had failed by {curve.times[np.argmin(curve.values)]:g}, "
-            "before others entered, so survival is estimated as 0 from then on. Start the analysis later, "
-            "by raising the earliest entries, or fit a parametric model."
+            f"entry: every unit at risk{where} had failed by {ended}, before others entered, so survival is "
+            "estimated as 0 from then on. Start the analysis later, by raising the earliest entries, or fit "
+            "a parametric model."
         )
     if needed_by and (first := unobserved_start(sample)):
         texts.append(
-            f"entry: no unit{where} was observed before {first:g}, so the hazard until then is unknown and "
-            f"is taken as 0. If units can fail that early, {needed_by} is biased. The parametric margins of "
-            "CopulaCompetingRiskFitter allow for it."
+            f"entry: no unit{where} was observed before the first entry, at {formatting.number(first)}, so "
+            f"the hazard until then is unknown and is taken as 0. If units can fail that early, {needed_by} "
+            "is biased. The parametric margins of CopulaCompetingRiskFitter allow for it."
         )
     return [Note(text, IdentifiabilityWarning) for text in texts]
 
@@ -80,18 +83,19 @@ def order_of_causes(
     own = np.isin(np.arange(len(table.failures)), causes)
     if not (table.failures[own].any(axis=0) & table.failures[~own].any(axis=0)).any():
         return None
+    table = table.at_failures()
     high, low = (
         _in_order(table, first).copula_graphic(list(causes), copula).values[1::2] for first in (own, ~own)
     )
-    net = table.copula_graphic(list(causes), copula).values
-    error = -net * np.log(net) * table.copula_graphic_error(list(causes), copula).values
+    gradient = net_survival_gradient(table, table.times, causes, copula)
+    error = np.sqrt(binomial_variance(gradient, fraction_variances(table, causes, aalen=False)))
     excess = np.abs(high - low) / 2 - np.maximum(errors * error, _NEGLIGIBLE_SURVIVAL)
     excess = np.where(table.at_risk - table.failures.sum(axis=0) >= _FEWEST_LEFT, np.nan_to_num(excess), 0.0)
     if excess.max() <= 0:
         return None
     worst = excess.argmax()
-    ends = sorted((low[worst], high[worst]))
-    return f"net survival at {table.times[worst]:g} could be anything from {ends[0]:.3f} to {ends[1]:.3f}"
+    ends, time = sorted((low[worst], high[worst])), formatting.number(table.times[worst])
+    return f"net survival at {time} could be anything from {ends[0]:.3f} to {ends[1]:.3f}"
 
 
 @quiet

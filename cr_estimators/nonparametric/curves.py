@@ -93,25 +93,24 @@ class JoinedCurves:
         ]
 
     @quiet
+    def rises(self, before: Sequence[Array], after: Sequence[Array]) -> Array:
+        """Return each cause's gain in incidence, as the margins fall from ``before`` to ``after``.
+
+        The system's fall is shared by how far each margin's own fall would take it.
+        """
+        system = self.join(before)
+        alone = [system - self.join([*before[:k], after[k], *before[k + 1 :]]) for k in range(self.n_causes)]
+        steps = np.maximum(np.subtract(before, after), 0.0)
+        # The small terms decide where rounding hides every margin's effect.
+        falls = np.maximum(alone, 0.0) * (steps > 0) + 1e-14 * steps + 1e-300
+        return np.maximum(system - self.join(after), 0.0) * (falls / falls.sum(axis=0))
+
     def incidences(self, times: Array) -> Array:
-        """Share each fall of the system's curve by how far each margin's own fall would take it."""
+        """Return each cause's cumulative incidence."""
         grid = np.union1d(self.knots, times)
         after = [margin(grid) for margin in self.margins]
-        before = [np.append(1.0, values[:-1]) for values in after]
-        system = np.append(1.0, self.survival(grid, range(self.n_causes)))
-        falls = np.maximum(
-            [
-                system[:-1] - self.join([*before[:k], after[k], *before[k + 1 :]])
-                for k in range(self.n_causes)
-            ],
-            0.0,
-        )
-        falls = (
-            falls * (np.array(after) < before) + 1e-14 * np.maximum(np.subtract(before, after), 0.0) + 1e-300
-        )
-        return np.cumsum(-np.diff(system) * (falls / falls.sum(axis=0)), axis=1)[
-            :, np.searchsorted(grid, times)
-        ]
+        rises = self.rises([np.append(1.0, values[:-1]) for values in after], after)
+        return np.cumsum(rises, axis=1)[:, np.searchsorted(grid, times)]
 
 
 def _acting(curves: Curves, causes: Causes) -> Sequence[int]:
@@ -124,6 +123,13 @@ def _area(steps: StepFunction, times: Array) -> Array:
     return np.append(0.0, np.cumsum(np.diff(edges) * levels[:-1]))[piece] + levels[piece] * (
         times - edges[piece]
     )
+
+
+def _window(curves: Curves, times: Array) -> Array:
+    """Return the ends of the window around each time. It narrows as a kernel's bandwidth does."""
+    end = curves.knots[-1]
+    half, middle = end / 4 * min(curves.knots.size, 10_000) ** -0.2, np.minimum(times, end)
+    return np.stack([np.maximum(middle - half, 0.0), np.minimum(middle + half, end)])
 
 
 @dataclass(frozen=True)
@@ -165,13 +171,16 @@ class CurveLives:
 
         def rate(curves: Curves, t: Array) -> Array:
             steps = self._steps(curves, causes)
-            half = steps.times[-1] / 4 * min(steps.times.size, 10_000) ** -0.2
-            middle = np.minimum(t, steps.times[-1])
-            start, stop = np.maximum(middle - half, 0.0), np.minimum(middle + half, steps.times[-1])
+            start, stop = _window(curves, t)
             exposure = _area(steps, stop) - _area(steps, start)
             return np.log(np.where(exposure > 0, (steps.before(start) - steps(stop)) / exposure, np.inf))
 
         return self._map(rate, times)
+
+    def window(self, times: Array) -> tuple[Array, Array]:
+        """Return the window around each time over which the hazard rate is averaged."""
+        ends = self._map(_window, times)
+        return ends[:, 0], ends[:, 1]
 
     def life(self, log_hazard: Array, causes: Causes = None) -> Array:
         """Return the first time at which log H reaches the given values."""
@@ -206,6 +215,15 @@ class CurveLives:
         """Return the mean time spent working, or else ``failed``, up to each time."""
         working = self._map(lambda curves, t: _area(self._steps(curves, causes), t), times)
         return np.maximum(times - working, 0.0) if failed else working
+
+    def time_lost(self, times: Array) -> Array:
+        """Return the area under each cause's incidence up to each time, shape (rows, causes, T)."""
+
+        def areas(curves: Curves, t: Array) -> Array:
+            incidences = curves.incidences(curves.knots)
+            return np.stack([_area(StepFunction(curves.knots, values, 0.0), t) for values in incidences])
+
+        return self._map(areas, times)
 
     def mean(self, causes: Causes = None) -> Array:
         """Return the area under the curve, up to the last observation."""

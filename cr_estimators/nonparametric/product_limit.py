@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -73,17 +74,24 @@ class RiskTable:
         fraction = np.where(count > 0, count / among, 0.0)
         return np.where(fraction > 1 - 1e-12, 1.0, fraction)
 
+    @cached_property
+    def hazards(self) -> Array:
+        """The fraction of those at risk that fail at each time."""
+        return self._fraction(self.failures.sum(axis=0), self.at_risk)
+
+    def shares(self, causes: Sequence[int]) -> Array:
+        """Return the fraction of the failures at each time that are of these causes."""
+        return self._fraction(self.failures[list(causes)].sum(axis=0), self.failures.sum(axis=0))
+
+    def at_failures(self) -> RiskTable:
+        """Drop the times at which no unit failed."""
+        kept = self.failures.any(axis=0)
+        return RiskTable(self.times[kept], self.at_risk[kept], self.leaving[kept], self.failures[:, kept])
+
     def product_limit(self, cause: int | None = None) -> StepFunction:
         """Return the product-limit curve of one cause (Bordes's estimator), or of all together."""
-        failures = self.failures.sum(axis=0) if cause is None else self.failures[cause]
-        return StepFunction(self.times, np.cumprod(1 - self._fraction(failures, self.at_risk)))
-
-    @quiet
-    def greenwood(self, causes: list[int]) -> StepFunction:
-        """Return Greenwood's variance of the log of the causes' product-limit curve."""
-        failures = self.failures[causes].sum(axis=0)
-        terms = np.where(self.at_risk > failures, failures / (self.at_risk * (self.at_risk - failures)), 0.0)
-        return StepFunction(self.times, np.cumsum(terms), 0.0)
+        hazards = self.hazards if cause is None else self._fraction(self.failures[cause], self.at_risk)
+        return StepFunction(self.times, np.cumprod(1 - hazards))
 
     def censoring(self) -> StepFunction:
         """Return the chance of being still uncensored; failures come first at a tie."""
@@ -121,10 +129,11 @@ class RiskTable:
         return StepFunction(self.times, np.maximum(variance, 0.0), 0.0)
 
     @quiet
-    def copula_graphic(self, causes: list[int], copula: Copula) -> StepFunction:
+    def copula_graphic(self, causes: Sequence[int], copula: Copula) -> StepFunction:
         """Return net survival with only these causes acting, under an assumed Archimedean copula.
 
         Each step of phi(all-cause survival) is shared by the causes in proportion to their failures.
+        Without ties this is the closed form of Rivest and Wells (2001).
         """
         strength = copula.fixed_strength(len(self.failures))
         before, after = (
@@ -135,7 +144,7 @@ class RiskTable:
             )
             for p in self._survival
         )
-        share = self._fraction(self.failures[causes].sum(axis=0), self.failures.sum(axis=0))
+        share = self.shares(causes)
         steps = np.where(np.isinf(after), after, after + np.log(-np.expm1(np.minimum(before - after, 0.0))))
         joined = np.logaddexp.accumulate(
             np.where((share > 0) & (before < np.inf), steps + np.log(share), -np.inf)
@@ -143,29 +152,19 @@ class RiskTable:
         log_hazard = np.where(np.isinf(joined), joined, copula.log_inverse(joined, strength)[0])
         return StepFunction(self.times, np.minimum.accumulate(np.exp(-np.exp(log_hazard))))
 
-    @quiet
-    def copula_graphic_error(self, causes: list[int], copula: Copula) -> StepFunction:
-        """Return the delta-method standard error of log(-log) of `copula_graphic`.
 
-        The failures at each time are taken as multinomial, as for Greenwood's formula, to which this
-        reduces under independence.
-        """
-        strength = copula.fixed_strength(len(self.failures))
+@quiet
+def numbers_at_risk(durations: Array, entry: Array | None, weights: Array, copies: Array) -> StepFunction:
+    """Return the units at risk, to be read with `StepFunction.before`.
 
-        def slope(survival: Array) -> Array:
-            """Return d phi / d H, in extended precision as it can be astronomically large."""
-            log_hazard = np.log(np.clip(-np.log(survival), 1e-300, 700.0))
-            value, log_slope = copula.log_generator(log_hazard, strength)
-            return np.exp(np.longdouble(value + log_slope - log_hazard))
-
-        before, after = (slope(survival) for survival in self._survival)
-        own, total = self.failures[causes].sum(axis=0), self.failures.sum(axis=0)
-        carried = np.cumsum(self._fraction(own, total) * (after - before))
-        unit = np.where(self.at_risk > total, 1 / (self.at_risk * (self.at_risk - total)), 0.0)
-        variance = sum(
-            np.cumsum(w * lag**2) + 2 * carried * np.cumsum(w * lag) + carried**2 * np.cumsum(w)
-            for w, lag in ((unit * own, after - carried), (unit * (total - own), -carried))
-        )
-        net = self.copula_graphic(causes, copula).values
-        error = np.sqrt(np.maximum(variance, 0.0)) / slope(net) / -np.log(net)
-        return StepFunction(self.times, np.where((net > 0) & (net < 1), error, 0.0).astype(float), 0.0)
+    A row is ``copies`` units of one weight. Under unequal weights the result is Kish's effective number:
+    the squared sum over the sum of squares.
+    """
+    times = durations if entry is None else np.append(durations, entry[entry > 0])
+    times, slots = np.unique(times, return_inverse=True)
+    sums = []
+    for values in (copies * weights, copies * weights**2):
+        changes = values if entry is None else np.append(values, -values[entry > 0])
+        sums.append(np.append(np.cumsum(np.bincount(slots, changes)[::-1])[::-1], 0.0))
+    sizes = np.where(sums[0] > 1e-9 * sums[0].max(), sums[0] ** 2 / sums[1], 0.0)
+    return StepFunction(times, sizes[1:], sizes[0])

@@ -9,24 +9,26 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from ..copulas import Copula
 from ..data import labels
 from ..data.columns import refuse
 from ..data.covariates import Covariates, match_covariates
 from ..data.sample import Sample
-from ..exceptions import IdentifiabilityWarning, Note, collecting_notes, warn
-from ..nonparametric.assumptions import late_entry_notes, order_of_causes
+from ..exceptions import IdentifiabilityWarning, Note, warn
+from ..inference.quantities import QUANTITIES
+from ..nonparametric.acceleration import Exits
+from ..nonparametric.assumptions import late_entry_notes, order_of_causes, unobserved_start
 from ..nonparametric.curves import CurveLives, GraphicCurves
-from ..nonparametric.product_limit import RiskTable
+from ..nonparametric.gradients import Linearization, of_graphic
+from ..nonparametric.influence import RiskRows
+from ..nonparametric.product_limit import RiskTable, StepFunction
 from ..nonparametric.self_consistent import GappedLives, Gaps, self_consistent
-from ..numerics import Array, group_rows, quiet
+from ..numerics import Array, group_rows
 from ..specification.binding import parameter_index
-from .answers import values
-from .curves import CurveState, redrawn_counts
-from .delta import contrast_factors, delta_bounds
-from .interface import Bounded, Fact, Question
+from .curve_variation import ProductLimitVariation
+from .curves import CurveState, few_clusters_note, influence_weights
+from .interface import Fact
 
 
 def _estimated(sample: Sample) -> tuple[RiskTable, Gaps | None]:
@@ -45,6 +47,7 @@ class GraphicState(CurveState):
 
     units: Sample
     copula: Copula
+    robust: bool = False
 
     @property
     def sample(self) -> Sample:
@@ -117,13 +120,14 @@ class GraphicState(CurveState):
 
     def caution(self, quantity: str, rows: Covariates, causes: Sequence[int]) -> None:
         super().caution(quantity, rows, causes)
-        if self.has_intervals and quantity not in ("survival", "cumulative_hazard", "incidence"):
+        asked = QUANTITIES[quantity]
+        if self.has_intervals and (asked.area or asked.curve == "hazard" or asked.fraction is not None):
             warn(
                 f"This {quantity} depends on when units failed inside their intervals, which the data do not "
                 "say. They are counted at the end of each; see gaps_.",
                 IdentifiabilityWarning,
             )
-        if quantity != "incidence":
+        if asked.curve != "incidence":
             self._check_order_of_causes(rows, causes)
 
     def _check_order_of_causes(self, rows: Covariates, causes: Sequence[int]) -> None:
@@ -139,55 +143,61 @@ class GraphicState(CurveState):
                 )
                 return
 
-    def has_variance(self, quantity: str) -> bool:
-        return not self.has_intervals and quantity in (
-            "survival",
-            "cumulative_hazard",
-            "life",
-            "incidence",
-        )
+    def follow_up(self, rows: Covariates, causes: Sequence[int] | None = None) -> Array:
+        return np.array([table.times[-1] for table, _ in self.estimates])[self.owners(rows)]
 
-    def error(self, quantity: str, times: Array, causes: list[int], row: Covariates) -> Array:
-        table = self.estimates[self.owners(row)[0]][0]
-        if quantity == "incidence":
-            return np.sqrt(table.incidence_variance(causes)(times))
-        return table.copula_graphic_error(causes, self.copula)(times)
+    @cached_property
+    def first_entries(self) -> Array:
+        """For each group, the first entry if the hazard before it may matter, and otherwise 0."""
+        return np.array([unobserved_start(rows) for rows in self.group_samples])
 
-    def _shares(self, question: Question) -> Array:
-        """Return the share that each group has in each row of the answer."""
-        members = np.eye(self.groups.n_rows)[self.owners(question.rows)]
-        return members.mean(axis=0, keepdims=True) if question.average else members
+    def first_entry(self, rows: Covariates) -> Array:
+        return self.first_entries[self.owners(rows)]
 
-    def _mixed_errors(self, question: Question) -> Array:
-        """Return the standard errors of averages and contrasts of the groups, which are independent."""
-        kind = "incidence" if question.quantity == "incidence" else "survival"
-        rows = [self.groups.take(np.array([g])) for g in range(self.groups.n_rows)]
-        errors = np.array([self.error(kind, question.at, list(question.causes), row) for row in rows])
-        if kind == "survival":
-            alive = values(self, Question(kind, self.groups, question.at, question.causes)).reshape(
-                errors.shape
+    @cached_property
+    def risk_sets(self) -> list[StepFunction]:
+        """Each group's numbers at risk."""
+        return [self.numbers_at_risk(Exits.of(rows)) for rows in self.group_samples]
+
+    def at_risk(self, rows: Covariates, times: Array, causes: Sequence[int]) -> Array:
+        owners, found = self.owners(rows), np.zeros((rows.n_rows, times.shape[1]))
+        for members in filter(len, group_rows(owners)):
+            found[members] = self.risk_sets[owners[members[0]]].before(
+                np.broadcast_to(times, found.shape)[members]
             )
-            errors = np.nan_to_num(-errors * alive * np.log(alive))
-        sides = [question] if question.reference is None else question.sides
-        found = [values(self, side).reshape(-1, question.at.size) for side in sides]
-        factors = [np.ones(found[0].shape)] if len(sides) == 1 else contrast_factors(question, *found)
-        slopes = np.zeros(1)
-        for side, own, factor in zip(sides, found, factors):
-            chain = np.exp(own) if question.quantity == "cumulative_hazard" else 1.0
-            slopes = slopes + self._shares(side)[:, :, None] * (factor * chain)[:, None]
-        return np.linalg.norm(slopes * errors, axis=1).ravel()
+        return found
 
-    @quiet
-    def estimate(self, question: Question, alpha: float) -> Bounded:
-        by_formula = (
-            self.has_variance(question.quantity) and question.quantity != "life" and question.ages is None
-        )
-        if question.is_plain or not by_formula:
-            return super().estimate(question, alpha)
-        centre = values(self, question)
-        with collecting_notes():  # they have just been given
-            bounds = delta_bounds(question, centre, self._mixed_errors(question), -ndtri(alpha / 2))
-        return Bounded(np.vstack([centre, bounds]), self.caveat)
+    @cached_property
+    def _tables(self) -> list[RiskTable]:
+        return [table.at_failures() for table, _ in self.estimates]
+
+    def _linearize(
+        self, row: Covariates, incidence: bool, causes: Sequence[int], times: Array
+    ) -> Linearization:
+        group = int(self.owners(row)[0])
+        table = self._tables[group]
+        return of_graphic(table, group, self.copula, incidence, causes, np.union1d(table.times, times))
+
+    @cached_property
+    def variation(self) -> ProductLimitVariation | None:
+        if self.has_intervals:
+            return None
+        if (clusters := self.clusters) is None:
+            return ProductLimitVariation(self._linearize, self._tables, note=self.weights_caveat)
+        rows, found = self.data.unpacked(), []
+        failed, weights = rows.events.patterns[rows.events.codes], influence_weights(rows, clusters)
+        for table, own in zip(
+            self._tables, group_rows(self.data.covariates.cells()[0][self.data.unpacked_rows()])
+        ):
+            entry = None if rows.entry is None else rows.entry[own]
+            found.append(
+                RiskRows.of(
+                    table, rows.durations[own], entry, failed[own], weights[own], clusters.of_row[own]
+                )
+            )
+        fewest = min(np.unique(each.clusters).size for each in found)
+        note = None if rows.cluster is None else few_clusters_note(fewest)
+        return ProductLimitVariation(self._linearize, self._tables, found, note)
 
     def gaps(self) -> pd.DataFrame:
         """Tabulate where the curves are undefined."""
@@ -205,6 +215,8 @@ class GraphicState(CurveState):
         facts: list[Fact] = [("copula", f"{self.copula.name}, tau = {self.copula.tau:.3g} (assumed)")]
         if self.needs_rows:
             facts.append(("groups", f"{self.groups.n_rows}, by {', '.join(self.groups.columns)}"))
+        if (clusters := self.clusters) is not None and not self.has_intervals:
+            facts.append(("errors", clusters.describe(self.data)))
         if self.has_intervals:
             facts.append(
                 ("curves", f"self-consistent, and undefined inside {len(self.gaps())} intervals (gaps_)")
@@ -213,7 +225,9 @@ class GraphicState(CurveState):
 
     def resampled(self, rng: np.random.Generator) -> GraphicState:
         rows = self.sample.unpacked()
-        drawn = replace(self, units=rows.reweighted(redrawn_counts(rows, rows.covariates.cells()[0], rng)))
+        drawn = replace(
+            self, units=rows.reweighted(self.redrawn_counts(rows, rows.covariates.cells()[0], rng))
+        )
         if len(drawn.estimates) < self.groups.n_rows:
             raise ValueError("The drawn clusters lack a group.")
         return drawn

@@ -38,6 +38,16 @@ def _own(samples: Sequence[Sample], k: int) -> tuple[Sample, int]:
     return (samples[0], k) if len(samples) == 1 else (samples[k], 0)
 
 
+def pooled_exits(samples: Sequence[Sample], k: int, factors: Array, per_failure: bool) -> Exits:
+    """Return cause k's rows on the clock of the first level, given each cause's factor for each row."""
+    exits = Exits.of(_own(samples, k)[0])
+    if per_failure and len(samples) == 1:
+        return exits.moved(
+            factors[np.where(exits.codes > 0, exits.codes - 1, k), np.arange(exits.codes.size)]
+        )
+    return exits.moved(factors[k])
+
+
 def _enough_rows(sample: Sample, most: int = 50_000) -> Array:
     """Return rows that are enough for a check: all, unless they are very many and none stands for many."""
     if len(sample) <= most or sample.units.max() > 100:
@@ -85,8 +95,8 @@ class PooledMargins:
     #: Each cause's log scale at the first level.
     origins: list[float]
     curves: list[StepFunction]
-    #: Greenwood's variance of each curve's log.
-    variances: list[StepFunction]
+    #: For each cause and level, the factor that moves its times to the first level.
+    moves: Array
 
     @classmethod
     def estimate(
@@ -119,20 +129,15 @@ class PooledMargins:
                 values = log_quantiles(curves, quantile, shared_floor(rows[k], position, cells)) - offset
                 coefficients[k] = _acceleration(values, matrix, cause, levels, quantile)
             logs.append(_log_scale(design, coefficients[k], levels))
-        factors = np.exp(np.array(logs)[:, :1] - logs)[:, cells]
-        curves, variances, survival = [], [], []
-        for k, exits in enumerate(rows):
-            moved = factors[k]
-            if per_failure and len(samples) == 1:
-                moved = factors[np.where(exits.codes > 0, exits.codes - 1, k), np.arange(cells.size)]
-            exits = exits.moved(moved)
+        moves, curves, survival = np.exp(np.array(logs)[:, :1] - logs), [], []
+        for k in range(len(causes)):
+            exits = pooled_exits(samples, k, moves[:, cells], per_failure)
             table = exits.table(failures[k, :, None])
             # Only the jumps are kept, and the end of the observations.
             kept = np.append(table.failures[0, :-1] > 0, True)
             curves.append(StepFunction(table.times[kept], table.product_limit().values[kept]))
-            variances.append(StepFunction(table.times[kept], table.greenwood([0]).values[kept], 0.0))
             survival.append([curves[k].before(exits.durations), curves[k](exits.durations)])
-        return cls(design, coefficients, [log[0] for log in logs], curves, variances), np.array(survival)
+        return cls(design, coefficients, [log[0] for log in logs], curves, moves), np.array(survival)
 
     def factors(self, rows: Covariates) -> Array:
         """Return how much longer each cause's life is at these rows than at the first level."""

@@ -17,16 +17,28 @@ from ..data.events import Events
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, Note
 from ..inference.resampling import stress_levels
-from ..nonparametric.assumptions import ended_follow_up_notes, late_entry_notes, order_of_causes
+from ..inference.sandwich import Clusters
+from ..nonparametric.acceleration import Exits
+from ..nonparametric.assumptions import (
+    ended_follow_up_notes,
+    late_entry_notes,
+    order_of_causes,
+    unobserved_start,
+)
 from ..nonparametric.curves import CurveLives, JoinedCurves
+from ..nonparametric.gradients import Linearization, of_graphic, of_joined, survival_gradient
+from ..nonparametric.influence import RiskRows
 from ..nonparametric.kernel_copula import GridCopula, kernel_copula
-from ..nonparametric.product_limit import RiskTable
-from ..numerics import Array, group_rows, quiet
+from ..nonparametric.product_limit import RiskTable, StepFunction
+from ..numerics import Array, group_rows
 from ..specification.binding import parameter_index
 from ..specification.settings import COPULA, Settings
-from .curves import CurveState, redrawn_counts
+from .curve_variation import ProductLimitVariation
+from .curves import CurveState, few_clusters_note, influence_weights
+from .graphic import GraphicState
 from .interface import Fact
-from .margins import ParametricMargins, PooledMargins
+from .margins import ParametricMargins, PooledMargins, pooled_exits
+from .open_bounds import ROUNDING
 from .parametric import Fitted
 
 
@@ -44,6 +56,7 @@ class Recipe:
     bandwidth: float | None
     diagonal: bool
     per_failure: bool
+    robust: bool = False
 
 
 def _pairs(samples: Sequence[Sample], survival: Array, diagonal: bool) -> tuple[Array, Array, Array]:
@@ -127,6 +140,10 @@ class ReliabilityState(CurveState):
         return replace(
             self.samples[0], durations=times.min(axis=1), events=Events(codes, patterns, self.causes)
         )
+
+    @property
+    def robust(self) -> bool:
+        return self.recipe.robust
 
     @property
     def causes(self) -> tuple[Any, ...]:
@@ -236,37 +253,125 @@ class ReliabilityState(CurveState):
         last = np.inf if default is None else default.life(np.log([[4.6]]))[0, 0]
         return np.linspace(0.0, last if np.isfinite(last) else self.sample.durations.max(), 501)
 
-    def has_variance(self, quantity: str) -> bool:
-        """Tell whether Greenwood's formula applies."""
-        plain = self.recipe.margins == "product-limit"
-        return plain and quantity in ("survival", "cumulative_hazard", "life")
+    def _acting(self, causes: Sequence[int] | None) -> list[int]:
+        return list(range(len(self.causes)) if causes is None else causes)
+
+    def follow_up(self, rows: Covariates, causes: Sequence[int] | None = None) -> Array:
+        """Return the time at which the first of the acting causes' margins ends."""
+        if not isinstance(self.margins, PooledMargins):
+            return np.full(rows.n_rows, np.inf)
+        ends = np.array([[curve.times[-1]] for curve in self.margins.curves]) * self.margins.factors(rows)
+        return ends[self._acting(causes)].min(axis=0)
+
+    @cached_property
+    def pooled(self) -> list[Exits]:
+        """Each cause's rows, on the clock of the first level."""
+        assert isinstance(self.margins, PooledMargins)
+        first = self.samples[0]
+        factors = self.margins.moves[:, first.covariates.cells()[0]]
+        return [pooled_exits(self.samples, k, factors, self.recipe.per_failure) for k in range(len(factors))]
+
+    def first_entry(self, rows: Covariates) -> Array:
+        """Return the first entry on each row's clock, if the hazard before it may matter; otherwise 0."""
+        if not isinstance(self.margins, PooledMargins) or self.samples[0].entry is None:
+            return np.zeros(rows.n_rows)
+        return (self.first_entries[:, None] * self.margins.factors(rows)).max(axis=0)
+
+    @cached_property
+    def first_entries(self) -> Array:
+        """Each cause's unobserved start, on the clock of the first level."""
+        moved = (
+            replace(self.samples[0], durations=exits.durations, entry=exits.entry) for exits in self.pooled
+        )
+        return np.array([unobserved_start(sample) for sample in moved])
+
+    @cached_property
+    def risk_sets(self) -> list[StepFunction]:
+        """Each cause's numbers at risk, on the clock of the first level."""
+        return [self.numbers_at_risk(exits) for exits in self.pooled]
+
+    def at_risk(self, rows: Covariates, times: Array, causes: Sequence[int]) -> Array:
+        assert isinstance(self.margins, PooledMargins)
+        factors = self.margins.factors(rows)[:, :, None]
+        return np.min([self.risk_sets[k].before(times / factors[k] * (1 - ROUNDING)) for k in causes], axis=0)
 
     @property
-    def left_out(self) -> str | None:
-        return "the uncertainty of the acceleration" if self._accelerated else None
+    def _estimates_copula(self) -> bool:
+        return len(self.causes) > 1 and (self.recipe.copula is None or self.recipe.copula.tau is None)
 
-    @quiet
-    def error(self, quantity: str, times: Array, causes: list[int], row: Covariates) -> Array:
-        """Return the standard error of log H, from Greenwood's variance of each margin."""
-        assert isinstance(self.margins, PooledMargins)
-        curves = self.lives(row).curves[0]
-        assert isinstance(curves, JoinedCurves)
-        values, factors = [curves.margins[k](times) for k in causes], self.margins.factors(row)[:, 0]
-        log_survival = np.log(curves.join(values))
-        parts = [
-            (log_survival - np.log(curves.join([*values[:i], values[i] * np.exp(-1e-4), *values[i + 1 :]])))
-            / 1e-4
-            * np.sqrt(self.margins.variances[k](times / factors[k]))
-            for i, k in enumerate(causes)
+    @property
+    def _uses_first_failures(self) -> bool:
+        """Whether the system's curves vary as those of the first failures do.
+
+        So they do if the copula is estimated from the same units, since it then follows the data as well.
+        """
+        return len(self.samples) > 1 and self._estimates_copula and not self._accelerated
+
+    @cached_property
+    def _tables(self) -> list[tuple[RiskTable, Exits, Array]]:
+        """Each margin's table, with its rows and their failures; then any table of the first failures."""
+        single = len(self.samples) == 1
+        unpacked = [exits.unpacked() for exits in self.pooled]
+        found = [(exits, exits.codes[:, None] == 1 + k * single) for k, exits in enumerate(unpacked)]
+        if self._uses_first_failures:
+            first = self.sample
+            masks = first.events.patterns[first.events.codes]
+            found.append((Exits.of(first), masks / np.maximum(masks.sum(axis=1, keepdims=True), 1)))
+        return [
+            (exits.table(failed * exits.counts[:, None]).at_failures(), exits, failed)
+            for exits, failed in found
         ]
-        # First failures give uncorrelated margins; modes followed on the same units need not.
-        error = np.sqrt(np.sum(np.square(parts), axis=0)) if len(self.samples) == 1 else np.sum(parts, axis=0)
-        return np.nan_to_num(error / -log_survival)
+
+    def _linearize(
+        self, row: Covariates, incidence: bool, causes: Sequence[int], times: Array
+    ) -> Linearization:
+        curves, size = self.lives(row).curves[0], len(self.causes)
+        assert isinstance(self.margins, PooledMargins) and isinstance(curves, JoinedCurves)
+        grid, tables = np.union1d(curves.knots, times), [table for table, *_ in self._tables]
+        if self._uses_first_failures and incidence:
+            return of_graphic(tables[size], size, Independence(), True, causes, grid)
+        if self._uses_first_failures and len(causes) == size:
+            heights = curves.survival(grid, causes)
+            return Linearization(
+                grid, heights, {size: survival_gradient(tables[size], grid, heights)}, causes
+            )
+        factors = self.margins.factors(row)[:, 0]
+        moved = [replace(table, times=table.times * factor) for table, factor in zip(tables, factors)]
+        return of_joined(curves, moved, incidence, causes, grid)
+
+    @cached_property
+    def variation(self) -> ProductLimitVariation | None:
+        if not isinstance(self.margins, PooledMargins):
+            return None
+        if self.recipe.margins == "copula-graphic" and len(self.samples) == 1 and len(self.causes) > 1:
+            # At one level these are the curves of the copula-graphic estimator itself.
+            assert isinstance(self.copula, Copula)
+            plain = replace(self.samples[0], covariates=Covariates({}, len(self.samples[0])))
+            return (
+                GraphicState(plain, self.copula, self.robust).variation if self.tested.n_rows == 1 else None
+            )
+        text = (
+            "These bounds leave out the uncertainty of the acceleration, so they are too narrow. Use "
+            "bootstrap()."
+        )
+        note = self.weights_caveat or (Note(text, IdentifiabilityWarning) if self._accelerated else None)
+        tables, rows = [table for table, *_ in self._tables], None
+        # Modes that were followed on the same units have correlated margins, so each unit's influence counts.
+        if (clusters := self.clusters) is not None or len(self.samples) > 1:
+            first = self.samples[0].unpacked()
+            clusters = clusters or Clusters(np.arange(len(first)), first.counts, first.counts)
+            weights = influence_weights(first, clusters)
+            rows = [
+                RiskRows.of(table, exits.durations, exits.entry, failed, weights, clusters.of_row)
+                for table, exits, failed in self._tables
+            ]
+            note = note or (None if first.cluster is None else few_clusters_note(clusters.copies.size))
+        return ProductLimitVariation(self._linearize, tables, rows, note, not self._accelerated)
 
     def parameters(self) -> pd.Series:
         """Return the acceleration or the parametric margins, and an estimated tau."""
         values = self.margins.parameters(self.causes)
-        if len(self.causes) > 1 and (self.recipe.copula is None or self.recipe.copula.tau is None):
+        if self._estimates_copula:
             values[COPULA, "tau", ""] = float(self.copula.tau or 0.0)
         return pd.Series(list(values.values()), index=parameter_index(list(values)), name="coef", dtype=float)
 
@@ -286,7 +391,7 @@ class ReliabilityState(CurveState):
         first = samples[0]
         pooled = isinstance(self.margins, PooledMargins)
         strata = first.covariates.cells()[0] if pooled else stress_levels(first, first.covariates.columns)
-        counts = redrawn_counts(first, strata, rng)
+        counts = self.redrawn_counts(first, strata, rng)
         samples = [sample.reweighted(counts) for sample in samples]
         for sample in samples:
             sample.check_fittable(censoring_stated=True)
