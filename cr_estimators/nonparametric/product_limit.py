@@ -158,7 +158,8 @@ def numbers_at_risk(durations: Array, entry: Array | None, weights: Array, copie
     """Return the units at risk, to be read with `StepFunction.before`.
 
     A row is ``copies`` units of one weight. Under unequal weights the result is Kish's effective number:
-    the squared sum over the sum of squares.
+    the squared sum over the sum of squares. Units that entered late say nothing of earlier times, so it is at
+    most the mean number since the first entry.
     """
     times = durations if entry is None else np.append(durations, entry[entry > 0])
     times, slots = np.unique(times, return_inverse=True)
@@ -167,4 +168,7 @@ def numbers_at_risk(durations: Array, entry: Array | None, weights: Array, copie
         changes = values if entry is None else np.append(values, -values[entry > 0])
         sums.append(np.append(np.cumsum(np.bincount(slots, changes)[::-1])[::-1], 0.0))
     sizes = np.where(sums[0] > 1e-9 * sums[0].max(), sums[0] ** 2 / sums[1], 0.0)
+    if entry is not None:
+        exposure, span = np.cumsum(sizes[:-1] * np.diff(times, prepend=0.0)), times - entry.min()
+        sizes[:-1] = np.fmin(sizes[:-1], exposure / span)
     return StepFunction(times, sizes[1:], sizes[0])

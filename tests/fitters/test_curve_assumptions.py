@@ -36,8 +36,10 @@ def entered(first, n=4000):
     "fitter", [CopulaGraphicFitter(tau=0.5), Reliability("clayton", "copula-graphic", tau=0.5)]
 )
 def test_a_copula_needs_the_hazard_before_the_first_entry(fitter):
-    with pytest.warns(IdentifiabilityWarning, match="no unit was observed before 0.4"):
-        assert net(fitter.fit(**entered(0.4))) > TRUTH + 0.1
+    with pytest.warns(IdentifiabilityWarning, match="first entry, at 0.4.* is biased"):
+        fitter.fit(**entered(0.4))
+    with pytest.warns(IdentifiabilityWarning, match="conditional_after=0.4"):
+        assert net(fitter) > TRUTH + 0.1
     assert net(fitter.fit(**entered(0.0))) == pytest.approx(TRUTH, abs=0.04)
 
 
@@ -72,7 +74,7 @@ def test_the_order_of_causes_inside_an_interval_is_unknown():
     data = {"durations": lower, "events": causes * failed, "upper": np.where(failed, lower + 1, np.inf)}
     model = CopulaGraphicFitter(tau=0.5).fit(**data)
     with pytest.warns(IdentifiabilityWarning, match="order of the causes inside an interval") as caught:
-        model.bootstrap(50, random_state=0).estimate("survival", at=1.0, cause=1)
+        net(model)
     low, high = (float(word.strip(",")) for word in str(caught[0].message).split("from ")[1].split()[:3:2])
     assert low < TRUTH < high
     incidence = model.predict_cumulative_incidence(times=[1.0])[0, 1, 0]

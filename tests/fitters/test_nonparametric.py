@@ -54,7 +54,11 @@ def test_margins_and_greenwood_bounds_are_lifelines_kaplan_meier(fitter):
         )
         table = model.estimate("survival", at=times, cause=cause)
         np.testing.assert_allclose(table.estimate, peer.survival_function_.iloc[:, 0], atol=1e-12)
-        np.testing.assert_allclose(table[["lower", "upper"]], peer.confidence_interval_, atol=1e-6)
+        # Before the first failure lifelines' interval has no width, and ours is the exact binomial one.
+        fallen = table["estimate"].to_numpy() < 1
+        bounds = table[["lower", "upper"]].to_numpy()
+        np.testing.assert_allclose(bounds[fallen], peer.confidence_interval_[fallen], atol=1e-6)
+        assert (bounds[~fallen & (times > 0), 0] < 1).all()
 
 
 def test_system_incidence_and_median_are_lifelines():
