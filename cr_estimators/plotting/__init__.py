@@ -1,5 +1,6 @@
 """Plots. Each takes ``ax=`` and returns the axes; matplotlib is imported only when one is drawn.
 
+Without ``ax``, a plot sizes its own figure, so that a plain ``savefig`` keeps all of it.
 Survival, hazard and incidence are methods of the fitters, such as ``plot_survival_function``.
 """
 
@@ -12,6 +13,7 @@ from .life_stress import plot_life_stress
 from .precision import plot_precision
 from .probability import plot_probability
 from .residuals import plot_pp, plot_qq
+from .schoenfeld import plot_schoenfeld
 
 __all__ = [
     "plot_calibration",
@@ -25,6 +27,7 @@ __all__ = [
     "plot_probability",
     "plot_profile",
     "plot_qq",
+    "plot_schoenfeld",
     "plot_sensitivity",
     "plot_traces",
 ]

@@ -27,9 +27,10 @@ def plot_calibration(
     label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot, for groups of like predicted risk, the observed risk against the predicted one.
+    """Plot, for groups of similar predicted risk, the observed risk against the predicted one.
 
-    The observed risk is Aalen-Johansen's, with its 95% bounds. Use data that the model has not seen.
+    Groups near the diagonal are predicted well. Use data that the model has not seen. The observed risk
+    allows for censoring, and has 95% bounds. Under delayed entry, both risks count from each unit's entry.
 
     Parameters
     ----------
@@ -49,6 +50,19 @@ def plot_calibration(
     Returns
     -------
     matplotlib.axes.Axes
+
+    See Also
+    --------
+    cr_estimators.compare : Ranks models by their Brier score.
+    sklearn.calibration.CalibrationDisplay : The same plot for a classifier.
+
+    Examples
+    --------
+    >>> from cr_estimators import CopulaCompetingRiskFitter, datasets, make_target
+    >>> mice = datasets.load_mice()
+    >>> X, y = mice[["stress"]], make_target(mice["time"], mice["cause"])
+    >>> model = CopulaCompetingRiskFitter(censored_label=0).fit(X[::2], y[::2])
+    >>> ax = plot_calibration(model, X[1::2], y[1::2], at=500)
     """
     groups, state = risk_groups(model, X, y, at, cause, n_groups), final_step(model, X)[0].state_
     predicted, seen, lower, upper = groups.predicted, groups.observed, groups.lower, groups.upper

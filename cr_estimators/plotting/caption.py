@@ -20,7 +20,7 @@ def _model(fitted: Fitted) -> str:
     families = [formatting.proper(spec.model.families[k].name) for k in wording.cause_order(fitted)]
     names = families[0] if len(set(families)) == 1 else formatting.listing(families)
     if len(families) == 1:
-        return f"Model: {names}, by maximum likelihood."
+        return f"Model: {names}."
     if spec.model.independent:
         return f"Model: {names}, with independent causes."
     how = "estimated" if spec.layout.estimates_dependence else "assumed"

@@ -238,6 +238,18 @@ def plot_overlay(
     Returns
     -------
     matplotlib.axes.Axes
+
+    See Also
+    --------
+    cr_estimators.CopulaCompetingRiskFitter.plot_survival_function : The curves of one fit.
+
+    Examples
+    --------
+    >>> from cr_estimators import CopulaCompetingRiskFitter, CopulaGraphicFitter, datasets
+    >>> data = datasets.load_electrodes()
+    >>> model = CopulaCompetingRiskFitter().fit(data["time"], data["cause"])
+    >>> curves = CopulaGraphicFitter(tau=0).fit(data["time"], data["cause"])
+    >>> ax = plot_overlay({"Weibull": model, "Kaplan-Meier": curves})
     """
     one_of(quantity, "quantity", CURVES)
     named = fitters.items() if isinstance(fitters, Mapping) else [(None, model) for model in fitters]

@@ -38,6 +38,17 @@ def plot_profile(fitter: HasState, taus: Any = None, *, copula: Any = None, ax: 
     Returns
     -------
     matplotlib.axes.Axes
+
+    See Also
+    --------
+    plot_sensitivity : How an answer changes with tau.
+
+    Examples
+    --------
+    >>> from cr_estimators import CopulaCompetingRiskFitter, datasets
+    >>> data = datasets.load_electrodes()
+    >>> model = CopulaCompetingRiskFitter().fit(data["time"], data["cause"])
+    >>> ax = plot_profile(model, [0, 0.3, 0.6], copula="clayton")
     """
     fitted, alpha = parametric_state(fitter), significance(fitter.alpha)
     ax, n_causes = layout.axes(ax, "profile"), len(fitted.causes)
@@ -69,7 +80,10 @@ def _subject(table: pd.DataFrame) -> tuple[str, pd.DataFrame]:
     if "at" in keys and keys["at"].nunique() == 1:
         at, keys = keys["at"].iloc[0], keys.drop(columns="at")
         name = f"{formatting.b_life(at)} life" if quantity == "life" else f"{name} at {formatting.number(at)}"
-    return name, keys
+    if quantity in ("life", "mean", "restricted_mean", "time_lost") and not table.attrs.get("contrast"):
+        name = formatting.with_unit(name, table.attrs.get("time_unit"))
+    level = formatting.percent(1 - table.attrs["alpha"]) if "alpha" in table.attrs else ""
+    return style.literal(style.joined(name, f"with {level} bounds" * bool(level))), keys
 
 
 def _parameter_name(key: Sequence[Any], separator: str) -> str:
@@ -93,6 +107,18 @@ def plot_sensitivity(
     Returns
     -------
     matplotlib.axes.Axes
+
+    See Also
+    --------
+    cr_estimators.CopulaCompetingRiskFitter.sensitivity : Makes the table.
+    plot_profile : What the data say about tau.
+
+    Examples
+    --------
+    >>> from cr_estimators import CopulaCompetingRiskFitter, datasets
+    >>> data = datasets.load_electrodes()
+    >>> model = CopulaCompetingRiskFitter().fit(data["time"], data["cause"])
+    >>> ax = plot_sensitivity(model.sensitivity("life", at=0.1, cause="D", taus=[0, 0.5]))
     """
     if not isinstance(table, pd.DataFrame) or not {"tau", "estimate", "lower", "upper"} <= set(table):
         raise ValueError("table: give the result of a fitter's sensitivity().")
@@ -127,6 +153,15 @@ def plot_copula_density(copula: Any, *, ax: Axes | None = None) -> Axes:
     Returns
     -------
     matplotlib.axes.Axes
+
+    See Also
+    --------
+    plot_profile : What the data say about tau.
+
+    Examples
+    --------
+    >>> from cr_estimators.copulas import Clayton
+    >>> ax = plot_copula_density(Clayton(2.0))
     """
     from matplotlib.colors import BoundaryNorm
 
@@ -161,6 +196,18 @@ def plot_traces(posterior: Posterior, *, ax: Any = None, n_chains: int = 4) -> n
     Returns
     -------
     ndarray of matplotlib.axes.Axes
+
+    See Also
+    --------
+    cr_estimators.CopulaCompetingRiskFitter.sample_posterior : Draws the chains.
+
+    Examples
+    --------
+    >>> from cr_estimators import CopulaCompetingRiskFitter, datasets
+    >>> data = datasets.load_electrodes()
+    >>> model = CopulaCompetingRiskFitter("exponential").fit(data["time"], data["cause"])
+    >>> len(plot_traces(model.sample_posterior(random_state=0)))
+    2
     """
     from . import ticks
 

@@ -32,6 +32,17 @@ def plot_forecast(
     Returns
     -------
     matplotlib.axes.Axes
+
+    See Also
+    --------
+    cr_estimators.CopulaCompetingRiskFitter.forecast : Makes the table.
+
+    Examples
+    --------
+    >>> from cr_estimators import CopulaCompetingRiskFitter, datasets
+    >>> data = datasets.load_electrodes()
+    >>> model = CopulaCompetingRiskFitter().fit(data["time"], data["cause"])
+    >>> ax = plot_forecast(model.forecast([10, 50, 100], method="plug-in"))
     """
     from . import ticks
 

@@ -55,6 +55,17 @@ def plot_histories(fitter: HasState, stress: Any = None, *, ax: Axes | None = No
     Returns
     -------
     matplotlib.axes.Axes
+
+    See Also
+    --------
+    plot_probability : The same units at their equivalent ages under one stress.
+
+    Examples
+    --------
+    >>> from cr_estimators import StepStressFitter, datasets
+    >>> data = datasets.load_solar_lighting()
+    >>> model = StepStressFitter("exponential", change_times=[5]).fit(data["time"], data["cause"])
+    >>> ax = plot_histories(model)
     """
     state = fitter.state_
     sample = state.data.unpacked()

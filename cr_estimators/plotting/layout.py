@@ -92,7 +92,7 @@ def wrapped(text: str, length: float, size: str | float, indent: str = "") -> st
             return line
         # A short bracket, and a name with its value, are not broken.
         whole = re.sub(
-            r"\([^()]{1,20}\)| = |: (?=-?\d)",
+            r"\([^()]{1,20}\)| [=≥≤] |: (?=-?\d)",
             lambda found: found.group().replace(" ", "\0") if len(found.group()) < width else found.group(),
             line,
         )

@@ -211,6 +211,18 @@ def plot_life_stress(
     Returns
     -------
     matplotlib.axes.Axes
+
+    See Also
+    --------
+    plot_probability : The distribution at each stress.
+    plot_histories : Stresses that change over time.
+
+    Examples
+    --------
+    >>> from cr_estimators import CopulaCompetingRiskFitter
+    >>> model = CopulaCompetingRiskFitter(acceleration="power")
+    >>> model = model.fit([900, 1500, 2100, 150, 260, 420], X={"volts": [20, 20, 20, 40, 40, 40]})
+    >>> ax = plot_life_stress(model, use_stress=12)
     """
     from . import ticks
 

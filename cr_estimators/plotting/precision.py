@@ -44,6 +44,17 @@ def plot_precision(
     Returns
     -------
     matplotlib.axes.Axes
+
+    See Also
+    --------
+    cr_estimators.planning.evaluate : The precision of one plan.
+
+    Examples
+    --------
+    >>> from cr_estimators import CopulaCompetingRiskFitter, censoring, planning
+    >>> truth = CopulaCompetingRiskFitter().from_parameters({(1, "scale"): 900, (1, "shape"): 2})
+    >>> planned = planning.evaluate(truth, censoring.TypeI(60, 1000), quantity="life", at=0.1)
+    >>> ax = plot_precision(planned)
     """
     if not isinstance(planned, Planned):
         raise ValueError(

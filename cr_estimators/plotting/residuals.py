@@ -53,6 +53,8 @@ def _residual_plot(fitter: HasState, cause: Any, ax: Axes | None, quantiles: boo
 def plot_pp(fitter: HasState, cause: Any = None, *, ax: Axes | None = None) -> Axes:
     """Plot fitted against observed probabilities, pooling all stress levels and allowing for censoring.
 
+    Points near the diagonal support the model.
+
     Parameters
     ----------
     fitter : fitted parametric fitter
@@ -63,10 +65,45 @@ def plot_pp(fitter: HasState, cause: Any = None, *, ax: Axes | None = None) -> A
     Returns
     -------
     matplotlib.axes.Axes
+
+    See Also
+    --------
+    plot_qq : The same check, on a scale that shows the tail.
+    plot_probability : A check of each level by itself.
+
+    Examples
+    --------
+    >>> from cr_estimators import CopulaCompetingRiskFitter, datasets
+    >>> data = datasets.load_electrodes()
+    >>> model = CopulaCompetingRiskFitter().fit(data["time"], data["cause"])
+    >>> ax = plot_pp(model, cause=["D", "E"])
     """
     return _residual_plot(fitter, cause, ax, quantiles=False)
 
 
 def plot_qq(fitter: HasState, cause: Any = None, *, ax: Axes | None = None) -> Axes:
-    """Plot the Cox-Snell residuals against their quantiles. Arguments and result are as in `plot_pp`."""
+    """Plot the Cox-Snell residuals against the quantiles that they have if the model is right.
+
+    Points near the diagonal support the model. Late failures stand out more than in `plot_pp`.
+
+    Parameters
+    ----------
+    fitter, cause, ax
+        As in `plot_pp`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    See Also
+    --------
+    plot_pp : The same check, on the scale of probability.
+
+    Examples
+    --------
+    >>> from cr_estimators import CopulaCompetingRiskFitter, datasets
+    >>> data = datasets.load_electrodes()
+    >>> model = CopulaCompetingRiskFitter().fit(data["time"], data["cause"])
+    >>> ax = plot_qq(model)
+    """
     return _residual_plot(fitter, cause, ax, quantiles=True)

@@ -16,7 +16,7 @@ from ..data.columns import one_of
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, warn
 from ..model.layout import Key
-from ..numerics import formatting, quiet
+from ..numerics import Array, formatting, quiet
 from ..specification.predictors import CauseDesign, Predictor
 from ..states.interface import Fact, State
 from ..states.parametric import Fitted
@@ -24,6 +24,17 @@ from . import wording
 from .levels import level_name
 
 _LINE = 100
+
+
+def wald_table(
+    index: pd.Index, values: Array, errors: Array, bounds: Array, null: Array | float, z: Array, alpha: float
+) -> pd.DataFrame:
+    """Tabulate estimates and their tests against ``null``, under lifelines' column names."""
+    log_p, level = np.log(2) + log_ndtr(-np.abs(z)), level_name(alpha)
+    columns: dict[str, Array | float] = {"coef": values, "se(coef)": errors}
+    columns |= {f"coef lower {level}": bounds[0], f"coef upper {level}": bounds[1]}
+    columns |= {"cmp to": null, "z": z, "p": np.exp(log_p), "-log2(p)": -log_p / np.log(2)}
+    return pd.DataFrame(columns, index=index.copy())
 
 
 @quiet
@@ -38,11 +49,7 @@ def parameter_table(fitted: Fitted, alpha: float) -> pd.DataFrame:
     null = np.array([float(c.link(np.float64(0.0))) for c in shown])
     z = np.where(on_log, np.log(values) * values, values - null) / errors
     z = np.where((errors > 0) & np.isfinite(null), z, np.nan)
-    log_p = np.log(2) + log_ndtr(-np.abs(z))
-    (lower, upper), level = fitted.parameter_bounds(alpha), level_name(alpha)
-    columns = {"coef": values, "se(coef)": errors, f"coef lower {level}": lower, f"coef upper {level}": upper}
-    columns |= {"cmp to": null, "z": z, "p": np.exp(log_p), "-log2(p)": -log_p / np.log(2)}
-    return pd.DataFrame(columns, index=spec.index.copy())
+    return wald_table(spec.index, values, errors, fitted.parameter_bounds(alpha), null, z, alpha)
 
 
 def _cure_predictor(design: CauseDesign) -> Predictor | None:
@@ -193,4 +200,5 @@ def show(
         lines += textwrap.wrap(f"{name:>{width}} = {value}", max(_LINE, width + 40), subsequent_indent=indent)
     lines += [] if table is None else ["", _written(table, decimals, state).to_string()]
     lines += [f"\n{name}\n{_written(t, decimals, state).to_string()}" for name, t in tables]
-    print("\n".join(lines + ["\n" + textwrap.fill(f"Note: {note}", _LINE) for note in notes]))
+    lines += ["\n" + textwrap.fill(f"Note: {note}", _LINE) for note in notes]
+    print(re.sub(r" +$", "", "\n".join(lines), flags=re.MULTILINE))

@@ -147,6 +147,7 @@ PLOTS = {
         levels().iloc[[0]], at_risk_counts=True, ax=ax
     ),
     "partial effects": lambda ax: cox().plot_partial_effects_on_outcome(TEMP, levels()[TEMP].unique(), ax=ax),
+    "Schoenfeld": lambda ax: plotting.plot_schoenfeld(cox(), TEMP, ax=ax),
     "overlay": overlay,
     "P-P": lambda ax: plotting.plot_pp(chamber_model(), CAUSES, ax=ax),
     "Q-Q": lambda ax: plotting.plot_qq(wide_model(), ax=ax),
@@ -178,9 +179,9 @@ def drawn_texts(figure):
     return found
 
 
-def layout_faults(figure):
+def layout_faults(figure, texts=None):
     """List the text outside the figure or on other text, and the axes under half the figure's width."""
-    texts, page = drawn_texts(figure), figure.bbox.padded(0.5)
+    texts, page = texts or drawn_texts(figure), figure.bbox.padded(0.5)
     faults = [
         f"outside: {t.get_text()!r}"
         for t, box in texts.items()

@@ -2,6 +2,13 @@ import matplotlib.pyplot as plt
 import pytest
 
 
+@pytest.fixture(autouse=True)
+def no_figures():
+    plt.close("all")
+    yield
+    plt.close("all")
+
+
 @pytest.fixture
 def ax():
     figure, axes = plt.subplots()

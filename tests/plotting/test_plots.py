@@ -1,4 +1,4 @@
-import matplotlib.pyplot as plt
+import awkward
 import numpy as np
 import pytest
 from helpers import fit, fit_with, weibull_test
@@ -132,9 +132,13 @@ def test_copula_density(model, ax):
     assert ax.collections[0].zmax == pytest.approx(model.copula_.pdf([0.01, 0.01]))
 
 
-def test_traces(electrodes):
-    posterior = fit(electrodes, "exponential").sample_posterior(random_state=0)
+def test_traces():
+    data = awkward.chambers()[[awkward.HOURS, "status"]]
+    posterior = awkward.fitted(cr.CopulaCompetingRiskFitter("exponential"), data).sample_posterior(
+        random_state=0
+    )
     panels = plotting.plot_traces(posterior)
-    assert [panel.get_ylabel() for panel in panels] == ["D\nscale", "E\nscale"]
+    names = [f"{cause} scale" for cause in sorted(awkward.CAUSES)]
+    assert [" ".join(panel.get_ylabel().split()) for panel in panels] == names
     assert np.isin(panels[1].lines[0].get_ydata(), posterior.draws.iloc[:, 1]).all()
-    plt.close(panels[0].figure)
+    assert not awkward.layout_faults(panels[0].figure)

@@ -170,3 +170,45 @@ def test_a_life_printed_from_few_failures_warns(ax):
     model = cr.CopulaCompetingRiskFitter().fit([3, 5, 8, 9, 9, 9], [1, 1, 1, 0, 0, 0])
     with pytest.warns(cr.exceptions.FewFailuresWarning):
         plotting.plot_probability(model, at=0.1, ax=ax)
+
+
+def test_a_probability_plot_carries_the_counts_the_parameters_and_a_band(ax):
+    data = oven_test()
+    model, failed = fit(data, acceleration=CELSIUS), data.cause == "failure"
+    plotting.plot_probability(model, ax=ax)
+    caption, values = " ".join(ax.texts[0].get_text().split()), model.params_["failure"]
+    assert f"90 units: {failed.sum()} failed, {90 - failed.sum()} censored" in caption
+    assert f"shape = {values['shape'].item():.4g}" in caption
+    assert f"temp: {values['scale', 'temp']:.4g} eV" in caption
+    assert line(ax, "temp=80").get_label() == f"temp=80 ({failed[data.temp == 80].sum()} of 30 failed)"
+    times, edge = ax.collections[2].get_paths()[0].vertices[1:20].T
+    np.testing.assert_allclose(1 - edge, model.estimate("survival", [160], times)["lower"])
+
+
+def test_a_stated_bound_is_drawn_as_it_is_and_never_rounded_up(ax):
+    model = fit(oven_test(), acceleration=CELSIUS)
+    life = model.estimate("life", [25], 0.01, side="lower", alpha=0.1).assign(lower=12349.0)
+    plotting.plot_probability(model, bound=life, ax=ax)
+    assert line(ax, "B1 ≥ 12,340\n(90% Wald lower bound").get_xydata().tolist() == [
+        [12349, 0.01],
+        [life["estimate"][0], 0.01],
+    ]
+    assert line(ax, "use: temp=25")
+    survival = model.estimate("survival", [25], 20000, side="lower").assign(lower=0.99996)
+    survival.attrs.clear()
+    plotting.plot_probability(model, bound=survival, caption=False, ax=ax)
+    assert line(ax, "reliability at 20,000 ≥ 99.996%").get_xydata()[0] == pytest.approx([20000, 4e-5])
+    assert ax.get_ylim()[0] < 4e-5
+
+
+def test_a_table_that_probability_paper_cannot_show_is_refused():
+    model = fit(oven_test(), acceleration=CELSIUS)
+    for table, match in (
+        (5.0, "give the table"),
+        (model.estimate("hazard", [25], 100), "holds 'hazard'"),
+        (model.estimate("life", [25], 0.1).drop(columns="temp"), "lacks"),
+        (model.estimate("life", [25], 0.1, conditional_after=5), "remaining life"),
+        (model.contrast("life", [25], [80], 0.1), "contrast"),
+    ):
+        with pytest.raises(ValueError, match=match):
+            plotting.plot_probability(model, bound=table)

@@ -44,6 +44,23 @@ plot(
     refusals=PAPER,
 )
 plot(
+    "plot_probability with a bound",
+    lambda s, ax: plotting.plot_probability(
+        s.model, bound=s.model.estimate("life", s.rows(slice(1)), 0.1, side="lower"), ax=ax
+    ),
+    BY_ROW,
+    applies=lambda tags: "parametric" in tags,
+    refusals=PAPER,
+    share=0.04,
+)
+plot(
+    "proportional_hazards_test drawn",
+    lambda s, ax: plotting.plot_schoenfeld(s.model, s.model.proportional_hazards_test().index[0][1], ax=ax),
+    BY_ROW,
+    applies=lambda tags: "needs X" in tags,
+    share=0.3,
+)
+plot(
     "plot_histories",
     lambda s, ax: plotting.plot_histories(s.model, ax=ax),
     BY_ROW,
