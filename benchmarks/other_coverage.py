@@ -65,6 +65,37 @@ def sampling_weights(rng):
     )
 
 
+def standardised(model, X, weights=None):
+    options = {"at": 0.8, "cause": 1, "average": True, "weights": weights}
+    return {
+        "mean risk": model.estimate("incidence", X, **options),
+        "risk difference": model.contrast("incidence", X + 1.0, X, **options),
+    }
+
+
+RARE = Fitter().from_parameters(lines("x", (np.log(16) / 1.5, -0.5), (0.2 + np.log(2) / 2.5, 0.3)) | SHAPES)
+EVERYONE = pd.DataFrame({"x": norm.ppf((np.arange(2000) + 0.5) / 2000)})
+CASE_COHORT_TRUTH = {name: table["estimate"][0] for name, table in standardised(RARE, EVERYONE).items()}
+
+
+def case_cohort(rng):
+    """Of 3,000 units with a normal covariate, all that fail from cause 1 and a tenth of the rest are kept."""
+    times, causes, x = cohort(rng.normal(size=3000), rng.exponential(size=(3000, 2)) * [16.0, 2.0])
+    chances = np.where(causes == 1, 1.0, 0.1)
+    kept = rng.random(3000) < chances
+    X, weights = pd.DataFrame({"x": x[kept]}), 1 / chances[kept]
+    found = {}
+    for name, fitter in (("Weibull", Fitter(robust=True)), ("Cox", cr.CopulaCoxFitter(robust=True))):
+        model = fitter.fit(times[kept], causes[kept], X, weights=weights)
+        for asked, table in standardised(model, X, weights).items():
+            found[name, asked] = holds(table, CASE_COHORT_TRUTH[asked])[0]
+    curve = cr.CopulaGraphicFitter(robust=True).fit(times[kept], causes[kept], weights=weights)
+    found["Aalen-Johansen", "mean risk"] = holds(
+        curve.estimate("incidence", at=0.8, cause=1), CASE_COHORT_TRUTH["mean risk"]
+    )[0]
+    return found
+
+
 def field_cycle(rng):
     """Three profiles of 50 units run to 300 hours, with two Weibull causes under Clayton's tau of 0.4."""
     model = fit(clone(OVEN), OVEN.simulate(dict.fromkeys(PROFILES, cr.TypeI(50, 300)), random_state=rng))
@@ -95,7 +126,7 @@ def one_run(study, seed):
 
 
 def main(runs=1000, workers=-1, only=""):
-    for study in (clusters, sampling_weights, field_cycle, forecasts):
+    for study in (clusters, sampling_weights, case_cohort, field_cycle, forecasts):
         if only in study.__name__:
             found = Parallel(n_jobs=workers)(delayed(one_run)(study, seed) for seed in range(runs))
             table = 100 * pd.DataFrame(filter(None, found)).astype(float)

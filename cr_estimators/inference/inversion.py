@@ -32,9 +32,14 @@ from .wald import wald_bounds
 _LIFE, _HAZARD = QUANTITIES["life"], QUANTITIES["cumulative_hazard"]
 # A round's error is about the square of its gain, so a gain this small is the last.
 _ROUNDS, _SETTLED = 12, 3e-3
+# Ends that are sought in one batch.
 _MEMBERS = 2000
 # A working value beyond this stands for an infinite one.
 _CERTAIN = 1e5
+# The range of H in which a life is well defined: just past a threshold, and before survival rounds to 0.
+_USABLE_HAZARD = (1e-6, 30.0)
+# A time by which H has stopped rising if it ever does, and the share of that H which counts as all of it.
+_FOR_EVER, _NEARLY_ALL = 1e200, 1 - 1e-6
 
 
 def _rows(target: Derived | Averaged) -> Derived:
@@ -101,12 +106,12 @@ class Inverse:
     def dual(self, x: Array, rough: bool = False) -> tuple[Derived | Averaged, Array]:
         """Return the dual at the place where each member's curve is now, and the members' outputs in it."""
         if not self.is_life:
-            hazard = np.clip(np.exp(self._evaluate(_HAZARD, self._at, x)), 1e-6, 30.0)
+            hazard = np.clip(np.exp(self._evaluate(_HAZARD, self._at, x)), *_USABLE_HAZARD)
             return self._asked(_LIFE, -np.expm1(-hazard), rough)
         log_times = self.values(x)
         if np.isposinf(log_times).any():
             # A life that never ends is sought where H has all but stopped rising.
-            last = np.exp(self._evaluate(_HAZARD, np.full(len(x), 1e200), x)) * (1 - 1e-6)
+            last = np.exp(self._evaluate(_HAZARD, np.full(len(x), _FOR_EVER), x)) * _NEARLY_ALL
             log_times = np.where(
                 np.isposinf(log_times), self._evaluate(_LIFE, -np.expm1(-last), x), log_times
             )

@@ -42,6 +42,20 @@ from .wald import spread
 
 # An end is found when the root of the deviance is this close to its target; one more step follows.
 _CLOSE = 3e-3
+# The spring is this many times stiffer than the profile, so that a fit ends near its goal.
+_STIFFNESS = 40
+# A step that gains less than this share of its aim has stalled, and so many in a row end the walk.
+_STALLED, _MOST_STALLS = 1e-3, 3
+# A bracket narrower than this share of the first step has closed on a jump in the profile.
+_CLOSED = 1e-5
+# A fit this far above the reported maximum is more than rounding: that maximum was only local.
+_HIGHER = 1e-3
+# A position this near the end of its range has reached it.
+_AT_LIMIT = 1e-6
+# A standard error under this share of a usual step is that of a parameter held on a boundary.
+_NO_ERROR = 1e-6
+# The most steps of a walk, the most maxima from which it starts, and the ends that walk in one batch.
+_MOST_STEPS, _MOST_ORIGINS, _BATCH = 50, 4, 256
 
 
 class Profiled(Protocol):
@@ -151,7 +165,7 @@ def _origins(likelihood: Likelihood, fit: Fit, z: float) -> tuple[Array, Array, 
     origins = np.vstack([fit.x, fit.modes])
     values = likelihood.value(origins)
     roots = np.sqrt(2 * np.maximum(values[0] - values, 0.0))
-    origins, roots = origins[roots < z][:4], roots[roots < z][:4]
+    origins, roots = origins[roots < z][:_MOST_ORIGINS], roots[roots < z][:_MOST_ORIGINS]
     return off_independence(origins) if likelihood.layout.estimates_dependence else origins, roots, values[0]
 
 
@@ -174,8 +188,8 @@ def profile_bounds(
     origin, side, output = (axis.ravel() for axis in np.indices((len(origins), 2, size)))
     ends, doubtful = np.zeros(origin.size), np.zeros(origin.size, dtype=bool)
     walked = np.flatnonzero(~np.isin(output, list(known or ())))
-    for first in range(0, walked.size, 256):
-        part = walked[first : first + 256]
+    for first in range(0, walked.size, _BATCH):
+        part = walked[first : first + _BATCH]
         slices = _Slices(likelihood, target, output[part], 2.0 * side[part] - 1, top)
         walk = _Walk(slices, fit, origins[origin[part]], roots[origin[part]], z)
         ends[part], doubtful[part] = walk.run()
@@ -287,7 +301,7 @@ class _Walk:
         #: The positions at which the walk begins, and at which the target's range ends.
         self.origin, self.limit = value * slices.sides, np.where(slices.sides > 0, highest, -lowest)
         error, usual = spread(gradient, fit.covariance), np.linalg.norm(gradient, axis=1) + 1e-12
-        stride = np.where(error > 1e-6 * usual, np.minimum(error, 2 * usual), 0.3 * usual)
+        stride = np.where(error > _NO_ERROR * usual, np.minimum(error, 2 * usual), 0.3 * usual)
         #: The first step: to the Wald bound, where there is one.
         self.stride = stride * np.maximum(z - root, 0.5)
         #: A profile that is still above the level this far out is open.
@@ -306,7 +320,7 @@ class _Walk:
     def _look(self, members: Array) -> _Points:
         """Fit at the goals; where an end seems reached, make sure that no other maximum is higher there."""
         span = np.maximum(self.goal[members] - self.origin[members], self.stride[members])
-        stiffness = 40 * np.maximum(self.z / span, self.root_slope[members]) ** 2
+        stiffness = _STIFFNESS * np.maximum(self.z / span, self.root_slope[members]) ** 2
         anchor = self.goal[members] + self.force[members] / stiffness
         points = self.slices.solve(members, self.x[members, None], anchor, stiffness)
         met = np.flatnonzero(np.abs(points.root - self.z) < _CLOSE)
@@ -329,7 +343,7 @@ class _Walk:
         """Move the side of the bracket on which each point fell."""
         within, gained = points.root < self.z, points.position - self.inside[members]
         # A fit that stops short and has still lost little has met a bound.
-        stalled = within & (gained < 1e-3 * (self.goal[members] - self.inside[members]))
+        stalled = within & (gained < _STALLED * (self.goal[members] - self.inside[members]))
         self.stalls[members] = np.where(stalled, self.stalls[members] + 1, 0)
         advanced = within & (gained > 0)
         self.x[members[advanced]], self.inside[members[advanced]] = (
@@ -358,7 +372,7 @@ class _Walk:
     def run(self) -> tuple[Array, Array]:
         """Return the ends, and which of them are doubtful."""
         ends, doubtful = np.minimum(self.origin, self.limit), np.zeros(len(self.x), dtype=bool)
-        for _ in range(50):
+        for _ in range(_MOST_STEPS):
             members = np.flatnonzero(self.active)
             if not members.size:
                 break
@@ -366,18 +380,18 @@ class _Walk:
             self.latest[members] = points.solution.x
             self._bracket(members, points)
             guess, inside = self._aim(members, points), self.inside[members]
-            met, at_limit = np.abs(points.root - self.z) < _CLOSE, inside >= self.limit[members] - 1e-6
+            met, at_limit = np.abs(points.root - self.z) < _CLOSE, inside >= self.limit[members] - _AT_LIMIT
             # An artificial bound, and not the data, is what stops a walk that reaches it.
             endless = ran_away(self.slices.likelihood, points.solution.x).any(axis=1)
             endless |= (inside > self.horizon[members]) & np.isinf(self.outside[members])
-            stuck = (self.outside[members] - inside < 1e-5 * self.stride[members]) | (
-                self.stalls[members] >= 3
+            stuck = (self.outside[members] - inside < _CLOSED * self.stride[members]) | (
+                self.stalls[members] >= _MOST_STALLS
             )
             ends[members] = np.select(
                 [at_limit, endless, met], [self.limit[members], self.limit[members], guess], inside
             )
             self.active[members] = ~(met | at_limit | endless | stuck)
-            doubtful[members] |= (points.drop < -1e-3) | (
+            doubtful[members] |= (points.drop < -_HIGHER) | (
                 (met | stuck) & ~endless & ~points.solution.converged
             )
         return ends * self.slices.sides, doubtful | self.active

@@ -15,6 +15,8 @@ from .lives import Causes, LifeDistributions
 _FEWEST = 1e-9
 # The relative error of a sum of a few thousand steps.
 _ROUNDING = 1e-12
+# A population's life is solved to this error in log time; a step within ten times that has been reached.
+_SOLVED, _ON_STEP = 1e-12, 1e-11
 
 
 @dataclass(frozen=True)
@@ -155,7 +157,7 @@ class Mixed:
         own = self._grouped(self.lives.log_life(self._each(log_hazard), causes))
         low, high = (np.clip(end, -LOG_LIMIT, LOG_LIMIT) for end in (own.min(axis=-1), own.max(axis=-1)))
         # Slightly lower, so that a step that lands on the level counts as reaching it.
-        goal = log_hazard - 1e-11 * self.stepwise
+        goal = log_hazard - _ON_STEP * self.stepwise
         never = np.isinf(own.max(axis=-1)) & ~(self.log_cumulative_hazard(np.exp(high), causes) >= goal)
         point = np.clip(np.clip(own, -LOG_LIMIT, LOG_LIMIT) @ self.shares, low, high)
         for attempt in range(80):
@@ -164,7 +166,7 @@ class Mixed:
             step = np.full(point.shape, np.inf)
             if not self.stepwise and attempt < 20:
                 step = (goal - value) * np.exp(value - self.log_hazard(np.exp(point), causes) - point)
-            if (never | ~(np.minimum(np.abs(step), high - low) > 1e-12)).all():
+            if (never | ~(np.minimum(np.abs(step), high - low) > _SOLVED)).all():
                 break
             point = np.where((point + step >= low) & (point + step <= high), point + step, (low + high) / 2)
         found = np.where(never, np.inf, high if self.stepwise else point)
@@ -176,7 +178,7 @@ class Mixed:
         times = np.exp(self.log_life(log_hazard, causes))
         if not self.stepwise:
             return times
-        reached = self.lives.log_cumulative_hazard(self._each(times * (1 + 1e-11)), causes)
+        reached = self.lives.log_cumulative_hazard(self._each(times * (1 + _ON_STEP)), causes)
         return np.where(
             np.isfinite(times), self._grouped(self.lives.life(reached, causes)).max(axis=-1), times
         )

@@ -29,6 +29,10 @@ _LAST_KNOTS = np.log1p(-np.array([[0.9, 0.5, 0.1, 1e-2, 1e-4, 1e-7, 1e-12]]))
 _PANELS = 65536
 # An integral below this has underflowed, so it cannot be divided by.
 _UNDERFLOW = 1e-290
+# A log hazard that changes by more than this between two tiny times has the limit 0 or infinity at time 0.
+_TREND = 1e-6
+# A tail t ** -index has a finite mean only where the index passes 1 by more than rounding.
+_FINITE_MEAN = 1 + 1e-9
 
 
 class LifeDistributions(Protocol):
@@ -123,7 +127,9 @@ class Lives:
         if times.all():
             return value
         trend = np.where(times > 0, 0.0, value - at(self._log(times, 150.0)))
-        return np.where(np.abs(trend) > 1e-6, np.sign(trend) * np.inf, np.where(value < -1e6, -np.inf, value))
+        return np.where(
+            np.abs(trend) > _TREND, np.sign(trend) * np.inf, np.where(value < -1e6, -np.inf, value)
+        )
 
     @quiet
     def log_life(self, log_hazard: Array, causes: Causes = None, tolerance: float = 1e-12) -> Array:
@@ -306,7 +312,9 @@ class Lives:
         log_hazard, rates = self.model.averaged.system(self.local, end, causes)
         # What remains is negligible, or a power of time whose index is t h(t).
         index, rest = np.exp(log_sum_exp(rates)), np.exp(end - np.exp(log_hazard))
-        return self.time_spent(np.exp(end), causes) + np.where(index > 1 + 1e-9, rest / (index - 1), np.inf)
+        return self.time_spent(np.exp(end), causes) + np.where(
+            index > _FINITE_MEAN, rest / (index - 1), np.inf
+        )
 
 
 @dataclass(frozen=True)

@@ -73,6 +73,19 @@ class Bootstrap(Estimates):
         Of the fitted, the number whose maximum is on a boundary.
     n_inner_failed : int
         The number of inner resamples left out.
+
+    See Also
+    --------
+    cr_estimators.CopulaCompetingRiskFitter.bootstrap : Draws the resamples.
+
+    Examples
+    --------
+    >>> import cr_estimators as cr
+    >>> test = cr.datasets.load_electrodes()
+    >>> model = cr.CopulaCompetingRiskFitter().fit(test["time"], test["cause"])
+    >>> resamples = model.bootstrap(99, random_state=0)
+    >>> resamples.params.shape
+    (99, 4)
     """
 
     def __init__(self, fitter: HasFit, refits: Refits, n_inner: int, n_inner_failed: int) -> None:
@@ -143,6 +156,19 @@ class Bootstrap(Estimates):
         -------
         DataFrame
             ``lower`` and ``upper``, indexed as ``params_``.
+
+        See Also
+        --------
+        estimate : Bounds for lives, survival and other quantities.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> test = cr.datasets.load_electrodes()
+        >>> model = cr.CopulaCompetingRiskFitter().fit(test["time"], test["cause"])
+        >>> resamples = model.bootstrap(99, random_state=0)
+        >>> bool(resamples.confidence_intervals().loc[("D", "shape", ""), "lower"] > 1)
+        True
         """
         fitted = self._fitter.state_
         spec, estimand = fitted.specification, Parameters(fitted.specification.layout)
@@ -179,14 +205,29 @@ class Bootstrap(Estimates):
 
         Parameters
         ----------
-        quantity, X, at, cause, under_test, average, conditional_after, alpha, side
+        quantity, X, at, cause, under_test, average, conditional_after, alpha, side, weights, details
             As in the fitter's ``estimate``.
         method : {"t", "percentile", "bca"}, default "t"
+            As in `confidence_intervals`. Under each, ``standard_error`` is the resamples' standard deviation.
 
         Returns
         -------
         DataFrame
             As the fitter's; ``estimate`` is the original fit's.
+
+        See Also
+        --------
+        contrast : Compare a quantity between rows.
+        confidence_intervals : Bounds for the parameters.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> test = cr.datasets.load_electrodes()
+        >>> model = cr.CopulaCompetingRiskFitter().fit(test["time"], test["cause"])
+        >>> resamples = model.bootstrap(99, random_state=0)
+        >>> resamples.estimate("life", at=0.1, cause="D").columns.tolist()
+        ['at', 'estimate', 'lower', 'upper']
         """
         question = ask(
             self._fitter.state_,

@@ -99,11 +99,33 @@ class Estimates:
         average : bool, default False
             Compare the two populations' mean curves. For a standardised risk difference, give the cohort
             twice, with the exposure set to each of its values.
+        weights : array-like, optional
+            With ``average``, a weight for each row of X, such as the sampling weights of the fit. They
+            apply to the reference too, unless it has one row.
+        details : bool, default False
+            Add ``standard_error``, on the estimate's scale, and the two-sided ``p_value`` for no difference.
+            From a fitter both are Wald's, whatever the ``method``. From a bootstrap or a posterior they
+            come from its draws.
 
         Returns
         -------
         DataFrame
             With the columns of ``estimate``.
+
+        See Also
+        --------
+        estimate : The quantity itself, at each row.
+        cr_estimators.gray_test : Compare whole incidence curves.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> mice = cr.datasets.load_mice()
+        >>> model = cr.CopulaCompetingRiskFitter(censored_label=0)
+        >>> model = model.fit(mice["time"], mice["cause"], mice[["stress"]])
+        >>> ratio = model.contrast("life", {"stress": 2}, {"stress": 1}, at=0.5, kind="ratio")
+        >>> ratio[["estimate", "lower", "upper"]].round(2).to_numpy().tolist()
+        [[1.49, 1.27, 1.74]]
         """
         state = self._source.state_
         question = ask(

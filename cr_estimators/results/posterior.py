@@ -115,6 +115,19 @@ class Posterior(Estimates):
     summary : DataFrame
         Mean, standard deviation, equal-tail interval, ``r_hat``, ``ess_bulk`` and ``ess_tail`` of each
         parameter that is not fixed.
+
+    See Also
+    --------
+    cr_estimators.CopulaCompetingRiskFitter.sample_posterior : Makes the draws.
+
+    Examples
+    --------
+    >>> import cr_estimators as cr
+    >>> hours = [12, 25, 31, 47, 58, 66, 80, 103, 139, 210]
+    >>> model = cr.CopulaCompetingRiskFitter("exponential").fit(hours)
+    >>> posterior = model.sample_posterior(n_draws=2000, random_state=0)
+    >>> posterior.draws.shape
+    (2000, 1)
     """
 
     def __init__(self, fitter: HasFit, chains: Array, n_draws: int) -> None:
@@ -200,6 +213,19 @@ class Posterior(Estimates):
         Returns
         -------
         Series
+
+        See Also
+        --------
+        confidence_intervals : Credible intervals for the parameters.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> hours = [12, 25, 31, 47, 58, 66, 80, 103, 139, 210]
+        >>> model = cr.CopulaCompetingRiskFitter("exponential").fit(hours)
+        >>> posterior = model.sample_posterior(n_draws=2000, random_state=0)
+        >>> float(posterior.point_estimate(loss="absolute").iloc[0].round(-1))
+        80.0
         """
         return pd.Series(_point(self._natural(self._x), loss, q, list(self._index)), index=self._index)
 
@@ -219,6 +245,19 @@ class Posterior(Estimates):
         -------
         DataFrame
             ``lower`` and ``upper``, indexed as ``params_``.
+
+        See Also
+        --------
+        estimate : Bounds for lives, survival and other quantities.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> hours = [12, 25, 31, 47, 58, 66, 80, 103, 139, 210]
+        >>> model = cr.CopulaCompetingRiskFitter("exponential").fit(hours)
+        >>> posterior = model.sample_posterior(n_draws=2000, random_state=0)
+        >>> posterior.confidence_intervals("hdi").columns.tolist()
+        ['lower', 'upper']
         """
         level = Level.read(alpha, side, self._fitter.alpha)
         return parameter_table(self._fitter.state_, _interval(self._natural(self._x), method, level), level)
@@ -245,16 +284,30 @@ class Posterior(Estimates):
 
         Parameters
         ----------
-        quantity, X, at, cause, under_test, average, conditional_after, alpha, side
+        quantity, X, at, cause, under_test, average, conditional_after, alpha, side, weights, details
             As in the fitter's ``estimate``.
         method : {"equal-tail", "hdi"}, default "equal-tail"
+            As in `confidence_intervals`.
         loss, q
             As in `point_estimate`.
 
         Returns
         -------
         DataFrame
-            As the fitter's.
+            As the fitter's; ``standard_error`` is the posterior standard deviation.
+
+        See Also
+        --------
+        contrast : Compare a quantity between rows.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> hours = [12, 25, 31, 47, 58, 66, 80, 103, 139, 210]
+        >>> model = cr.CopulaCompetingRiskFitter("exponential").fit(hours)
+        >>> posterior = model.sample_posterior(n_draws=2000, random_state=0)
+        >>> posterior.estimate("survival", at=50)["estimate"].round(1).tolist()
+        [0.5]
         """
         question = ask(
             self._fitter.state_,
@@ -286,6 +339,18 @@ class Posterior(Estimates):
         -------
         arviz.InferenceData or xarray.DataTree
             Whichever the installed ArviZ works with: the second from version 1.
+
+        See Also
+        --------
+        summary : R-hat and effective sample sizes, without ArviZ.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> hours = [12, 25, 31, 47, 58, 66, 80, 103, 139, 210]
+        >>> model = cr.CopulaCompetingRiskFitter("exponential").fit(hours)
+        >>> posterior = model.sample_posterior(n_draws=2000, random_state=0)
+        >>> chains = posterior.to_arviz()  # doctest: +SKIP
         """
         import arviz
 
