@@ -22,7 +22,7 @@ _CLOCK_SLACK = 1.02
 _COUNT_SLACK = 0.1
 
 
-class Rows(NamedTuple):
+class SimulatedRows(NamedTuple):
     """The rows of many tests, shape (tests, rows). Unused rows have weight 0."""
 
     durations: Array
@@ -32,7 +32,10 @@ class Rows(NamedTuple):
 
 
 class Plan:
-    """The rules of a life test.
+    """The rules of a life test: the base class of the censoring plans.
+
+    A plan of your own sets ``n`` and ``m``, defines `scheme`, and may override `earliest_end`, `latest_end`
+    and `withdraws_until`. Simulation, resampling and planning all follow from those.
 
     Attributes
     ----------
@@ -40,6 +43,19 @@ class Plan:
         The number of units on test.
     m : int
         The number of failures planned.
+
+    See Also
+    --------
+    TypeI, TypeII, ProgressiveTypeII, ProgressiveHybrid, AdaptiveProgressive : The built-in plans.
+
+    Examples
+    --------
+    A test that stops at its m-th failure, but runs for at least 2 and at most 5:
+
+    >>> class Windowed(TypeII):
+    ...     earliest_end, latest_end = 2.0, 5.0
+    >>> Windowed(4, 1).apply([1.0, 1.5, 3.0, 9.0])["duration"].tolist()
+    [1.0, 1.5, 2.0]
     """
 
     n: int
@@ -65,6 +81,10 @@ class Plan:
             The columns ``duration``, ``event``, ``removals`` and ``weights``: a row for each failure that
             is seen, and one for the units still running if the test is stopped by the clock.
 
+        See Also
+        --------
+        cr_estimators.CopulaCompetingRiskFitter.simulate : Draws the lives too.
+
         Examples
         --------
         >>> TypeII(4, 2).apply([3.0, 1.0, 4.0, 2.0])
@@ -72,6 +92,7 @@ class Plan:
         0       1.0      1         0        1
         1       2.0      1         2        1
         """
+        self.check()
         given = {"durations": durations} | ({} if events is None else {"events": events})
         sample = read_sample(given, Reading())
         if len(sample) != self.n:
@@ -135,7 +156,23 @@ class Plan:
     @property
     def is_timed(self) -> bool:
         """Whether every unit runs until it fails or `latest_end` comes, whatever the others do."""
-        return self.m == self.n
+        return self.m == self.n and self.has_standard_rules
+
+    @property
+    def has_standard_rules(self) -> bool:
+        """Whether `scheme` and the three times say all, as the class does not run tests in its own way."""
+        methods = ("run_pooled", "run_by_unit", "_run", "_withdraw")
+        return all(getattr(type(self), name) is getattr(Plan, name) for name in methods)
+
+    def check(self) -> None:
+        """Raise a ValueError if the rules are incomplete, or contradict each other."""
+        name = type(self).__name__
+        if not (hasattr(self, "n") and hasattr(self, "m")) or type(self).scheme is Plan.scheme:
+            raise ValueError(f"plan: {name} must define n, m and scheme. See the documentation of Plan.")
+        if self.m != self.n and (np.size(self.scheme) != self.m or self.m + np.sum(self.scheme) != self.n):
+            raise ValueError(f"plan: the scheme of {name} must have m entries, which add up to n - m.")
+        if not 0 <= self.earliest_end <= self.latest_end:
+            raise ValueError(f"plan: the earliest_end of {name} must lie between 0 and its latest_end.")
 
     @property
     def most_rows(self) -> int:
@@ -190,7 +227,7 @@ class Plan:
         stages[stages >= failed.sum(axis=1, keepdims=True)] = -1
         return failed, stages, np.clip(last, earliest, latest)
 
-    def run_pooled(self, times: Array, codes: Array, rng: np.random.Generator) -> Rows:
+    def run_pooled(self, times: Array, codes: Array, rng: np.random.Generator) -> SimulatedRows:
         """Run tests on like units, and record withdrawals as removals."""
         order = np.argsort(times, axis=1)
         times, codes = np.take_along_axis(times, order, 1), np.take_along_axis(codes, order, 1)
@@ -198,14 +235,16 @@ class Plan:
         tests, width = len(times), self.most_rows
         seen = failed.sum(axis=1)
         filled = np.arange(width) < seen[:, None]
-        rows = Rows(np.repeat(end, width, 1), np.zeros(filled.shape, np.int16), *np.zeros((2, *filled.shape)))
+        rows = SimulatedRows(
+            np.repeat(end, width, 1), np.zeros(filled.shape, np.int16), *np.zeros((2, *filled.shape))
+        )
         rows.durations[filled], rows.codes[filled], rows.weights[filled] = times[failed], codes[failed], 1.0
         slots = (stages + width * np.arange(tests)[:, None])[stages >= 0]
         rows.removals[:] = np.bincount(slots, minlength=tests * width).reshape(tests, width)
         rows.weights[:, -1] += self.n - seen - rows.removals.sum(axis=1)
         return rows
 
-    def run_by_unit(self, times: Array, codes: Array, rng: np.random.Generator) -> Rows:
+    def run_by_unit(self, times: Array, codes: Array, rng: np.random.Generator) -> SimulatedRows:
         """Run tests on unlike units, each of which keeps its own row."""
         order = np.argsort(times, axis=1)
         ranked, ranks = np.take_along_axis(times, order, 1), np.argsort(order, axis=1)
@@ -215,10 +254,12 @@ class Plan:
             failed, ranked, np.where(stages < 0, end, np.take_along_axis(failure_times, stages, 1))
         )
         codes = codes * np.take_along_axis(failed, ranks, 1)
-        return Rows(np.take_along_axis(exits, ranks, 1), codes, np.zeros(times.shape), np.ones(times.shape))
+        return SimulatedRows(
+            np.take_along_axis(exits, ranks, 1), codes, np.zeros(times.shape), np.ones(times.shape)
+        )
 
 
-def as_table(rows: Rows, names: Sequence[Any], censored_label: Any = "auto") -> pd.DataFrame:
+def as_table(rows: SimulatedRows, names: Sequence[Any], censored_label: Any = "auto") -> pd.DataFrame:
     """Label the rows of one test; ``names`` are those of the codes from 1 on."""
     used = rows.weights[0] > 0
     if isinstance(censored_label, list | tuple | set | frozenset):
@@ -251,6 +292,17 @@ class TypeI(Plan):
         The number of units.
     time : float
         When the survivors are censored.
+
+    See Also
+    --------
+    TypeII : Ends at a number of failures.
+
+    Examples
+    --------
+    >>> TypeI(3, time=2.5).apply([1.0, 3.0, 4.0])
+       duration  event  removals  weights
+    0       1.0      1         0        1
+    1       2.5      0         0        2
     """
 
     n: int
@@ -281,6 +333,17 @@ class TypeII(Plan):
         The number of units.
     m : int
         The number of failures; the survivors are withdrawn at the last.
+
+    See Also
+    --------
+    TypeI : Ends at a fixed time.
+    ProgressiveTypeII : Also withdraws units on the way.
+
+    Examples
+    --------
+    >>> TypeII(3, m=1).apply([1.0, 3.0, 4.0])
+       duration  event  removals  weights
+    0       1.0      1         2        1
     """
 
     n: int
@@ -306,6 +369,17 @@ class ProgressiveTypeII(Plan):
     removals : sequence of int
         How many are withdrawn at the first failure, the second, and so on. The test has
         ``len(removals) + sum(removals)`` units.
+
+    See Also
+    --------
+    ProgressiveHybrid, AdaptiveProgressive : The same, with a rule for the clock.
+    cr_estimators.planning.progressive : Finds the best removals.
+
+    Examples
+    --------
+    >>> plan = ProgressiveTypeII([2, 0, 5])
+    >>> plan.n, plan.m
+    (10, 3)
     """
 
     removals: Sequence[int]
@@ -339,6 +413,15 @@ class ProgressiveHybrid(ProgressiveTypeII):
     kind : {"I", "II"}, default "I"
         Kind I ends at the earlier of the last planned failure and ``time``. Kind II ends at the later:
         if that failure comes first, nothing more is withdrawn until ``time``.
+
+    See Also
+    --------
+    ProgressiveTypeII : Ignores the clock.
+
+    Examples
+    --------
+    >>> ProgressiveHybrid([0, 1], time=2.5).apply([1.0, 3.0, 4.0])["duration"].tolist()
+    [1.0, 2.5]
     """
 
     time: float
@@ -370,6 +453,15 @@ class AdaptiveProgressive(ProgressiveTypeII):
         As in `ProgressiveTypeII`.
     time : float
         After this nothing is withdrawn until the last planned failure, which takes all that remain.
+
+    See Also
+    --------
+    ProgressiveHybrid : Lets the clock end the test.
+
+    Examples
+    --------
+    >>> AdaptiveProgressive([1, 0], time=0.5).apply([1.0, 3.0, 4.0])["removals"].tolist()
+    [0, 1]
     """
 
     time: float

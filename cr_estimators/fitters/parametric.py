@@ -369,7 +369,7 @@ class ParametricFitter(Fitter[Fitted]):
     def score(
         self, X: Any, y: Any = None, scoring_method: str = "log_likelihood", sample_weight: Any = None
     ) -> float:
-        """Judge the model on data; higher is better.
+        """Score the model on data; higher is better.
 
         Parameters
         ----------

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..censoring import Plan, Rows
+from ..censoring import Plan, SimulatedRows
 from ..numerics import Array, quiet
 from .layout import Affine
 from .lives import Lives
@@ -88,14 +88,14 @@ class Experiment:
         """The number of units."""
         return sum(plan.n for plan, _ in self.groups)
 
-    def run(self, x: Array, count: int, rng: np.random.Generator) -> Rows:
+    def run(self, x: Array, count: int, rng: np.random.Generator) -> SimulatedRows:
         """Simulate ``count`` experiments at the point ``x``, shape (1, P)."""
         parts = []
         for plan, rows in self.groups:
             local = [affine.take(rows)(x) for affine in self.affines]
             times, codes = first_failures(self.model, local, (count, plan.n), rng)
             parts.append((plan.run_by_unit if rows.size > 1 else plan.run_pooled)(times, codes, rng))
-        joined = Rows(*(np.hstack(arrays) for arrays in zip(*parts)))
+        joined = SimulatedRows(*(np.hstack(arrays) for arrays in zip(*parts)))
         return joined._replace(codes=mask_causes(joined.codes, self.patterns, self.masking, rng))
 
     def draw(self, x: Array, count: int, rng: np.random.Generator) -> Observations:

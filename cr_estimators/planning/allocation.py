@@ -16,9 +16,11 @@ from .criteria import IMPOSSIBLE, Criterion
 
 #: A smaller share of the units is none.
 NO_SHARE = 1e-7
+# The least fall in the loss for which a level is exchanged, and for which a unit is moved.
+_EXCHANGE_GAIN, _MOVE_GAIN = 1e-6, 1e-12
 
 
-class Shares(NamedTuple):
+class Allocation(NamedTuple):
     """Some of the candidates, and the share of the units at each."""
 
     chosen: Array
@@ -61,7 +63,7 @@ def _spanning(criterion: Criterion, information: Array) -> Array:
 
 def optimal_shares(
     criterion: Criterion, information: Array, tolerance: float, start: Array | None = None
-) -> Shares:
+) -> Allocation:
     """Solve the convex problem: the candidate with the highest gain joins, until none is above 1."""
     chosen = _spanning(criterion, information) if start is None else start
     shares = np.full(chosen.size, 1 / chosen.size)
@@ -72,7 +74,7 @@ def optimal_shares(
         if gain[best] <= 1 + tolerance or best in chosen[kept]:
             break
         chosen, shares = np.append(chosen[kept], best), np.append(0.95 * shares[kept], 0.05)
-    return Shares(chosen[shares > NO_SHARE], shares[shares > NO_SHARE])
+    return Allocation(chosen[shares > NO_SHARE], shares[shares > NO_SHARE])
 
 
 def _floored(criterion: Criterion, information: Array, floors: Array, sets: Array) -> tuple[Array, Array]:
@@ -95,7 +97,9 @@ def _neighbours(chosen: Array, others: Array) -> list[Array]:
     return [batch for batch in (*batches, np.array(fewer)) if batch.size]
 
 
-def floored_shares(criterion: Criterion, information: Array, floors: Array, start: Array) -> Shares | None:
+def floored_shares(
+    criterion: Criterion, information: Array, floors: Array, start: Array
+) -> Allocation | None:
     """Search for the best levels when each one that is used must have its floor; None if none will do.
 
     That is not convex, so levels are exchanged until no exchange helps.
@@ -109,13 +113,13 @@ def floored_shares(criterion: Criterion, information: Array, floors: Array, star
         for sets in _neighbours(chosen, np.setdiff1d(usable, chosen)):
             losses, shares = _floored(criterion, information, floors, sets)
             j = np.argmin(losses)
-            if losses[j] < loss - 1e-6:
+            if losses[j] < loss - _EXCHANGE_GAIN:
                 loss, chosen, best = losses[j], sets[j], shares[j]
         if loss == before:
             break
     if floors[chosen].sum() > 1 + 1e-12 or not criterion.identifies(mixed(best, information[chosen])):
         return None
-    return Shares(chosen, _best_shares(criterion, information[chosen], best, floors[chosen]))
+    return Allocation(chosen, _best_shares(criterion, information[chosen], best, floors[chosen]))
 
 
 def whole_units(criterion: Criterion, information: Array, wanted: Array, least: Array, most: Array) -> Array:
@@ -128,6 +132,6 @@ def whole_units(criterion: Criterion, information: Array, wanted: Array, least: 
         trials = units + (np.sign(short) * one if short else transfers)
         trials = trials[((trials >= least) & (trials <= most)).all(axis=1)]
         losses = criterion(mixed(trials / n, information))
-        if not short and losses.min() > criterion(mixed(units / n, information)) - 1e-12:
+        if not short and losses.min() > criterion(mixed(units / n, information)) - _MOVE_GAIN:
             return units
         units = trials[np.argmin(losses)]

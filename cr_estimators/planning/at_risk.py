@@ -6,14 +6,14 @@ failures then form a pure-death chain, which leaves each state at a rate equal t
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import bdtr, gammaln, xlogy
 
-from ..censoring import AdaptiveProgressive, Plan, ProgressiveHybrid, ProgressiveTypeII, TypeI, TypeII
+from ..censoring import Plan
 from ..numerics import Array, quiet
 
 #: No unit is expected to outlive this cumulative hazard.
@@ -21,6 +21,7 @@ LAST_HAZARD = 45.0
 # The expected jumps in one stretch of the chain, and every count of them that has a chance above 1e-16.
 _JUMPS = 48.0
 _COUNTS = np.arange(120)
+# A state of the chain with a smaller chance is dropped.
 _NEGLIGIBLE = 1e-15
 
 
@@ -86,51 +87,63 @@ class DeathChain:
         return Risk(*risk)
 
 
-def time_of(plan: Plan) -> float:
-    """Return the time at which a plan stops, or changes its rule; infinite if it has none."""
-    return plan.time if isinstance(plan, TypeI | ProgressiveHybrid | AdaptiveProgressive) else np.inf
-
-
-def stops_on_time(plan: Plan) -> bool:
-    """Tell whether a plan never runs beyond its `time_of`."""
-    return isinstance(plan, TypeI) or (isinstance(plan, ProgressiveHybrid) and plan.kind == "I")
-
-
-def removals_of(plan: Plan) -> Sequence[int]:
-    """Return the number withdrawn at each planned failure."""
-    if isinstance(plan, ProgressiveTypeII):
-        return plan.removals
-    if isinstance(plan, TypeI | TypeII):
-        return [0] * (plan.m - 1) + [plan.n - plan.m]
-    raise ValueError(f"plan: the risk set of a {type(plan).__name__} is not known. Use monte_carlo.")
+def clock_times(plan: Plan) -> Array:
+    """Return the times at which a plan stops, or changes its rule."""
+    times = np.array([plan.earliest_end, plan.latest_end, plan.withdraws_until])
+    return times[(times > 0) & (times < np.inf)]
 
 
 @dataclass
-class RiskSet:
-    """The `Risk` of one plan, whose time falls at the cumulative hazard ``turn``."""
+class OnHazardScale(Plan):
+    """A plan whose times are values of the cumulative hazard, so that it is run on unit exponentials."""
 
     plan: Plan
-    turn: float
+    earliest_end: float = 0.0
+    latest_end: float = np.inf
+    withdraws_until: float = np.inf
 
     def __post_init__(self) -> None:
-        plan, self.turn = self.plan, min(self.turn, LAST_HAZARD)
+        self.n, self.m = self.plan.n, self.plan.m
+
+    @classmethod
+    def of(cls, plan: Plan, hazard_at: Callable[[float], float]) -> OnHazardScale:
+        """Convert a plan's times."""
+        if not plan.has_standard_rules:
+            raise ValueError(
+                f"plan: {type(plan).__name__} runs its tests in its own way, so the expected number at "
+                "risk is not known. Find its precision with monte_carlo."
+            )
+        times = (plan.earliest_end, plan.latest_end, plan.withdraws_until)
+        return cls(plan, *(min(hazard_at(t), LAST_HAZARD) if 0 < t < np.inf else t for t in times))
+
+    @property
+    def scheme(self) -> Array:
+        """The plan's own withdrawals."""
+        return np.asarray(self.plan.scheme)
+
+
+class RiskSet:
+    """The `Risk` under one plan, as a function of the cumulative hazard."""
+
+    def __init__(self, plan: OnHazardScale) -> None:
+        self.plan = plan
         #: The hazard beyond which nothing is at risk.
-        self.end = self.turn
-        if isinstance(plan, TypeI):
+        self.end = min(plan.latest_end, LAST_HAZARD)
+        if plan.is_timed:
             return
-        self._at_risk = numbers_at_risk(np.array(removals_of(plan)))
-        whole = isinstance(plan, ProgressiveHybrid) and plan.kind == "II"
-        self._chain = DeathChain(self._at_risk[None], LAST_HAZARD if whole else self.turn)
-        self.end = self._chain.end
-        if whole:
-            # Until the time, the last withdrawal is put off and those units go on failing.
+        self._at_risk = numbers_at_risk(plan.scheme)
+        self._chain = DeathChain(self._at_risk[None], min(self.end, plan.withdraws_until))
+        if self._chain.end < plan.withdraws_until:
+            self.end = max(self._chain.end, plan.earliest_end)
+        if plan.earliest_end > 0:
+            # Until the earliest end, the last withdrawal is put off and those units go on failing.
             longer = np.append(self._at_risk, np.arange(self._at_risk[-1] - 1, 0, -1))
-            self._until_time, self.end = DeathChain(longer[None], self.turn), max(self.end, self.turn)
-        elif isinstance(plan, AdaptiveProgressive) and self.end == self.turn:
-            self.end = LAST_HAZARD
+            self._running_on = DeathChain(
+                longer[None], min(plan.earliest_end, plan.withdraws_until + _NEGLIGIBLE)
+            )
 
     def _without_withdrawals(self, gained: Array) -> Risk:
-        """Go on from each state at the turn as a Type-II test, in which the failures are binomial."""
+        """Go on from each state as a Type-II test, in which the failures are binomial."""
         chances, failed = self._chain.chances[0], -np.expm1(-gained)
         states = np.flatnonzero(chances > _NEGLIGIBLE)
         units, spare = self._at_risk[states, None], self.plan.m - 1 - states[:, None]
@@ -139,16 +152,17 @@ class RiskSet:
 
     @quiet
     def __call__(self, hazards: Array) -> Risk:
-        """Return the risk at each hazard, as if a plan that `stops_on_time` had not yet stopped."""
-        plan, flat = self.plan, hazards.ravel()
-        if isinstance(plan, TypeI):
+        """Return the risk at each hazard, as if the clock had not yet stopped the test."""
+        plan = self.plan
+        if plan.is_timed:
             return Risk(plan.n * np.exp(-hazards), -np.expm1(plan.n * np.log1p(-np.exp(-hazards))))
-        if stops_on_time(plan):
-            flat = np.minimum(flat, self.turn)
+        flat = np.minimum(hazards.ravel(), plan.latest_end)
         units, running = (part[0] for part in self._chain(flat))
-        late = flat > self.turn
-        if isinstance(plan, AdaptiveProgressive):
-            units[late], running[late] = self._without_withdrawals(flat[late] - self.turn)
-        elif isinstance(plan, ProgressiveHybrid) and plan.kind == "II":
-            units[~late] = self._until_time(flat[~late]).units[0]
+        gained = np.maximum(flat - plan.withdraws_until, 0.0)
+        if (late := gained > 0).any():
+            units[late], running[late] = self._without_withdrawals(gained[late])
+        if plan.earliest_end > 0:
+            early = flat <= plan.earliest_end
+            last_withdrawal = np.minimum(flat[early], plan.withdraws_until)
+            units[early] = self._running_on(last_withdrawal).units[0] * np.exp(-gained[early])
         return Risk(units.reshape(hazards.shape), running.reshape(hazards.shape))

@@ -10,11 +10,14 @@ from ..numerics import Array
 from ..states.diagnosis import short_name
 from .truths import Truth
 
+# A direction whose singular value is below this has no information,
 _FLAT = 1e-10
+# and a function is identified if less than this share of its gradient lies along such directions.
+_IDENTIFIED = 1e-6
 
 
 @dataclass(frozen=True)
-class Basis:
+class InformationBasis:
     """The directions of x in which there is information, and those in which there is none.
 
     It is found from a square root of the information. A model without data has no tested stresses to centre
@@ -27,21 +30,25 @@ class Basis:
     _sizes: Array
 
     @classmethod
-    def of(cls, root: Array, held: Array) -> Basis:
+    def of(cls, root: Array, on_boundary: Array) -> InformationBasis:
         """Take apart the information R'R, given R."""
-        triangle = np.linalg.qr(np.vstack([root.reshape(-1, held.size), np.diag(0.0 * held)]), mode="r")
+        triangle = np.linalg.qr(
+            np.vstack([root.reshape(-1, on_boundary.size), np.diag(0.0 * on_boundary)]), mode="r"
+        )
         sizes = np.linalg.norm(triangle, axis=0)
         sizes[sizes < 1e-100] = 1.0
         _, values, directions = np.linalg.svd(triangle / sizes)
         seen = values > _FLAT
         whitening = (directions[seen] / sizes).T / values[seen]
-        return cls(whitening * ~held[:, None], directions[~seen].T, np.where(held, np.inf, sizes))
+        return cls(
+            whitening * ~on_boundary[:, None], directions[~seen].T, np.where(on_boundary, np.inf, sizes)
+        )
 
     def identifies(self, gradients: Array) -> Array:
         """Mark the functions, given by their gradients, that do not move in any flat direction."""
         scaled = gradients / self._sizes
         return np.asarray(
-            np.linalg.norm(scaled @ self._flat, axis=-1) <= 1e-6 * np.linalg.norm(scaled, axis=-1)
+            np.linalg.norm(scaled @ self._flat, axis=-1) <= _IDENTIFIED * np.linalg.norm(scaled, axis=-1)
         )
 
     def error(self, gradient: Array) -> float:

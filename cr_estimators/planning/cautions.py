@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from ..exceptions import FewFailuresWarning, IdentifiabilityWarning, Note
-from .outlook import Outlook
-from .support import Cells, chance_of_too_few
+from .expectations import Expectations
+from .unseen_causes import StressCells, chance_of_too_few
 
 #: A chance of learning nothing that is worth a warning.
 _LIKELY = 0.05
@@ -14,8 +14,8 @@ _LIKELY = 0.05
 _FEW = 20
 
 
-def _unidentified(outlook: Outlook) -> Iterator[Note]:
-    truth, basis = outlook.truth, outlook.basis
+def _unidentified(expected: Expectations) -> Iterator[Note]:
+    truth, basis = expected.truth, expected.basis
     if names := basis.unidentified(truth):
         text = f"The plan cannot identify {names}."
         if truth.goal is not None and not basis.identifies(truth.goal.gradient):
@@ -23,19 +23,19 @@ def _unidentified(outlook: Outlook) -> Iterator[Note]:
         yield Note(f"{text} Test at more stresses or for longer, or fix parameters.", IdentifiabilityWarning)
 
 
-def _unseen(outlook: Outlook, causes: list[int]) -> Iterator[Note]:
-    cells = Cells.of(outlook)
+def _unseen(expected: Expectations, causes: list[int]) -> Iterator[Note]:
+    cells = StressCells.of(expected)
     for k in causes:
-        name, none = outlook.truth.fitted.causes[k], outlook.chances_of_none[:, k]
+        name, none = expected.truth.fitted.causes[k], expected.chances_of_none[:, k]
         if none.prod() > _LIKELY:
             yield Note(
                 f"The test sees no failure of cause {name!r} with a chance of {none.prod():.0%}, and that "
                 "cause then has no estimate. Use more units, more time or more stress.",
                 IdentifiabilityWarning,
             )
-        elif cells is not None and (chance := chance_of_too_few(outlook, cells, k)) > _LIKELY:
+        elif cells is not None and (chance := chance_of_too_few(expected, cells, k)) > _LIKELY:
             remedy = "Put more units where it is rare, as min_failures does in constant_stress."
-            if cells.level.size > len(outlook.levels):
+            if cells.level.size > len(expected.levels):
                 remedy = "Give more time to the steps in which it is rare, and check that plan with evaluate."
             yield Note(
                 f"With a chance of {chance:.0%}, cause {name!r} is seen at too few stresses to tell their "
@@ -44,8 +44,8 @@ def _unseen(outlook: Outlook, causes: list[int]) -> Iterator[Note]:
             )
 
 
-def _few(outlook: Outlook, causes: list[int]) -> Iterator[Note]:
-    totals, names = outlook.failures.sum(axis=0), outlook.truth.fitted.causes
+def _few(expected: Expectations, causes: list[int]) -> Iterator[Note]:
+    totals, names = expected.failures.sum(axis=0), expected.truth.fitted.causes
     if few := [f"cause {names[k]!r} expects {totals[k]:.3g}" for k in causes if totals[k] < _FEW]:
         yield Note(
             f"Large-sample precision needs {_FEW} failures or more of each cause, and {', '.join(few[:3])}. "
@@ -54,9 +54,9 @@ def _few(outlook: Outlook, causes: list[int]) -> Iterator[Note]:
         )
 
 
-def cautions(outlook: Outlook) -> list[Note]:
+def cautions(expected: Expectations) -> list[Note]:
     """Say what a plan cannot identify, which causes it may not see, and whether its failures are few."""
-    spec = outlook.truth.fitted.specification
+    spec = expected.truth.fitted.specification
     causes = [k for k in spec.model.causes if any(k in c.causes for c in spec.layout.moving)]
-    notes = [*_unidentified(outlook), *_unseen(outlook, causes), *_few(outlook, causes)]
-    return [Note(outlook.truth.prefix + note.message, note.category) for note in notes]
+    notes = [*_unidentified(expected), *_unseen(expected, causes), *_few(expected, causes)]
+    return [Note(expected.truth.prefix + note.message, note.category) for note in notes]

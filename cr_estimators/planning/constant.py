@@ -12,7 +12,7 @@ from ..data.columns import one_of, whole_number
 from ..numerics import Array
 from .criteria import Criterion
 from .evaluation import assess, keeping_notes
-from .levels import Draft, LevelSearch, Tabulated
+from .level_search import DesignPoints, ExactDesign, LevelSearch
 from .region import keys_of, read_region
 from .result import PlannedTest
 from .truths import read_truths
@@ -84,12 +84,12 @@ def constant_stress(
     region = read_region(truths, stresses)
     advice = "Give more stresses or more time, or fix parameters."
     whole, *per_unit = Criterion.for_rows(truths, region.candidates, time, variance, advice)
-    candidates = Tabulated(region.candidates, region.points, *per_unit)
+    candidates = DesignPoints(region.candidates, region.points, *per_unit)
 
-    def search(own: Criterion) -> tuple[Draft, Array]:
+    def search(own: Criterion) -> tuple[ExactDesign, Array]:
         plans = LevelSearch(own, region, candidates, n, time, min_failures)
-        draft = plans.compromise(middle_units) if middle_units else plans.optimum()
-        return draft, draft.information
+        design = plans.compromise(middle_units) if middle_units else plans.optimum()
+        return design, design.information
 
     ((rows, *_), units), efficiencies = whole.minimised(search)
     cells, examples = rows.cells(truths[0].columns)

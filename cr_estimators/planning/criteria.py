@@ -10,8 +10,8 @@ import numpy as np
 
 from ..data.covariates import Covariates
 from ..numerics import Array
-from .basis import Basis
-from .information import Nodes, Units, surviving
+from .basis import InformationBasis
+from .information import Nodes, UnitInformation, surviving
 from .truths import Truth
 
 T = TypeVar("T")
@@ -21,6 +21,7 @@ T = TypeVar("T")
 _TIE_BREAK = 1e-3
 # The worst loss is smoothed, so that it has a gradient; that overstates it by log(truths) / this at most.
 _SHARPNESS = 500.0
+# Added to the information, so that a plan that identifies too little still has an inverse.
 _RIDGE = 1e-11
 # Added to the loss for each direction that a plan fails to identify.
 _SINGULAR = 100.0
@@ -48,7 +49,7 @@ class Criterion:
     @classmethod
     def among(cls, truths: Sequence[Truth], roots: Sequence[Array], variance: bool, advice: str) -> Criterion:
         """Set the bases by each truth's information under a mixture of all the plans that may be chosen."""
-        bases = [Basis.of(root, truth.held) for truth, root in zip(truths, roots)]
+        bases = [InformationBasis.of(root, truth.on_boundary) for truth, root in zip(truths, roots)]
         for truth, basis in zip(truths, bases):
             lost = basis.unidentified(truth)
             if not basis.identifies(truth.goal.gradient) if truth.goal and variance else lost:
@@ -65,7 +66,7 @@ class Criterion:
         cls, truths: Sequence[Truth], rows: Covariates, time: float, variance: bool, advice: str
     ) -> tuple[Criterion, Array, Array]:
         """Return the criterion for tests of these rows until a time, and their `per_unit`."""
-        nodes = [Units(truth, rows).until(time) for truth in truths]
+        nodes = [UnitInformation(truth, rows).until(time) for truth in truths]
         roots = [own.root(surviving(own.hazards) / rows.n_rows) for own in nodes]
         criterion = cls.among(truths, roots, variance, advice)
         return criterion, *criterion._summed(nodes, rows.n_rows)
@@ -81,7 +82,7 @@ class Criterion:
 
     def per_unit(self, rows: Covariates, time: float) -> tuple[Array, Array]:
         """Return the information of one unit of each row, and its chance of each truth's each cause."""
-        return self._summed([Units(truth, rows).until(time) for truth in self.truths], rows.n_rows)
+        return self._summed([UnitInformation(truth, rows).until(time) for truth in self.truths], rows.n_rows)
 
     def _parts(self, information: Array) -> tuple[Array, Array, Array]:
         """Return the inverses, the logs of their determinants' roots, and the pure `losses`."""

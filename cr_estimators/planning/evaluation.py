@@ -12,8 +12,9 @@ from ..censoring import Plan
 from ..data.covariates import Covariates
 from ..exceptions import announce, collecting_notes, warn
 from ..numerics import Array, Seed, generator
+from ..results.experiments import read_plans
 from .cautions import cautions
-from .outlook import Outlook
+from .expectations import Expectations
 from .result import PlannedTest
 from .truths import Truth, read_truths
 
@@ -34,9 +35,7 @@ def keeping_notes(function: Callable[_P, PlannedTest]) -> Callable[_P, PlannedTe
 
 
 def _read_plan(truth: Truth, plan: Any) -> tuple[Covariates, list[Plan]]:
-    plans = list(plan.values()) if isinstance(plan, Mapping) else [plan]
-    if not plans or not all(isinstance(each, Plan) for each in plans):
-        raise ValueError(f"plan: give a plan such as TypeII(n, m), or {{stress: plan}}, not {plan!r}.")
+    plans = read_plans(plan)
     if not isinstance(plan, Mapping):
         if truth.columns:
             raise ValueError(
@@ -61,12 +60,12 @@ def assess(
     plan = (
         {key: copy.copy(each) for key, each in plan.items()} if isinstance(plan, Mapping) else copy.copy(plan)
     )
-    outlooks = tuple(Outlook.of(truth, *_read_plan(truth, plan), rng) for truth in truths)
-    for outlook in outlooks:
-        for note in cautions(outlook):
+    by_truth = tuple(Expectations.of(truth, *_read_plan(truth, plan), rng) for truth in truths)
+    for expected in by_truth:
+        for note in cautions(expected):
             warn(*note)
     return PlannedTest(
-        plan, outlooks, (), None if efficiencies is None else tuple(efficiencies), ranges or {}
+        plan, by_truth, (), None if efficiencies is None else tuple(efficiencies), ranges or {}
     )
 
 

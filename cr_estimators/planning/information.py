@@ -19,16 +19,17 @@ from ..model.chain_rule import as_jet
 from ..model.lives import Lives
 from ..numerics import Array, quiet
 from ..numerics.jet import Jet, raw
+from ..numerics.quadrature import MOST_HALVINGS, Panels, residue
 from . import panels
 from .at_risk import LAST_HAZARD
 from .truths import Truth
 
-_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
-# Projections on the Legendre polynomials of degree 6 and 7, which the rule barely resolves.
-_ROUGHNESS = np.polynomial.legendre.legvander(_POINTS, 7)[:, 6:] * [6.5, 7.5] * 2
 # The rule is exact to degree 15, so its error is about the square of this share of the integral.
 _TOLERANCE = 3e-4
-_MOST_HALVINGS = 24
+# A node with less of a cause's failures than this has no score; a panel narrower than this is empty.
+_NO_MASS, _NO_WIDTH = 1e-200, 1e-13
+# At or below this power of H after a threshold, the threshold's information is infinite.
+_REGULAR_POWER = 2.001
 _NO_CUTS = np.zeros(0)
 
 
@@ -66,7 +67,7 @@ def surviving(hazards: Array) -> Array:
 
 
 @dataclass
-class Units:
+class UnitInformation:
     """Units of one truth, a row for each stress."""
 
     truth: Truth
@@ -76,7 +77,7 @@ class Units:
         fitted = self.truth.fitted
         population = fitted.specification.population(self.rows, under_test=True, check=False)
         self.lives: Lives = population.at(fitted.fit.x[None])
-        maps = [affine.dense(fitted.fit.x.size) * ~self.truth.held for affine in population.affines]
+        maps = [affine.dense(fitted.fit.x.size) * ~self.truth.on_boundary for affine in population.affines]
         #: The gradient in x of each local that moves.
         self._maps = {j: matrix for j, matrix in enumerate(maps) if matrix.any()}
         self._refuse_abrupt_thresholds()
@@ -88,31 +89,32 @@ class Units:
                 continue
             own = slots.shapes[[p.name for p in family.shape_parameters].index(family.threshold_parameter)]
             moves = {slots.scale, own} & set(self._maps)
-            if moves and (power := panels.onset_powers(self.lives, k).min()) < 2.001:
+            if moves and (power := panels.onset_powers(self.lives, k).min()) < _REGULAR_POWER:
                 raise ValueError(
                     f"truth: the cumulative hazard of cause {self.truth.fitted.causes[k]!r} rises from its "
                     f"threshold with a power of {power:.2g}. At 2 or less the threshold has no large-sample "
                     "standard error. Compare plans with monte_carlo."
                 )
 
-    def _at(self, owners: Array, left: Array, width: Array) -> Nodes:
+    def _at(self, pieces: Panels) -> Nodes:
         """Evaluate the panels, with scores in the locals that move."""
+        owners = pieces.owners
         local = [(v if len(v) == 1 else v[owners]).T for v in self.lives.local]
         jets = [Jet.variable(v, j) if j in self._maps else v for j, v in enumerate(local)]
-        log_times = left + width * (_POINTS[:, None, None] + 1) / 2
+        log_times = pieces.points[:, None]
         log_hazard, rates = self.lives.model.system(jets, log_times)
 
         def by_panel(values: Array | float) -> Array:
             return np.broadcast_to(values, log_times.shape)[:, 0].T
 
         masses = np.exp(np.stack([by_panel(raw(rate)) for rate in rates], axis=-1))
-        masses *= (width[:, None] * _WEIGHTS / 2)[:, :, None]
+        masses *= pieces.weights.T[:, :, None]
         scores = np.zeros((*masses.shape, len(self._maps)))
         for k, rate in enumerate(rates):
             gradient = as_jet(rate).gradient
             for position, j in enumerate(self._maps):
                 scores[:, :, k, position] = by_panel(gradient.get(j, 0.0))
-        scores[masses < 1e-200] = 0.0
+        scores[masses < _NO_MASS] = 0.0
         if not (np.isfinite(masses).all() and np.isfinite(scores).all()):
             raise ValueError(
                 "truth: its hazards or their derivatives are not finite at some time in the test. Check its "
@@ -121,7 +123,7 @@ class Units:
         return Nodes(owners, np.exp(by_panel(raw(log_hazard))), masses, scores)
 
     def _in_x(self, nodes: Nodes) -> Nodes:
-        count, size = len(nodes.owners), self.truth.held.size
+        count, size = len(nodes.owners), self.truth.on_boundary.size
         maps = np.zeros((count, len(self._maps), size))
         for position, matrix in enumerate(self._maps.values()):
             maps[:, position] = matrix if len(matrix) == 1 else matrix[nodes.owners]
@@ -133,22 +135,19 @@ class Units:
         """Halve the panels until each resolves every cause's failures and every local's information."""
         widths = np.diff(edges, axis=1)
         # A row that ends before anything can fail keeps one empty panel.
-        owners, places = np.nonzero((widths > 1e-13) | (np.arange(widths.shape[1]) == 0))
-        left, width, settled = edges[owners, places], widths[owners, places], []
+        owners, places = np.nonzero((widths > _NO_WIDTH) | (np.arange(widths.shape[1]) == 0))
+        pieces, settled = Panels(owners, edges[owners, places], widths[owners, places]), []
         totals = np.zeros((self.rows.n_rows, len(self.lives.model.causes) + len(self._maps)))
-        for _ in range(_MOST_HALVINGS):
-            nodes = self._at(owners, left, width)
+        for _ in range(MOST_HALVINGS):
+            nodes = self._at(pieces)
             failing = nodes.masses * at_risk(nodes.hazards)[:, :, None]
             parts = np.concatenate([failing, np.einsum("pnk,pnkj->pnj", failing, nodes.scores**2)], axis=2)
             totals = np.maximum(totals, nodes.by_row(parts.sum(axis=1), len(totals)))
-            residue = np.abs(_ROUGHNESS.T @ parts).sum(axis=1)
-            rough = (residue > _TOLERANCE * totals[owners] + 1e-20).any(axis=1)
+            rough = (residue(parts) > _TOLERANCE * totals[pieces.owners] + 1e-20).any(axis=1)
             settled.append(Nodes(*(part[~rough] for part in nodes)))
             if not rough.any() or rough.sum() > 50 * widths.size:
                 break
-            half = width[rough] / 2
-            left, width = np.append(left[rough], left[rough] + half), np.tile(half, 2)
-            owners = np.tile(owners[rough], 2)
+            pieces = pieces.halved(rough)
         if rough.any():
             settled.append(Nodes(*(part[rough] for part in nodes)))
             text = "The integral of the information did not settle. Check the plan with monte_carlo."

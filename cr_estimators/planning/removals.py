@@ -15,8 +15,8 @@ from ..numerics import Array, Seed
 from .at_risk import LAST_HAZARD, DeathChain, numbers_at_risk
 from .criteria import IMPOSSIBLE, Criterion
 from .evaluation import assess, keeping_notes
-from .information import Nodes, Units, fine_cuts, surviving
-from .outlook import NEVER_ENDS
+from .expectations import NEVER_ENDS
+from .information import Nodes, UnitInformation, fine_cuts, surviving
 from .region import keys_of, read_levels
 from .result import PlannedTest
 from .truths import read_truths
@@ -143,7 +143,7 @@ def progressive(
     # The end of a test with m failures is blurred by about 1 / sqrt(m) in log H, and the nodes must see it.
     cuts, finer = fine_cuts(size.n, LAST_HAZARD), int(np.ceil(np.sqrt(size.m) / 12))
     cuts = (cuts[:, None] + 0.25 * np.arange(finer) / finer).ravel()
-    units = [Units(each, rows) for each in truths]
+    units = [UnitInformation(each, rows) for each in truths]
     nodes = [each.nodes(each.edges(np.inf, log_hazards=cuts), surviving) for each in units]
     roots = [own.root(size.m * surviving(own.hazards)) for own in nodes]
     whole = Criterion.among(truths, roots, True, "Give more stresses, or fix parameters.")

@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 
 from ..exceptions import NotAvailableError
-from . import curves, sheet
-from .outlook import Outlook
+from . import precision_curves, sheet
+from .expectations import Expectations
 from .truths import Goal
 
 
-def _goal(outlook: Outlook) -> tuple[Goal, float]:
+def _goal(expected: Expectations) -> tuple[Goal, float]:
     """Return the goal, and its standard error on the working scale."""
-    goal = outlook.truth.goal
+    goal = expected.truth.goal
     if goal is None:
         raise NotAvailableError("This plan was found without a goal. Give one, such as X= for B10 life.")
-    return goal, outlook.basis.error(goal.gradient)
+    return goal, expected.basis.error(goal.gradient)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +39,7 @@ class PlannedTest:
     """
 
     plan: Any
-    _outlooks: tuple[Outlook, ...]
+    _by_truth: tuple[Expectations, ...]
     notes: tuple[str, ...] = ()
     _efficiencies: tuple[float, ...] | None = None
     #: The range of each stress that was searched.
@@ -48,17 +48,17 @@ class PlannedTest:
     @property
     def n(self) -> int:
         """The number of units."""
-        return sum(level.plan.n for level in self._outlooks[0].levels)
+        return sum(level.plan.n for level in self._by_truth[0].levels)
 
     @property
     def levels(self) -> pd.DataFrame:
         """A row for each level: its stresses, ``units``, ``failures <cause>`` and ``P(no <cause>)``."""
-        return sheet.levels_table(self._outlooks[0])
+        return sheet.levels_table(self._by_truth[0])
 
     @property
     def information_matrix(self) -> pd.DataFrame:
         """The expected information, indexed as ``params_``. Parameters that are known have none."""
-        fitted, root = self._outlooks[0].truth.fitted, self._outlooks[0].root
+        fitted, root = self._by_truth[0].truth.fitted, self._by_truth[0].root
         spec = fitted.specification
         matrix = spec.layout.natural_information(fitted.fit.x, root.T @ root)
         return pd.DataFrame(matrix, index=spec.index.view(), columns=spec.index.view())
@@ -66,7 +66,7 @@ class PlannedTest:
     @property
     def standard_error(self) -> float:
         """The large-sample standard error of the goal; of its log for a life or a mean."""
-        goal, error = _goal(self._outlooks[0])
+        goal, error = _goal(self._by_truth[0])
         return goal.standard_error(error)
 
     @property
@@ -75,13 +75,13 @@ class PlannedTest:
 
         For a survival it is that of the chance of failure.
         """
-        goal, error = _goal(self._outlooks[0])
+        goal, error = _goal(self._by_truth[0])
         return goal.precision_factor(error)
 
     @property
     def expected_duration(self) -> float:
         """The expected time until the last level ends, when all start together."""
-        return self._outlooks[0].duration
+        return self._by_truth[0].duration
 
     @property
     def efficiency(self) -> pd.Series:
@@ -96,13 +96,13 @@ class PlannedTest:
     def truths(self) -> pd.DataFrame:
         """A row for each truth: the goal's ``value`` and precision, and after a search the ``efficiency``."""
         rows = []
-        for outlook in self._outlooks:
+        for expected in self._by_truth:
             row = {}
-            if outlook.truth.goal is not None:
-                goal, error = _goal(outlook)
+            if expected.truth.goal is not None:
+                goal, error = _goal(expected)
                 row["value"], row["standard_error"] = goal.value, goal.standard_error(error)
                 row["precision_factor"] = goal.precision_factor(error)
-            rows.append(row | {"expected_duration": outlook.duration})
+            rows.append(row | {"expected_duration": expected.duration})
         table = pd.DataFrame(rows).rename_axis("truth")
         return table if self._efficiencies is None else table.assign(efficiency=self._efficiencies)
 
@@ -122,7 +122,7 @@ class PlannedTest:
             raise ValueError(
                 f"precision_factor: give a number above 1, such as 1.5, not {precision_factor!r}."
             )
-        goal, error = _goal(self._outlooks[0])
+        goal, error = _goal(self._by_truth[0])
         if np.isinf(error):
             raise ValueError("The plan cannot identify the goal with any number of units. See its notes.")
         units = self.n * (error / goal.error_for(precision_factor)) ** 2
@@ -143,12 +143,12 @@ class PlannedTest:
             Indexed by the units or the stress, with a column for each truth. ``attrs["planned"]`` is the
             plan's own place in the index.
         """
-        errors = [_goal(outlook) for outlook in self._outlooks]
+        errors = [_goal(expected) for expected in self._by_truth]
         if np.isinf([error for _, error in errors]).any():
             raise ValueError("The plan cannot identify the goal, so it has no precision. See its notes.")
         if against == "units":
-            return curves.against_units(errors, self.n)
-        return curves.against_stress(self._outlooks, against, self._ranges)
+            return precision_curves.against_units(errors, self.n)
+        return precision_curves.against_stress(self._by_truth, against, self._ranges)
 
     def __repr__(self) -> str:
-        return sheet.written(self._outlooks[0], self.truths, self.notes)
+        return sheet.written(self._by_truth[0], self.truths, self.notes)

@@ -91,7 +91,7 @@ class Truth:
     fitted: Fitted
     goal: Goal | None
     #: The coordinates that rest on a bound, and so are taken as known.
-    held: Array
+    on_boundary: Array
     #: What a message about it begins with; empty if it is the only one.
     prefix: str
 
@@ -160,13 +160,13 @@ def _read_truth(model: Any, goal: Mapping[str, Any], needs_goal: bool, prefix: s
         "truth: it was fitted to no failures. State planning values with from_parameters."
     )
     fitted.specification.require_joint("truth")
-    held = on_bound(layout, fitted.fit.x)
-    if held.all():
+    on_boundary = on_bound(layout, fitted.fit.x)
+    if on_boundary.all():
         raise ValueError("truth: it has no free parameter for a test to estimate. Take some out of fixed.")
-    if held.any():
-        names = ", ".join(short_name(c.key) for c, rests in zip(layout.moving, held) if rests)
+    if on_boundary.any():
+        names = ", ".join(short_name(c.key) for c, rests in zip(layout.moving, on_boundary) if rests)
         remedy = "To allow for estimating it, give from_parameters a value inside its range."
-        if held[layout.having("dependence")].any():
+        if on_boundary[layout.having("dependence")].any():
             remedy = "To allow for doubt about tau, plan for a list of truths with several."
         warn(f"{prefix}The plan takes as known what rests on a bound: {names}. {remedy}", BoundaryWarning)
     if settings.penalizer:
@@ -178,9 +178,9 @@ def _read_truth(model: Any, goal: Mapping[str, Any], needs_goal: bool, prefix: s
             DataWarning,
         )
     asked = _read_goal(fitted, significance(model.alpha), goal) if needs_goal or goal else None
-    if asked is not None and not asked.gradient[~held].any():
+    if asked is not None and not asked.gradient[~on_boundary].any():
         raise ValueError("quantity: it depends on no free parameter, so no test is needed to learn it.")
-    return Truth(fitted, asked, held, prefix)
+    return Truth(fitted, asked, on_boundary, prefix)
 
 
 def read_truths(truth: Any, goal: Mapping[str, Any], needs_goal: bool = True) -> list[Truth]:

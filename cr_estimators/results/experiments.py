@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from ..censoring import Plan, Rows, as_table
+from ..censoring import Plan, SimulatedRows, as_table
 from ..data import labels
 from ..data.columns import whole_number
 from ..data.covariates import Covariates
@@ -31,6 +31,8 @@ def read_plans(plan: Any) -> list[Plan]:
     plans = list(plan.values()) if isinstance(plan, Mapping) else [plan]
     if not plans or not all(isinstance(each, Plan) for each in plans):
         raise ValueError(f"plan: give a plan such as TypeII(n, m), or {{stress: plan}}, not {plan!r}.")
+    for each in plans:
+        each.check()
     return plans
 
 
@@ -85,7 +87,7 @@ def simulate(fitted: Fitted, plan: Any, X: Any, random_state: Seed, censored_lab
 
 
 def as_data(
-    drawn: Rows, rows: Covariates, causes: Sequence[Any], censored_label: Any = "auto"
+    drawn: SimulatedRows, rows: Covariates, causes: Sequence[Any], censored_label: Any = "auto"
 ) -> pd.DataFrame:
     """Label one simulated test, with its stresses."""
     if not np.isfinite(drawn.durations[drawn.weights > 0]).all():

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 from sklearn.base import clone
 
-from ..censoring import Rows
+from ..censoring import SimulatedRows
 from ..data.covariates import Covariates
 from ..exceptions import collecting_notes
 from ..fitters.parametric import ParametricFitter
@@ -35,6 +35,10 @@ LIKELIHOOD, BOOTSTRAP, BAYES = (
     ("percentile", "t", "bca"),
     ("equal-tail", "hdi"),
 )
+# A standard error on the solver's scale above which a run is fitted by itself.
+_HUGE_ERROR = 10.0
+# Above this tau the likelihood may have several maxima, so every start of the pilot is tried.
+_STRONG_TAU = 0.5
 _OUTCOME = ["duration", "event", "removals", "weights"]
 _PLAIN_QUESTION = {
     "quantity": None,
@@ -91,12 +95,12 @@ class Study:
     #: A fit to one such sample, from which the batches start; None if each run needs its own ``fit``.
     pilot: ParametricFitter | None = None
 
-    def _draw(self, count: int, rng: np.random.Generator) -> Rows:
+    def _draw(self, count: int, rng: np.random.Generator) -> SimulatedRows:
         return self.experiment.run(self.truth.state_.fit.x[None], count, rng)
 
-    def _fit(self, drawn: Rows, run: int) -> ParametricFitter:
+    def _fit(self, drawn: SimulatedRows, run: int) -> ParametricFitter:
         data = as_data(
-            Rows(*(column[[run]] for column in drawn)),
+            SimulatedRows(*(column[[run]] for column in drawn)),
             self.rows,
             self.truth.causes_,
             self.fitter.censored_label,
@@ -137,7 +141,7 @@ class Study:
             return [done.get(run) or self._alone(drawn, run, seeds[run]) for run in range(count)]
 
     @quiet
-    def _batch(self, pilot: ParametricFitter, drawn: Rows) -> dict[int, Run]:
+    def _batch(self, pilot: ParametricFitter, drawn: SimulatedRows) -> dict[int, Run]:
         """Fit all the samples at once, and return the runs whose maxima are regular."""
         fitted, spec = pilot.state_, pilot.state_.specification
         rows = spec.read(self.rows.frame() if self.rows.columns else None, under_test=True)
@@ -146,11 +150,11 @@ class Study:
             self.experiment.patterns, drawn.durations, drawn.codes, drawn.weights, drawn.removals
         )
         likelihood, fit = replace(fitted.likelihood, model=model, forms=forms, data=data), fitted.fit
-        if abs(fitted.tau) > 0.5:
+        if abs(fitted.tau) > _STRONG_TAU:
             fit = replace(fit, modes=np.vstack([fit.modes[:1], fit.starts]))
         found = refit(likelihood, fit)
         # A huge error may be that of an infinite effect, which a patient search would follow further.
-        sharp = (np.einsum("bii->bi", found.covariance) < 10**2).all(axis=1)
+        sharp = (np.einsum("bii->bi", found.covariance) < _HUGE_ERROR**2).all(axis=1)
         runs = np.flatnonzero((found.status == GOOD) & ~found.irregular.any(axis=1) & sharp)
         if not runs.size:
             return {}
@@ -189,7 +193,7 @@ class Study:
             for run, table in zip(runs.tolist(), np.hstack(tables))
         }
 
-    def _alone(self, drawn: Rows, run: int, seed: np.random.SeedSequence) -> Run | str:
+    def _alone(self, drawn: SimulatedRows, run: int, seed: np.random.SeedSequence) -> Run | str:
         """Analyse one test as a user would."""
         try:
             model = self._fit(drawn, run)

@@ -13,18 +13,19 @@ from .allocation import NO_SHARE, gains, mixed
 from .criteria import Criterion
 from .region import Region
 
+# The step of central differences, as a share of a range.
 _STEP = 1e-4
 # The solver has one tolerance, which is finer than the quadrature can meet the floor on failures.
 _LENIENCE = 1e-4
 
 
-class Layout(NamedTuple):
+class ContinuousDesign(NamedTuple):
     """The place of each level on each axis, and its share of the units."""
 
     points: Array
     shares: Array
 
-    def merged(self, distance: float) -> Layout:
+    def merged(self, distance: float) -> ContinuousDesign:
         """Drop the levels without units, and join those that lie within a distance on every axis."""
         points, shares = self.points.copy(), np.where(self.shares > NO_SHARE, self.shares, 0.0)
         for j in np.argsort(-shares):
@@ -32,7 +33,7 @@ class Layout(NamedTuple):
             if shares[j]:
                 points[j], total = np.average(points[near], axis=0, weights=shares[near]), shares[near].sum()
                 shares[near], shares[j] = 0.0, total
-        return Layout(points[shares > 0], shares[shares > 0] / shares.sum())
+        return ContinuousDesign(points[shares > 0], shares[shares > 0] / shares.sum())
 
 
 class _Local(NamedTuple):
@@ -45,7 +46,7 @@ class _Local(NamedTuple):
 
 
 @dataclass
-class Placement:
+class DesignOptimizer:
     """Minimises a criterion over the places and shares of a fixed number of levels."""
 
     criterion: Criterion
@@ -71,7 +72,9 @@ class Placement:
             self._seen[key] = _Local(parts[0][0], parts[1][0], *slopes)
         return self._seen[key]
 
-    def improved(self, start: Layout, least: Array, most: Array, slack: float = 0.0) -> Layout:
+    def improved(
+        self, start: ContinuousDesign, least: Array, most: Array, slack: float = 0.0
+    ) -> ContinuousDesign:
         """Return the nearest optimum with shares between ``least`` and ``most``.
 
         Each level meets the floor on failures with ``slack`` less than its share, so that it can be rounded.
@@ -80,10 +83,10 @@ class Placement:
         ties = np.array([[1.0, 0.0], [0.0, 1.0], [0.5, 0.5]]) if self.gap else np.eye(count)
         free, shared = ties.shape[1], np.flatnonzero(least < most)
 
-        def unpacked(z: Array) -> Layout:
+        def unpacked(z: Array) -> ContinuousDesign:
             shares = least.copy()
             shares[shared] = z[free * axes :]
-            return Layout(np.clip(ties @ z[: free * axes].reshape(free, axes), 0.0, 1.0), shares)
+            return ContinuousDesign(np.clip(ties @ z[: free * axes].reshape(free, axes), 0.0, 1.0), shares)
 
         def loss(z: Array) -> tuple[float, Array]:
             points, shares = unpacked(z)

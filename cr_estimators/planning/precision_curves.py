@@ -11,8 +11,8 @@ import pandas as pd
 from ..data.covariates import Covariates
 from ..numerics import Array
 from ..stress import Levels
-from .basis import Basis
-from .outlook import Level, Outlook
+from .basis import InformationBasis
+from .expectations import Expectations, LevelExpectations
 from .truths import Goal
 
 
@@ -33,12 +33,12 @@ def _is_numeric(rows: Covariates, name: str) -> bool:
     return name in rows.columns and rows.columns[name].dtype == float
 
 
-def _column(outlook: Outlook, against: str) -> str:
-    names, laws = outlook.truth.columns, outlook.truth.fitted.specification.laws
-    movable = [n for n in names if _is_numeric(outlook.rows, n) and not isinstance(laws[n], Levels)]
-    if not movable or len(outlook.levels) < 2:
+def _column(expected: Expectations, against: str) -> str:
+    names, laws = expected.truth.columns, expected.truth.fitted.specification.laws
+    movable = [n for n in names if _is_numeric(expected.rows, n) and not isinstance(laws[n], Levels)]
+    if not movable or len(expected.levels) < 2:
         raise ValueError("against: only a plan with several constant levels of a stress has one to move.")
-    varied = [name for name in movable if np.ptp(outlook.rows.columns[name])] or movable
+    varied = [name for name in movable if np.ptp(expected.rows.columns[name])] or movable
     if against == "stress" and len(varied) == 1:
         return varied[0]
     if against not in movable:
@@ -46,21 +46,23 @@ def _column(outlook: Outlook, against: str) -> str:
     return against
 
 
-def _moved(outlook: Outlook, level: int, name: str, value: float) -> float:
+def _moved(expected: Expectations, level: int, name: str, value: float) -> float:
     """Return the precision factor with one level at another stress."""
-    truth, row = outlook.truth, outlook.rows.take(np.array([level]))
+    truth, row = expected.truth, expected.rows.take(np.array([level]))
     assert truth.goal is not None
     row = replace(row, columns=row.columns | {name: np.array([value])})
-    roots = [each.root for each in outlook.levels]
-    roots[level] = Level(truth, row, outlook.levels[level].plan).root
-    return truth.goal.precision_factor(Basis.of(np.vstack(roots), truth.held).error(truth.goal.gradient))
+    roots = [each.root for each in expected.levels]
+    roots[level] = LevelExpectations(truth, row, expected.levels[level].plan).root
+    return truth.goal.precision_factor(
+        InformationBasis.of(np.vstack(roots), truth.on_boundary).error(truth.goal.gradient)
+    )
 
 
 def against_stress(
-    outlooks: Sequence[Outlook], against: str, ranges: Mapping[str, tuple[float, float]]
+    by_truth: Sequence[Expectations], against: str, ranges: Mapping[str, tuple[float, float]]
 ) -> pd.DataFrame:
     """Move the level with the longest life over the range that was searched, tested or asked about."""
-    first = outlooks[0]
+    first = by_truth[0]
     name, goal = _column(first, against), first.truth.goal
     assert goal is not None
     lives = first.truth.fitted.specification.population(first.rows, under_test=True, check=False)
@@ -75,5 +77,5 @@ def against_stress(
             tested[tested > tested[mildest]].min(initial=high),
         )
     values = np.unique(np.append(np.linspace(low, high, 61), tested[mildest]))
-    factors = [[_moved(outlook, mildest, name, value) for value in values] for outlook in outlooks]
+    factors = [[_moved(expected, mildest, name, value) for value in values] for expected in by_truth]
     return _labelled(factors, values, name, float(tested[mildest]))

@@ -19,11 +19,12 @@ from ..numerics import Array
 from . import panels
 from .criteria import Criterion
 from .evaluation import assess, keeping_notes
-from .information import Units
+from .information import UnitInformation
 from .region import keys_of, read_levels
 from .result import PlannedTest
 from .truths import Truth, read_truths
 
+# The limit of the search, and the step of central differences, in the logit of a step's length.
 _FARTHEST, _STEP = 14.0, 1e-3
 # A step is left out if the loss then rises by less than this.
 _INDIFFERENT = 1e-4
@@ -143,7 +144,7 @@ def step_stress(truth: Any, n: int, time: float, stresses: Any, **goal: Any) -> 
     """
     rule, truths = TypeI(whole_number(n, "n"), time), read_truths(truth, goal)
     steps = _read_steps(truths, stresses)
-    log_lives = [panels.log_ends(Units(each, steps).lives, 8.0, rule.time)[:, 0] for each in truths]
+    log_lives = [panels.log_ends(UnitInformation(each, steps).lives, 8.0, rule.time)[:, 0] for each in truths]
     schedules = _Schedules(steps, rule.time, np.exp(np.max(log_lives, axis=0)))
     count = 5 if steps.n_rows == 2 else 7
     starts = 1.5 * logit(qmc.Sobol(steps.n_rows - 1, scramble=False).random_base2(count) + 0.5 ** (count + 1))

@@ -9,16 +9,28 @@ import numpy as np
 
 from ..data.covariates import Covariates
 from ..numerics import Array
-from .allocation import Shares, floored_shares, gains, mixed, optimal_shares, whole_units
+from .allocation import Allocation, floored_shares, gains, mixed, optimal_shares, whole_units
+from .continuous_design import ContinuousDesign, DesignOptimizer
 from .criteria import Criterion
-from .placement import Layout, Placement
 from .region import Region, keys_of
 
 # Levels are placed for this much more than the floor on failures, as their stresses are then rounded.
 _MARGIN = 1.003
+# Levels within this share of every range are as one to a laboratory. They are merged while the standard
+# error grows by less than 1% in all, which is this much on the criterion's scale, the log of the variance.
+_ALIKE, _MERGING_LOSS = 0.1, 2 * np.log(1.01)
+# Levels within this share of every range are the same level.
+_SAME = 2e-3
+# By the equivalence theorem, a plan is optimal if no candidate's gain is above 1 by more than this: on a grid
+# that is then refined, among given candidates, and between the grid's points.
+_GRID_GAP, _TABLE_GAP, _REFINED_GAP = 1e-3, 1e-6, 3e-3
+# Neighbors on the grid are joined as a start if the criterion rises by less than this,
+_JOINING_LOSS = 0.02
+# and the grid's own plan is kept only if it is better than the refined one by this.
+_GRID_ADVANTAGE = 1e-3
 
 
-class Tabulated(NamedTuple):
+class DesignPoints(NamedTuple):
     """Some levels: their stresses and places, and one unit's information and chances of each cause."""
 
     rows: Covariates
@@ -26,15 +38,15 @@ class Tabulated(NamedTuple):
     information: Array
     chances: Array
 
-    def take(self, chosen: Array) -> Tabulated:
+    def take(self, chosen: Array) -> DesignPoints:
         """Select levels."""
-        return Tabulated(self.rows.take(chosen), *(part[chosen] for part in self[1:]))
+        return DesignPoints(self.rows.take(chosen), *(part[chosen] for part in self[1:]))
 
 
-class Draft(NamedTuple):
+class ExactDesign(NamedTuple):
     """A plan in whole units."""
 
-    levels: Tabulated
+    levels: DesignPoints
     units: Array
 
     @property
@@ -49,20 +61,22 @@ class LevelSearch:
 
     criterion: Criterion
     region: Region
-    candidates: Tabulated
+    candidates: DesignPoints
     n: int
     time: float
     min_failures: float
 
-    def _at(self, points: Array, rounded: bool = False) -> Tabulated:
+    def _at(self, points: Array, rounded: bool = False) -> DesignPoints:
         rows = self.region.rows(points, rounded)
-        return Tabulated(rows, points, *self.criterion.per_unit(rows, self.time))
+        return DesignPoints(rows, points, *self.criterion.per_unit(rows, self.time))
 
-    def _fewest_units(self, levels: Tabulated) -> Array:
+    def _fewest_units(self, levels: DesignPoints) -> Array:
         return np.ceil(self.min_failures / np.maximum(levels.chances.min(axis=1), 1e-300))
 
-    def _placement(self, gap: tuple[float, float] | None = None) -> Placement:
-        return Placement(self.criterion, self.region, self.time, _MARGIN * self.min_failures / self.n, gap)
+    def _optimizer(self, gap: tuple[float, float] | None = None) -> DesignOptimizer:
+        return DesignOptimizer(
+            self.criterion, self.region, self.time, _MARGIN * self.min_failures / self.n, gap
+        )
 
     def _no_plan(self, compromise: bool = False) -> ValueError:
         if not self.min_failures:
@@ -74,10 +88,10 @@ class LevelSearch:
             f"is {self.candidates.chances.min(axis=1).max():.2g}. {remedy}."
         )
 
-    def _on_candidates(self) -> Shares:
+    def _on_candidates(self) -> Allocation:
         information, floors = self.candidates.information, self._fewest_units(self.candidates) / self.n
-        found: Shares | None = optimal_shares(
-            self.criterion, information, 1e-3 if self.region.continuous else 1e-6
+        found: Allocation | None = optimal_shares(
+            self.criterion, information, _GRID_GAP if self.region.continuous else _TABLE_GAP
         )
         if found and (found.shares < floors[found.chosen]).any():
             found = floored_shares(self.criterion, information, floors, found.chosen)
@@ -86,78 +100,111 @@ class LevelSearch:
         return found
 
     def _rounded(
-        self, levels: Tabulated, shares: Array, least: Array | int = 0, most: Array | None = None
-    ) -> Draft | None:
+        self, levels: DesignPoints, shares: Array, least: Array | int = 0, most: Array | None = None
+    ) -> ExactDesign | None:
         """Return whole units within their limits that identify the model, if there are any."""
         fewest = np.maximum(self._fewest_units(levels), least)
         most = np.full(len(shares), self.n) if most is None else most
         if fewest.sum() > self.n or (fewest > most).any():
             return None
         units = whole_units(self.criterion, levels.information, self.n * shares / shares.sum(), fewest, most)
-        draft = Draft(levels.take(np.flatnonzero(units)), units[units > 0])
-        return draft if self.criterion.identifies(draft.information) else None
+        design = ExactDesign(levels.take(np.flatnonzero(units)), units[units > 0])
+        return design if self.criterion.identifies(design.information) else None
 
-    def _placed(self, draft: Draft | None, placement: Placement) -> Draft | None:
+    def _placed(self, design: ExactDesign | None, optimizer: DesignOptimizer) -> ExactDesign | None:
         """Fit the levels to their whole units, and round their stresses."""
-        if draft is None:
+        if design is None:
             return None
-        shares = draft.units / self.n
-        layout = placement.improved(Layout(draft.levels.points, shares), shares, shares)
-        levels = self._at(layout.points, rounded=True)
-        return Draft(levels, draft.units) if (draft.units >= self._fewest_units(levels)).all() else None
+        shares = design.units / self.n
+        continuous = optimizer.improved(ContinuousDesign(design.levels.points, shares), shares, shares)
+        levels = self._at(continuous.points, rounded=True)
+        return (
+            ExactDesign(levels, design.units) if (design.units >= self._fewest_units(levels)).all() else None
+        )
 
-    def _settled(self, placement: Placement, layout: Layout) -> Layout:
+    def _settled(self, optimizer: DesignOptimizer, continuous: ContinuousDesign) -> ContinuousDesign:
         """Optimise places and shares; add any candidate that the equivalence theorem then calls for."""
         for _ in range(4):
-            count = len(layout.shares)
-            layout = placement.improved(layout, np.zeros(count), np.ones(count), 1 / self.n).merged(2e-3)
-            own, others = self._at(layout.points).information, self.candidates.information
-            slopes = self.criterion.linearise(mixed(layout.shares, own))[1]
-            if self.min_failures or gains(slopes, others).max() < 1.003:
+            count = len(continuous.shares)
+            continuous = optimizer.improved(continuous, np.zeros(count), np.ones(count), 1 / self.n).merged(
+                _SAME
+            )
+            own, others = self._at(continuous.points).information, self.candidates.information
+            slopes = self.criterion.linearise(mixed(continuous.shares, own))[1]
+            if self.min_failures or gains(slopes, others).max() < 1 + _REFINED_GAP:
                 break
             chosen, shares = optimal_shares(
-                self.criterion, np.concatenate([own, others]), 1e-3, np.arange(len(own))
+                self.criterion, np.concatenate([own, others]), _GRID_GAP, np.arange(len(own))
             )
-            layout = Layout(np.vstack([layout.points, self.candidates.points])[chosen], shares)
-        return layout
+            continuous = ContinuousDesign(
+                np.vstack([continuous.points, self.candidates.points])[chosen], shares
+            )
+        return continuous
 
-    def _off_the_grid(self, levels: Tabulated, shares: Array) -> Draft | None:
+    def _off_the_grid(self, levels: DesignPoints, shares: Array) -> ExactDesign | None:
         # Neighbours on the grid usually stand for one level between them.
-        apart, placement = Layout(levels.points, shares), self._placement()
+        apart, optimizer = ContinuousDesign(levels.points, shares), self._optimizer()
         joined = apart.merged(1.01 * self.region.spacing)
         lost = self.criterion(mixed(joined.shares, self._at(joined.points).information))
         lost -= self.criterion(mixed(shares, levels.information))
-        layout = self._settled(placement, joined if lost < 0.02 else apart)
-        return self._placed(self._rounded(self._at(layout.points), layout.shares), placement)
+        continuous = self._settled(optimizer, joined if lost < _JOINING_LOSS else apart)
+        return self._placed(self._rounded(self._at(continuous.points), continuous.shares), optimizer)
 
-    def optimum(self) -> Draft:
+    def optimum(self) -> ExactDesign:
         """Return the best plan."""
         chosen, shares = self._on_candidates()
         levels = self.candidates.take(chosen)
         # The plan on the grid stands in if the continuous search goes astray.
         best = self._rounded(levels, shares)
         free = self._off_the_grid(levels, shares) if self.region.continuous else None
-        if free and (not best or self.criterion(free.information) < self.criterion(best.information) + 1e-3):
+        if free and (
+            not best or self.criterion(free.information) < self.criterion(best.information) + _GRID_ADVANTAGE
+        ):
             best = free
         if best is None:
             raise self._no_plan()
-        return best
+        return self._without_near_levels(best) if self.region.continuous else best
 
-    def _three_levels(self, ends: Draft, middle_units: int) -> Draft | None:
+    def _joined(self, design: ExactDesign, pair: list[int]) -> ExactDesign | None:
+        """Put the units of two levels at one, and find the best units and places again."""
+        points, units = design.levels.points.copy(), design.units.copy()
+        points[pair[0]], units[pair[0]] = np.average(points[pair], 0, units[pair]), units[pair].sum()
+        levels, units = self._at(np.delete(points, pair[1], axis=0)), np.delete(units, pair[1])
+        return self._placed(self._rounded(levels, units), self._optimizer())
+
+    def _without_near_levels(self, design: ExactDesign) -> ExactDesign:
+        """Merge levels that are nearly the same, the nearest first, while that costs little precision."""
+        allowed = self.criterion(design.information) + _MERGING_LOSS
+        while True:
+            points = design.levels.points
+            pairs = [
+                (np.abs(points[i] - points[j]).max(), [i, j]) for j in range(len(points)) for i in range(j)
+            ]
+            trials = (self._joined(design, pair) for distance, pair in sorted(pairs) if distance <= _ALIKE)
+            merged = next((t for t in trials if t and self.criterion(t.information) < allowed), None)
+            if merged is None:
+                return design
+            design = merged
+
+    def _three_levels(self, ends: ExactDesign, middle_units: int) -> ExactDesign | None:
         """Move the two ends of one range, with the middle always midway between them."""
         places = ends.levels.points[:, 0]
         # Where the goal's own stress can be tested, the three would otherwise close up on it.
-        placement = self._placement((places.min() + np.ptp(places) / 4, places.max() - np.ptp(places) / 4))
+        optimizer = self._optimizer((places.min() + np.ptp(places) / 4, places.max() - np.ptp(places) / 4))
         upper = ends.units @ (places - places.min()) / np.ptp(places)
         units = np.array([ends.units.sum() - upper, upper, middle_units])
         points = np.array([[places.min()], [places.max()], [(places.min() + places.max()) / 2]])
         # Without a floor an end could be shed, and the middle take its place.
         least = np.array([*[np.ceil(ends.units.sum() / 10)] * 2, middle_units])
         most = np.array([self.n, self.n, middle_units])
-        layout = placement.improved(Layout(points, units / self.n), least / self.n, most / self.n, 1 / self.n)
-        return self._placed(self._rounded(self._at(layout.points), layout.shares, least, most), placement)
+        continuous = optimizer.improved(
+            ContinuousDesign(points, units / self.n), least / self.n, most / self.n, 1 / self.n
+        )
+        return self._placed(
+            self._rounded(self._at(continuous.points), continuous.shares, least, most), optimizer
+        )
 
-    def _with_a_middle(self, ends: Draft, middle_units: int) -> Draft | None:
+    def _with_a_middle(self, ends: ExactDesign, middle_units: int) -> ExactDesign | None:
         """Keep the levels where they are, add one midway, and share the other units anew."""
         points = ends.levels.points
         low, high = points.min(axis=0), points.max(axis=0)
@@ -181,7 +228,7 @@ class LevelSearch:
         most = np.append([self.n] * len(points), middle_units)
         return self._rounded(levels, np.append(ends.units, middle_units), least, most)
 
-    def compromise(self, middle_units: int) -> Draft:
+    def compromise(self, middle_units: int) -> ExactDesign:
         """Return the best plan that has so many units at a middle level."""
         ends = replace(self, n=self.n - middle_units).optimum()
         one_range = self.region.continuous and len(self.region.axes) == 1
@@ -190,8 +237,8 @@ class LevelSearch:
                 raise ValueError("middle_share: the best plan's levels have no middle. Leave it out.")
             # One level would do, as when the law is fixed; to check that law, start from the whole range.
             half = ends.units.sum() // 2
-            ends = Draft(self._at(np.array([[0.0], [1.0]])), np.array([half, ends.units.sum() - half]))
-        draft = (self._three_levels if one_range else self._with_a_middle)(ends, middle_units)
-        if draft is None:
+            ends = ExactDesign(self._at(np.array([[0.0], [1.0]])), np.array([half, ends.units.sum() - half]))
+        design = (self._three_levels if one_range else self._with_a_middle)(ends, middle_units)
+        if design is None:
             raise self._no_plan(compromise=True)
-        return draft
+        return design

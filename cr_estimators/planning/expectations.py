@@ -2,41 +2,45 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..censoring import AdaptiveProgressive, Plan, ProgressiveHybrid, TypeI
+from ..censoring import Plan
 from ..data.covariates import Covariates
 from ..numerics import Array, quiet
 from ..numerics.quadrature import integrate
 from ..numerics.roots import LOG_LIMIT
-from .at_risk import RiskSet, stops_on_time, time_of
-from .basis import Basis
-from .information import Units, fine_cuts
+from .at_risk import OnHazardScale, RiskSet, clock_times
+from .basis import InformationBasis
+from .information import UnitInformation, fine_cuts
 from .truths import Truth
 
 #: A plan is refused if its chance of never ending is above this.
 NEVER_ENDS = 1e-6
+# Below this chance that a test is still running, rounding has taken its digits.
 _FEW_LEFT = 1e-11
+# The tail of the expected duration is left out below this share, and is infinite at or below this power.
+_NO_TAIL, _HEAVY_TAIL = 1e-7, 1.001
+# The chances of no failure are simulated from about so many lives, in a number of tests within this range.
+_SIMULATED_LIVES, _SIMULATED_TESTS = 100_000, (20, 2000)
 
 
-class Level:
-    """One plan at one stress."""
+class LevelExpectations:
+    """The expected information and failures of one plan at one stress."""
 
     @quiet
     def __init__(self, truth: Truth, row: Covariates, plan: Plan) -> None:
-        units, time = Units(truth, row), time_of(plan)
-        self.plan, self._lives = plan, units.lives
-        self._risk = RiskSet(plan, float(self._hazards(np.log([time]))[0]) if time < np.inf else np.inf)
-        self._stop, last = time if stops_on_time(plan) else np.inf, max(self._risk.end, 1e-250)
-        if isinstance(plan, TypeI):
-            edges = units.edges(time)
+        units = UnitInformation(truth, row)
+        self.plan, self._lives, self._stop = plan, units.lives, plan.latest_end
+        self._risk = RiskSet(OnHazardScale.of(plan, lambda time: float(self._hazards(np.log([time]))[0])))
+        if plan.is_timed:
+            edges = units.edges(self._stop)
         else:
-            edges = units.edges(self._stop, 1.01 * last, fine_cuts(plan.n, last), np.log([time]))
+            last = max(self._risk.end, 1e-250)
+            edges = units.edges(self._stop, 1.01 * last, fine_cuts(plan.n, last), np.log(clock_times(plan)))
         #: The panels' edges in log time.
         self.edges = edges[0]
         self._endless = 0.0
@@ -71,9 +75,9 @@ class Level:
 
     def running(self, log_times: Array) -> Array:
         """Return the chance that the test is still running, and will end."""
-        plan, chance = self.plan, self._risk(self._hazards(log_times)).running - self._endless
-        if isinstance(plan, ProgressiveHybrid) and plan.kind == "II":
-            chance = np.where(log_times < np.log(plan.time), 1.0, chance)
+        chance = self._risk(self._hazards(log_times)).running - self._endless
+        if self.plan.earliest_end > 0:
+            chance = np.where(log_times < np.log(self.plan.earliest_end), 1.0, chance)
         return np.clip(chance, 0.0, 1.0) * (log_times <= np.log(self._stop))
 
     def chances_of_none(self, rng: np.random.Generator) -> Array:
@@ -82,13 +86,10 @@ class Level:
         Under a plan that counts failures this depends on all their times. Those are simulated, on the scale
         of H, and the chance that each has another cause is then exact.
         """
-        plan, masses = self.plan, self._nodes.masses.reshape(-1, self.failures.size)
-        if isinstance(plan, TypeI) or not masses.any():
+        plan, masses = self._risk.plan, self._nodes.masses.reshape(-1, self.failures.size)
+        if plan.is_timed or not masses.any():
             return np.maximum(1 - self.failures / plan.n, 0.0) ** plan.n
-        if isinstance(plan, ProgressiveHybrid | AdaptiveProgressive):
-            plan = copy.copy(plan)
-            plan.time = self._risk.turn
-        shape = (int(np.clip(100_000 // plan.n, 20, 2000)), plan.n)
+        shape = (int(np.clip(_SIMULATED_LIVES // plan.n, *_SIMULATED_TESTS)), plan.n)
         drawn = plan.run_pooled(rng.standard_exponential(shape), np.ones(shape, dtype=np.int16), rng)
         hazards, total = self._nodes.hazards.ravel(), masses.sum(axis=1)
         order = np.flatnonzero(total)[np.argsort(hazards[total > 0])]
@@ -97,19 +98,23 @@ class Level:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class Expectations:
     """The levels of a plan, which run side by side."""
 
     truth: Truth
     rows: Covariates
-    levels: Sequence[Level]
+    levels: Sequence[LevelExpectations]
     #: The chance of no failure, by level and cause.
     chances_of_none: Array
 
     @classmethod
-    def of(cls, truth: Truth, rows: Covariates, plans: Sequence[Plan], rng: np.random.Generator) -> Outlook:
+    def of(
+        cls, truth: Truth, rows: Covariates, plans: Sequence[Plan], rng: np.random.Generator
+    ) -> Expectations:
         """Work out a plan for each row."""
-        levels = [Level(truth, rows.take(np.array([row])), plan) for row, plan in enumerate(plans)]
+        levels = [
+            LevelExpectations(truth, rows.take(np.array([row])), plan) for row, plan in enumerate(plans)
+        ]
         return cls(truth, rows, levels, np.array([level.chances_of_none(rng) for level in levels]))
 
     @property
@@ -123,9 +128,9 @@ class Outlook:
         return np.vstack([level.root for level in self.levels])
 
     @cached_property
-    def basis(self) -> Basis:
+    def basis(self) -> InformationBasis:
         """What the plan identifies."""
-        return Basis.of(self.root, self.truth.held)
+        return InformationBasis.of(self.root, self.truth.on_boundary)
 
     @cached_property
     @quiet
@@ -137,14 +142,14 @@ class Outlook:
             return -np.expm1(ended)
 
         edges = np.unique(np.concatenate([level.edges for level in self.levels]))
-        times = np.log([time_of(level.plan) for level in self.levels])
-        edges = np.unique([*edges[:: 1 + edges.size // 200], edges[-1], *times[np.isfinite(times)]])
+        times = np.log(np.concatenate([clock_times(level.plan) for level in self.levels]))
+        edges = np.unique([*edges[:: 1 + edges.size // 200], edges[-1], *times])
         # Further out the chances are lost to rounding. What remains there is nothing, or a power of time.
         edges = edges[: max(int((running(edges) > _FEW_LEFT).sum()), 1) + 1]
         areas = integrate(lambda s, _: (running(s) * np.exp(s))[None], edges[:-1], edges[1:], 1)
         total = np.exp(edges[0]) + areas.sum()
         left, later = running(edges[-1] + np.array([1e-9, 1e-3]))
-        if left * np.exp(edges[-1]) < 1e-7 * total:
+        if left * np.exp(edges[-1]) < _NO_TAIL * total:
             return float(f"{total:.12g}")  # so that a test that surely runs to its time has just that
         power = np.log(left / later) / 1e-3
-        return float(total + left * np.exp(edges[-1]) / (power - 1)) if power > 1.001 else np.inf
+        return float(total + left * np.exp(edges[-1]) / (power - 1)) if power > _HEAVY_TAIL else np.inf
