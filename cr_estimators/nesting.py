@@ -114,6 +114,15 @@ def likelihood_ratio_test(
         small.specification.require_joint("restricted")
     if isinstance(small, CoxState) and repr(small.model.copula) != repr(cast(CoxState, large).model.copula):
         raise ValueError("tau: Cox margins under different copulas are not nested. Give both the same one.")
+    if isinstance(small, CoxState) and isinstance(large, CoxState):
+        for name, own in (
+            ("ties", lambda fit: fit.model.ties),
+            ("strata", lambda fit: {*fit.model.strata.columns}),
+        ):
+            if own(small) != own(large):
+                raise ValueError(
+                    f"{name}: Cox fits with different {name} are not nested. Give both the same."
+                )
     if df <= 0:
         raise ValueError(
             f"full: it has {_size(large)} free parameters, and restricted {_size(small)}. The larger "

@@ -236,7 +236,8 @@ class Sample:
         if not totals[1:].any():
             raise ValueError(
                 "events: there are no failures, so no life distribution can be estimated. Every row was read "
-                "as censored; if that is wrong, check the events and censored_label."
+                "as censored; if that is wrong, check the events and censored_label. To bound life from a "
+                "test without failures, fix the shape, as in CopulaCompetingRiskFitter(fixed={'shape': 2})."
             )
         for k, cause in enumerate(self.causes):
             if not totals[k + 1]:

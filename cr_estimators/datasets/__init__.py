@@ -34,10 +34,19 @@ def load_mice() -> pd.DataFrame:
         ``time`` in days; ``cause``, 1 for thymic lymphoma and 2 for other causes; ``stress``, 1 for a
         conventional laboratory and 2 for a germ-free one.
 
+    See Also
+    --------
+    load_mice_progressive : A censored sample of the same mice.
+
     References
     ----------
     Hoel (1972), Biometrics 28, 475-488, as printed by Soliman, Farghal and Abd-Elmougod (2021), Applied
     Mathematics & Information Sciences 15(6), Table 1.
+
+    Examples
+    --------
+    >>> load_mice().shape
+    (128, 3)
     """
     return _read("mice")
 
@@ -50,9 +59,18 @@ def load_mice_progressive() -> pd.DataFrame:
     DataFrame
         ``time`` as sqrt(days / 200); ``cause`` and ``stress`` as in `load_mice`; ``removals``; ``count``.
 
+    See Also
+    --------
+    load_mice : The complete data.
+
     References
     ----------
     Soliman, Farghal and Abd-Elmougod (2021), Table 2, from Hoel (1972).
+
+    Examples
+    --------
+    >>> load_mice_progressive().shape
+    (74, 5)
     """
     return _read("mice_progressive")
 
@@ -66,10 +84,19 @@ def load_electrodes() -> pd.DataFrame:
         ``time`` in hours; ``cause``, ``"E"`` for an early processing defect, ``"D"`` for degradation of
         the insulation, or ``"censored"``.
 
+    See Also
+    --------
+    load_mice : Two causes, with a covariate.
+
     References
     ----------
     Doganaksoy, Hahn and Meeker (2002), Quality Progress 35, 47-52, as printed by Ahmad, Aboshady and
     Mansour (2024), Mathematics 12, 1763, Table 5.
+
+    Examples
+    --------
+    >>> load_electrodes().shape
+    (58, 2)
     """
     return _read("electrodes")
 
@@ -82,9 +109,18 @@ def load_solar_lighting() -> pd.DataFrame:
     DataFrame
         ``time`` in hundreds of hours; ``cause``, 1 or 2.
 
+    See Also
+    --------
+    cr_estimators.StepStressFitter : Fits such a test.
+
     References
     ----------
     Han and Kundu (2015), IEEE Transactions on Reliability 64(1), from a secondary transcription.
+
+    Examples
+    --------
+    >>> load_solar_lighting().shape
+    (35, 2)
     """
     return _read("solar_lighting")
 
@@ -97,9 +133,18 @@ def load_gie_example() -> pd.DataFrame:
     DataFrame
         ``time``, ``cause``, ``removals``, ``stress`` in kelvin and ``count``.
 
+    See Also
+    --------
+    load_ghl_example : Another simulated accelerated test.
+
     References
     ----------
     Soliman, Farghal and Abd-Elmougod (2021), Table 4.
+
+    Examples
+    --------
+    >>> load_gie_example().shape
+    (79, 5)
     """
     return _read("gie_example")
 
@@ -114,9 +159,18 @@ def load_ghl_example() -> pd.DataFrame:
     DataFrame
         ``time``, ``cause``, ``removals``, ``stress`` in kelvin and ``count``.
 
+    See Also
+    --------
+    load_gie_example : Another simulated accelerated test.
+
     References
     ----------
     Al-Essa, Soliman, Abd-Elmougod and Alshanbari (2023), "Copula approach for dependent competing risks
     of generalized half-logistic distributions under accelerated censoring data", Table 5.
+
+    Examples
+    --------
+    >>> load_ghl_example().shape
+    (60, 5)
     """
     return _read("ghl_example")

@@ -57,3 +57,8 @@ case(
     tags=("robust",),
     focus=("estimate life",),
 )
+case(
+    "reciprocal law",
+    fitter("weibull", "clayton", tau=0.3, acceleration="reciprocal"),
+    withdrawn(lives(volts=VOLTS)),
+)
