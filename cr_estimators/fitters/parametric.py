@@ -30,6 +30,7 @@ from ..states.from_values import from_values
 from ..states.interface import Bounded, Question
 from ..states.no_failures import NoFailures
 from ..states.parametric import Fitted
+from ..states.without_rows import parametric as without_rows
 from .base import Fitter
 
 
@@ -82,7 +83,12 @@ class ParametricFitter(Fitter[Fitted]):
         sample = self._read(*sort_arguments(arguments), settings.wanted_columns())
         return (Fitted if sample.causes else NoFailures).learn(settings, sample, self._alpha)
 
+    def _dump_without_rows(self) -> dict[str, Any]:
+        return without_rows.dump(self.state_, self._alpha)
+
     def _restore(self, stored: dict[str, Any]) -> Fitted:
+        if "outline" in stored:
+            return without_rows.restore(self.model_settings(), stored, self.time_unit)
         failures = stored["sample"] is None or stored["sample"].events.codes.any()
         return (Fitted if failures else NoFailures).restore(self.model_settings(), stored, self.time_unit)
 

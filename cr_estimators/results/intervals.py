@@ -141,13 +141,11 @@ def parameter_intervals(fitted: Fitted, method: str, level: Level, simulation: S
 
 def _warn_of_few_failures(fitted: Fitted, question: Question) -> None:
     """Warn if a cause whose parameters move the answer has few failures."""
-    spec, sample = fitted.specification, fitted.sample
-    if sample is None:
+    spec, outline = fitted.specification, fitted.outline
+    if outline is None:
         return
-    # Sampling weights do not add to what was seen.
-    counts = np.bincount(sample.events.codes, sample.counts if fitted.clusters is None else None)[1:]
-    masks = sample.events.patterns[1 : counts.size + 1]
-    failures = counts @ (masks / masks.sum(axis=1, keepdims=True))
+    robust = outline.robust or fitted.clusters is not None
+    failures = fitted.data.failures_seen(robust) if outline.failures_seen is None else outline.failures_seen
     alone = spec.model.independent and question.quantity != "incidence"
     few = [
         f"cause {spec.causes[k]!r} has only {failures[k]:.3g}"
@@ -155,7 +153,7 @@ def _warn_of_few_failures(fitted: Fitted, question: Question) -> None:
         if failures[k] < _FEW and any(k in c.causes for c in spec.layout.moving)
     ]
     if few:
-        better = "method='calibrated'" if fitted.clusters is None else "more data"
+        better = "more data" if robust else "method='calibrated'"
         warn(
             f"Wald bounds need {_FEW} failures or more of each cause, and {', '.join(few[:3])}. They are "
             f"likely to be too narrow. Use {better}.",
