@@ -33,6 +33,8 @@ from .shared import describe, dump_notes, restore_notes, stored_facts
 
 # The numbers at risk are kept at so many even times, besides the failure times.
 _EVEN_TIMES = 100
+# Beyond so many distinct times, the window of a hazard rate no longer narrows.
+_MOST_TIMES = 10_000
 # Numbers that are held at a time.
 _CHUNK = 2_000_000
 
@@ -41,6 +43,13 @@ def _dump_table(table: RiskTable) -> tuple[Array, ...]:
     """Keep the failure times and the end of the observations."""
     kept = np.append(table.failures[:, :-1].any(axis=0), True)[: table.times.size]
     return table.times[kept], table.at_risk[kept], table.leaving[kept], table.failures[:, kept]
+
+
+def _padded(table: RiskTable, size: int) -> RiskTable:
+    """Repeat a table's last time, without failures. The window of a hazard rate depends on its length."""
+    extra = (0, max(size - table.times.size, 0))
+    times, at_risk = (np.pad(column, extra, "edge") for column in (table.times, table.at_risk))
+    return RiskTable(times, at_risk, np.pad(table.leaving, extra), np.pad(table.failures, ((0, 0), extra)))
 
 
 def _dump_risk_set(numbers: StepFunction, kept: Array) -> tuple[Any, ...]:
@@ -195,7 +204,11 @@ class GraphicWithoutRows(_Stored, GraphicState):
 
     @cached_property
     def estimates(self) -> list[tuple[RiskTable, Gaps | None]]:
-        return [(RiskTable(*table), gaps and Gaps(*gaps)) for table, gaps in self.stored["estimates"]]
+        each = zip(self.stored["estimates"], self.stored["sizes"], strict=True)
+        return [
+            (_padded(RiskTable(*table), min(size, _MOST_TIMES)), gaps and Gaps(*gaps))
+            for (table, gaps), size in each
+        ]
 
     @property
     def has_intervals(self) -> bool:
@@ -214,6 +227,7 @@ def dump_graphic(state: GraphicState) -> dict[str, Any]:
     return describe(state) | {
         "groups": state.groups,
         "estimates": estimates,
+        "sizes": [min(table.times.size, _MOST_TIMES) for table, _ in state.estimates],
         "has_intervals": state.has_intervals,
         "first_entries": state.first_entries,
         "risk_sets": [_dump_risk_set(n, table[0]) for n, (table, _) in zip(state.risk_sets, estimates)],
