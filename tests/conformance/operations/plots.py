@@ -16,7 +16,8 @@ ONE_CAUSE = {"one cause": Refusal("one cause has no dependence", "cause")}
 def plot(name, draw, *traits, share=0.08, **details):
     @operation(name, SERIAL, IN_TIME_UNIT, IN_CAUSE_ORDER, *traits, share=share, **details)
     def points(s):
-        ax = Figure().subplots()
+        # With an engine, the layout waits for a drawing that never comes.
+        ax = Figure(layout="constrained").subplots()
         assert draw(s, ax) is ax
         paths = [path.vertices for each in ax.collections for path in each.get_paths()]
         drawn = np.concatenate([line.get_xydata() for line in ax.lines] or paths)
