@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_ndtr
 
 from .. import limits
 from ..copulas import Copula, Independence, as_copula
@@ -26,7 +25,7 @@ from ..exceptions import (
 )
 from ..inference.proportional_hazards import TRANSFORMS
 from ..nonparametric.cox.failure_times import Point
-from ..numerics import Array, Seed, generator, quiet
+from ..numerics import Seed, generator, quiet
 from ..results import sensitivity, summary
 from ..results.cox_bootstrap import WHOLE_LINE, CoxBootstrap
 from ..results.cox_diagnostics import proportional_hazards_table, schoenfeld_table
@@ -171,13 +170,10 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
     @quiet
     def summary(self) -> pd.DataFrame:
         """Estimates, standard errors, Wald intervals and tests, under lifelines' column names."""
-        values, errors, level = self.params_, self.standard_errors_.to_numpy(), level_name(self._alpha)
-        z = np.where(errors > 0, values.to_numpy() / errors, np.nan)
-        (lower, upper), log_p = self.state_.parameter_bounds(self._alpha), np.log(2) + log_ndtr(-np.abs(z))
-        columns: dict[str, Array | float] = {"coef": values.to_numpy(), "se(coef)": errors}
-        columns |= {f"coef lower {level}": lower, f"coef upper {level}": upper}
-        columns |= {"cmp to": 0.0, "z": z, "p": np.exp(log_p), "-log2(p)": -log_p / np.log(2)}
-        return pd.DataFrame(columns, index=values.index)
+        params, errors = self.params_, self.standard_errors_.to_numpy()
+        values, bounds = params.to_numpy(), self.state_.parameter_bounds(self._alpha)
+        z = np.where(errors > 0, values / errors, np.nan)
+        return summary.wald_table(params.index, values, errors, bounds, 0 * values, z, self._alpha)
 
     @property
     @quiet

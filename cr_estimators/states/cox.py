@@ -41,7 +41,7 @@ from ..specification.segments import at_reference
 from .cox_checks import are_matched_sets, are_whole, entry_notes, error_notes, first_entries, tie_notes
 from .cox_variation import CoxVariation
 from .delta import StepState
-from .interface import Bounded, Fact, Question
+from .interface import Fact
 
 # The most times at which a curve and its band are drawn.
 _DRAWN = 400
@@ -355,10 +355,6 @@ class CoxState(StepState):
     def plot_times(self, rows: Covariates | None, under_test: bool) -> Array:
         times = self.timeline()
         return times[np.unique(np.linspace(0, times.size - 1, _DRAWN).round().astype(int))]
-
-    def opened_at_limits(self, question: Question, answer: Bounded) -> Bounded:
-        """Do as `widened`, for 95% bounds."""
-        return self.widened(question, answer, 0.05)
 
     @property
     def _without_effect(self) -> list[str]:

@@ -189,7 +189,11 @@ class HistoryBatch(Batch):
 
     def net_hazard(self, k: int, stages: Array) -> Array:
         """Return H_k."""
-        spell, baseline = self.spell_at(stages), self.log_baselines[k]
+        return self.net_hazard_in(k, stages, self.spell_at(stages))
+
+    def net_hazard_in(self, k: int, stages: Array, spell: Array) -> Array:
+        """Return H_k, given the spells that hold the stages."""
+        baseline = self.log_baselines[k]
         since = np.exp(baseline[stages]) - np.exp(baseline[self.spells.start[spell]])
         return self.reached[k][spell] + since * np.exp(np.minimum(self.shifts[k][spell], _LOG_LARGEST))
 

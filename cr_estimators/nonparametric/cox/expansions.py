@@ -6,6 +6,7 @@ There are two: `PartialLikelihood` for independent causes, whose baselines have 
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -133,16 +134,19 @@ class CoxLikelihood:
         return self.grid.begun.take(self.terms.stage, axis=1)
 
     @cached_property
-    def _members(self) -> list[tuple[Array, Array]]:
-        """For each cause, the terms that touch a level, and where each level's begin among them."""
-        ends = [np.cumsum(np.bincount(slots), dtype=np.int32) for slots in self.slots]
-        return [(np.arange(end[0], end[-1], dtype=np.int32), end - end[0]) for end in ends]
+    def _members(self) -> list[sparse.csr_array]:
+        """For each cause, a matrix that marks the terms that touch each level."""
+        matrices = []
+        for end in (np.cumsum(np.bincount(slots), dtype=np.int32) for slots in self.slots):
+            parts = np.ones(end[-1] - end[0]), np.arange(end[0], end[-1], dtype=np.int32), end - end[0]
+            matrices.append(sparse.csr_array(parts, shape=(end.size - 1, end[-1])))
+        return matrices
 
     def by_level(self, k: int, values: Array) -> sparse.csr_array:
         """Return the matrix that sums over the terms of each level of cause k, weighted by ``values``."""
-        members, first = self._members[k]
-        parts = values[values.size - members.size :], members, first
-        return sparse.csr_array(parts, shape=(first.size - 1, values.size))
+        matrix = copy.copy(self._members[k])  # building one takes longer than using it, in a small fit
+        matrix.data = np.ascontiguousarray(values[values.size - matrix.data.size :], dtype=float)
+        return matrix
 
     def sum_by_level(self, k: int, values: Array) -> Array:
         """Sum over the terms of each level of cause k."""

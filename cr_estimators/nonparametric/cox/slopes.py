@@ -84,13 +84,15 @@ class _Gradient:
         self, rows: HistoryBatch, k: int, stages: Array, values: Array
     ) -> tuple[Array, Array]:
         """Differentiate H_k, the sum over spells of the hazard ratio times the baseline's rise in it."""
-        hazard, held = rows.net_hazard(k, stages[None]), rows.spell_at(stages[None])
+        held = rows.spell_at(stages[None])
+        hazard = rows.net_hazard_in(k, stages[None], held)
         by_hazard = np.where(hazard > 0, values / hazard, 0.0)
         # The block's histories are consecutive, so their spells are.
         own = slice(*np.searchsorted(rows.spells.history, [rows.histories.min(), rows.histories.max() + 1]))
         history, start, stop = (column[own] for column in rows.spells)
-        terms = np.broadcast_to(np.arange(stages.size), held.shape)
-        entries = by_hazard.ravel(), (held.ravel() - own.start, terms.ravel())
+        order = np.argsort(held.ravel(), kind="stable")
+        firsts = np.searchsorted(held.ravel()[order], np.arange(own.start, own.stop + 1))
+        entries = by_hazard.ravel()[order], order % stages.size, firsts
         by_spell = sparse.csr_array(entries, shape=(start.size, stages.size))
         ratio, x = np.exp(rows.shifts[k, own])[:, None], rows.designs[k][own]
         within = by_spell @ self._factors.T
