@@ -149,7 +149,7 @@ class Formula:
             }
         with self._named_errors():
             self._check_size(frame, context)
-            spec = ModelSpec(formula=self._terms, na_action="ignore", **known)  # type: ignore[arg-type]
+            spec = ModelSpec(formula=self._terms, na_action="ignore", **known)
             matrix: Any = spec.get_model_matrix(frame, context=context)
         self._spec = matrix.model_spec
         terms = self._rewritten.labels(matrix.columns, (factor.expr for factor in self._factors))

@@ -160,7 +160,8 @@ class Regression:
         if line is None and design.terms != stored["terms"]:
             raise ValueError("its terms do not match its formula")
         rows = Rows(stored["mean"][None], stored["mean_offset"])
-        return cls(**stored | {"design": design, "rows": rows, "line": line})
+        rebuilt: dict[str, Any] = {"design": design, "rows": rows, "line": line}
+        return cls(**stored | rebuilt)
 
     def by_level(self, rows: Covariates, units: Array) -> Regression:
         """Return the first stage of a two-stage fit, which has a term for each tested cell."""
@@ -225,7 +226,9 @@ class CodedRow(Covariates):
             return CONSTANT
         if stored is None or _kinds(stored["design"]["laws"]) != _kinds(laws):
             raise no_data()
-        return Regression.restore(stored | {"design": stored["design"] | {"laws": laws}}, row)
+        # The formula is the fitter's own, which was checked when the file was read.
+        design = stored["design"] | {"laws": laws, "formula": formula}
+        return Regression.restore(stored | {"design": design}, row)
 
 
 def _kinds(laws: dict[str, Law]) -> dict[str, Any]:

@@ -91,7 +91,8 @@ def _influences(placed: Sequence[RiskRows], basis: sparse.csr_array) -> Iterator
 
 def _sandwich(placed: Sequence[RiskRows]) -> StoredSandwich:
     """Return the covariance of the failures of each table, cause and time, in that order."""
-    curves, directions, variances = [], [], []
+    curves: list[Array] = []
+    directions, variances = [], []
     for rows in placed:
         for failures, failed in zip(rows.table.failures, rows.failed.T):
             jumps, at_risk = np.flatnonzero(failures), rows.table.at_risk
@@ -99,7 +100,7 @@ def _sandwich(placed: Sequence[RiskRows]) -> StoredSandwich:
             curves.append(np.full(jumps.size, len(curves)))
             directions.append(1 / at_risk[jumps])
             variances.append((squares * np.maximum(1 - failures / at_risk, 0.0))[jumps])
-    parts = (np.concatenate(each) for each in (curves, directions, variances))
+    parts = np.concatenate(curves), np.concatenate(directions), np.concatenate(variances)
     return StoredSandwich.of(*parts, lambda basis: _influences(placed, basis))
 
 
@@ -313,7 +314,8 @@ def dump_reliability(state: ReliabilityState, alpha: float) -> dict[str, Any]:
     """Return margins and their copula as plain values, among which is no row."""
     if isinstance(state, ReliabilityWithoutRows):
         return state.stored
-    stored = describe(state) | {"timeline": _timeline(state, state.data), "graphic": None, "variation": None}
+    stored = describe(state)
+    stored.update(timeline=_timeline(state, state.data), graphic=None, variation=None)
     stored["copula"] = state.copula.dump() if isinstance(state.copula, GridCopula) else state.copula
     # The design and the parametric settings are kept with the margins.
     stored["recipe"] = {each.name: getattr(state.recipe, each.name) for each in fields(Recipe)}
