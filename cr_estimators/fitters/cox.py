@@ -35,6 +35,7 @@ from ..results.levels import Level, level_name
 from ..specification.proportional import CoxSettings
 from ..specification.strata import strata_names
 from ..states.cox import CoxState
+from ..states.without_rows import cox as without_rows
 from .base import Fitter
 from .nonparametric import NonparametricFitter
 
@@ -146,7 +147,13 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
         settings = CoxSettings(self.formula, copula, float(self.penalizer), bool(self.robust), ties, strata)
         return CoxState.learn(sample, settings, start)
 
+    def _dump_without_rows(self) -> dict[str, Any]:
+        return without_rows.dump(self.state_, self._alpha)
+
     def _restore(self, stored: dict[str, Any]) -> CoxState:
+        if "outline" in stored:
+            copula = as_copula(self.copula, self.tau, self.theta)
+            return without_rows.restore(stored, copula, float(self.penalizer), str(self.ties))
         point = Point(stored["log_jumps"], stored["effects"])
         with collecting_notes():  # they were given when the model was fitted
             state = self._state_of(stored["sample"], point)

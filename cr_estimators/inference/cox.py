@@ -55,6 +55,14 @@ class RobustCoxCovariance(CoxCovariance):
 
     def errors(self, gradients: Array) -> Array:
         """Return the standard errors."""
-        jumps, effects = self._split(gradients)
+        return np.linalg.norm(self.influences(*self._split(gradients)), axis=0)
+
+    @property
+    def n_clusters(self) -> int:
+        """The number of clusters."""
+        return len(self._effect_influences)
+
+    def influences(self, jumps: Array, effects: Array) -> Array:
+        """Return each cluster's influence on answers, given their gradients as `_split` returns them."""
         of_baselines = self._sums @ self._expansion.baseline_influences(self.baseline, jumps.T)
-        return np.linalg.norm(of_baselines + self._effect_influences @ effects.T, axis=0)
+        return of_baselines + self._effect_influences @ effects.T

@@ -30,8 +30,8 @@ def _within_strata(regression: Regression, sample: Sample, codes: Array) -> tupl
     # From one of the stratum's own rows, so that a column that is constant within it is exactly 0.
     origins = matrix[np.unique(own, return_index=True)[1]]
     moved = matrix - origins[own]
-    means = np.column_stack([np.bincount(own, weights * column) for column in moved.T])
-    means = means / np.bincount(own, weights)[:, None]
+    sums = np.column_stack([np.bincount(own, weights * column) for column in moved.T])
+    means = sums / np.bincount(own, weights)[:, None]
     informative = np.bincount(codes, sample.events.codes > 0)[own] > 0
     return origins + means, moments((moved - means[own])[informative], weights[informative])[1]
 

@@ -29,7 +29,7 @@ from ..inference.proportional_hazards import TRANSFORMS, transformed_times
 from ..inference.resampling import resample_clusters, resample_counts, stress_levels
 from ..inference.sandwich import Clusters
 from ..nonparametric.cox.expansions import CoxLikelihood, Expansion
-from ..nonparametric.cox.failure_times import Grid, Point
+from ..nonparametric.cox.failure_times import Grid, Point, consecutive
 from ..nonparametric.cox.lives import CoxLives
 from ..nonparametric.cox.partial_likelihood import PartialExpansion, RiskSets
 from ..nonparametric.cox.search import Maximum, maximise, profile_bound
@@ -38,7 +38,7 @@ from ..specification.binding import parameter_index
 from ..specification.checks import STACKED_HISTORIES
 from ..specification.proportional import CoxCurves, CoxModel, CoxSettings, RiskTotals
 from ..specification.segments import at_reference
-from .cox_checks import are_matched_sets, are_whole, entry_notes, error_notes, first_entries, tie_notes
+from .cox_checks import are_matched_sets, are_whole, entry_notes, error_notes, tie_notes, unobserved_starts
 from .cox_variation import CoxVariation
 from .delta import StepState
 from .interface import Fact
@@ -69,7 +69,7 @@ class Schoenfeld(NamedTuple):
 class CoxState(StepState):
     """A sample, a model and its maximum. Members are as in `State`."""
 
-    units: Sample
+    units: Sample | None
     model: CoxModel
     #: As it was assumed; the model has none where this is independence.
     copula: Copula
@@ -88,22 +88,17 @@ class CoxState(StepState):
         return cls._fit(sample, model, settings.copula, settings.robust, start)
 
     @classmethod
-    @quiet
     def _fit(
         cls, sample: Sample, model: CoxModel, copula: Copula, robust: bool, start: Point | None
     ) -> CoxState:
         data = model.risk_data(sample, _units_in_ties(sample, robust))
         likelihood = model.likelihood(sample, data)
-        best, bias = maximise(likelihood, start), 0.0
-        if model.ties == "breslow":
-            errors = np.sqrt((model.whitening @ best.covariance * model.whitening).sum(axis=1))
-            z = np.where(
-                _infinite(model, best) | (errors == 0), 0.0, model.whitening @ best.point.effects / errors
-            )
-            by_cause = np.split(np.abs(z), np.cumsum([len(each.terms) for each in model.effects])[:-1])
-            bias = data.breslow_bias(
-                model.copula is not None, np.array([own.max(initial=0.0) for own in by_cause])
-            )
+        best = maximise(likelihood, start)
+        bias = (
+            0.0
+            if model.ties == "efron"
+            else data.breslow_bias(model.copula is not None, _largest_z(model, best))
+        )
         return cls(sample, model, copula, robust, likelihood.grid, best, bias)
 
     def under(self, copula: Copula) -> CoxState:
@@ -152,10 +147,15 @@ class CoxState(StepState):
         codes, groups = self.model.strata.codes(self.data.unpacked().covariates), self._drawn_whole.of_row
         return bool((groups == groups[np.unique(codes, return_index=True)[1]][codes]).all())
 
+    @property
+    def is_robust(self) -> bool:
+        """Whether the errors are the sandwich's."""
+        return self.robust or (self.sample is not None and self.sample.cluster is not None)
+
     @cached_property
     def clusters(self) -> Clusters | None:
         """The independent groups of rows, if the errors are robust."""
-        return Clusters.of(self.data) if self.robust or self.data.cluster is not None else None
+        return Clusters.of(self.data) if self.is_robust else None
 
     @cached_property
     def likelihood(self) -> CoxLikelihood:
@@ -172,7 +172,8 @@ class CoxState(StepState):
         return CoxCurves(self.model, self.grid, self.best.point)
 
     @cached_property
-    def _covariance(self) -> CoxCovariance:
+    def joint_covariance(self) -> CoxCovariance:
+        """The covariance of the baselines and the search's effects together."""
         if self.clusters is None:
             return CoxCovariance(self.best, self._expansion.baseline_covariance(), self.best.covariance)
         sums = cluster_sums(self.clusters, self.likelihood.terms.rows)
@@ -183,22 +184,24 @@ class CoxState(StepState):
         )
 
     @cached_property
-    def _risk_totals(self) -> RiskTotals:
+    def risk_totals(self) -> RiskTotals:
+        """The sums of the hazard ratios under observation, from which `at_risk` follows."""
         totals, weights = RiskTotals.of(self.model, self.best.point.effects, self.data), self.data.counts
         # Sampling weights count for Kish's effective number of units.
         size = 1.0 if self.clusters is None else weights.sum() / (weights @ weights)
         return replace(totals, totals=size * totals.totals)
 
     @cached_property
-    def _first_entries(self) -> Array:
-        return first_entries(self.data, self.model.strata)
+    def first_entries(self) -> Array:
+        """The age before which each stratum was not observed."""
+        return unobserved_starts(self.data, self.model.strata)
 
     @property
     def variation(self) -> CoxVariation:
-        return CoxVariation(self._curves, self._covariance)
+        return CoxVariation(self._curves, self.joint_covariance)
 
     @property
-    def sample(self) -> Sample:
+    def sample(self) -> Sample | None:
         return self.units
 
     @property
@@ -229,7 +232,7 @@ class CoxState(StepState):
     @cached_property
     def covariance(self) -> Array:
         """The covariance of the reported effects."""
-        whitened = self.best.covariance if self.clusters is None else self._covariance.of_effects
+        whitened = self.joint_covariance.of_effects if self.is_robust else self.best.covariance
         covariance = self.model.whitening @ whitened @ self.model.whitening.T
         return np.where(self.infinite | self.infinite[:, None], np.nan, covariance)
 
@@ -263,7 +266,9 @@ class CoxState(StepState):
 
     def scores(self) -> pd.DataFrame:
         kept, rows = ~self.aliased, self.data.unpacked_rows()[self.likelihood.terms.rows]
-        whitened = sum_by(rows, len(self.data)) @ self._expansion.effect_scores(self._covariance.baseline)
+        whitened = sum_by(rows, len(self.data)) @ self._expansion.effect_scores(
+            self.joint_covariance.baseline
+        )
         natural = np.linalg.solve(self.model.whitening[kept].T, whitened.T).T
         return pd.DataFrame(natural, columns=self.parameters().index[kept])
 
@@ -320,7 +325,7 @@ class CoxState(StepState):
         return self.grid.last_times[self.model.strata.codes(rows)]
 
     def first_entry(self, rows: Covariates) -> Array:
-        return self._first_entries[self.model.strata.codes(rows)]
+        return self.first_entries[self.model.strata.codes(rows)]
 
     @quiet
     def at_risk(self, rows: Covariates, times: Array, causes: Sequence[int]) -> Array:
@@ -328,7 +333,7 @@ class CoxState(StepState):
         ratios = np.exp(
             self.model.log_ratios(self.model.designs(at_reference(rows), codes), self.best.point.effects)
         )
-        return (self._risk_totals.at(times, codes) / ratios[:, :, None])[list(causes)].min(axis=0)
+        return (self.risk_totals.at(times, codes) / ratios[:, :, None])[list(causes)].min(axis=0)
 
     def cause_specific_hazards(self, times: Array) -> Array:
         sample = self.data
@@ -384,7 +389,7 @@ class CoxState(StepState):
         yield from one_cause_notes(self.copula, len(self.causes))
         yield from tie_notes(self.tie_bias)
         if self.model.copula is not None:
-            yield from entry_notes(self._first_entries, self.model.strata)
+            yield from entry_notes(self.first_entries, self.model.strata)
 
     @property
     def notes(self) -> list[Note]:
@@ -394,7 +399,7 @@ class CoxState(StepState):
         """Return the warnings of this refit under another copula that the original fit did not give."""
         notes = [] if any(tie_notes(fitted.tie_bias)) else list(tie_notes(self.tie_bias))
         if self.model.copula is not None and fitted.model.copula is None:
-            notes += entry_notes(self._first_entries, self.model.strata)
+            notes += entry_notes(self.first_entries, self.model.strata)
         return notes
 
     def facts(self) -> list[Fact]:
@@ -429,6 +434,16 @@ def _units_in_ties(sample: Sample, robust: bool) -> Array:
 def _infinite(model: CoxModel, best: Maximum) -> Array:
     along_flat = np.linalg.norm(model.whitening @ best.flat, axis=1)
     return along_flat > _ALONG_FLAT * np.linalg.norm(model.whitening, axis=1)
+
+
+@quiet
+def _largest_z(model: CoxModel, best: Maximum) -> Array:
+    """Return each cause's largest finite effect, in standard errors."""
+    errors = np.sqrt((model.whitening @ best.covariance * model.whitening).sum(axis=1))
+    z = np.where(_infinite(model, best) | (errors == 0), 0.0, model.whitening @ best.point.effects / errors)
+    return np.array(
+        [np.abs(z[own]).max(initial=0.0) for own in consecutive([len(e.terms) for e in model.effects])]
+    )
 
 
 def _joining(copula: Copula, sample: Sample) -> Copula | None:

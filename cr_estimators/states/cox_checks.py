@@ -38,7 +38,7 @@ def tie_notes(bias: float) -> Iterator[Note]:
         )
 
 
-def first_entries(sample: Sample, strata: Strata) -> Array:
+def unobserved_starts(sample: Sample, strata: Strata) -> Array:
     """Return each stratum's first entry, where the hazard before it may matter; otherwise 0."""
     firsts = np.full(len(strata), unobserved_start(sample))
     if sample.entry is not None and len(strata) > 1:

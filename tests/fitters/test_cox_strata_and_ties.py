@@ -219,3 +219,27 @@ def test_histories_need_no_memory_for_rows_times_failure_times():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 8e6  # a curve for each row would take 30 MB a cause
+
+
+@pytest.mark.parametrize(
+    ("options", "n", "slack"),
+    [
+        ({"ties": "efron", "strata": "site", "formula": {"a": "x", "b": "C(x)"}}, 240, 1e-9),
+        ({"copula": "clayton", "tau": 0.4, "ties": "efron", "strata": "site", "robust": True}, 240, 1e-6),
+        ({"copula": "clayton", "tau": 0.4, "robust": True}, 1200, 0.01),
+    ],
+)
+def test_a_file_without_rows_gives_the_same_bounds(options, n, slack, tmp_path):
+    data = coarse(SITES, 0.5) if n == 240 else weibull_test(n).assign(site=np.resize(["north", "south"], n))
+    model = fit_with(Cox(**options), data)
+    model.save(tmp_path / "model.json", data=False)
+    copy = pickle.loads(pickle.dumps(cr.load(tmp_path / "model.json")))
+    pd.testing.assert_frame_equal(copy.summary, model.summary)
+    for quantity in ("survival", "incidence"):
+        found, own = (each.estimate(quantity, ROWS, [20, 40], "a") for each in (copy, model))
+        assert_allclose(found.upper - found.lower, own.upper - own.lower, rtol=slack)
+    early = [each.estimate("survival", ROWS, 1e-3).lower for each in (copy, model)]
+    assert_allclose(*early, atol=0.002)
+    for needs_rows in (copy.residuals, copy.proportional_hazards_test, copy.bootstrap):
+        with pytest.raises(ValueError, match="data=False"):
+            needs_rows()
