@@ -139,7 +139,9 @@ def plot_sensitivity(
         edges = [part[end].where(np.isfinite(part[end]), part["estimate"]) for end in ("lower", "upper")]
         ax.fill_between(part["tau"], *edges, **style.band(look["color"], len(names.entries)))
     y = subject if ylabel == "estimate" else ylabel
-    return layout.finish(ax, "assumed Kendall's tau", y, legend_title=names.title)
+    return layout.finish(
+        ax, "assumed Kendall's tau", y, beside=len(names.entries) > 2, legend_title=names.title
+    )
 
 
 def plot_copula_density(copula: Any, *, ax: Axes | None = None) -> Axes:

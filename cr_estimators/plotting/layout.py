@@ -29,6 +29,8 @@ _INSIDE, _BESIDE = 0.55, 0.33
 _MOST_TEXT = 0.75
 # A legend with more lines than this stands beside the axes, where it hides nothing.
 _MOST_LINES_INSIDE = 6
+# No reader can match more entries than this to their curves.
+_MOST_ENTRIES = 40
 
 
 @dataclass
@@ -45,6 +47,8 @@ class Page:
     bands: str = ""
     #: The paragraphs of the caption.
     caption: list[str] = field(default_factory=list)
+    #: The times and fractions failed that probability paper must show.
+    in_view: list[Any] = field(default_factory=list)
     #: The name, colour and units of each curve whose numbers at risk are shown.
     at_risk: list[Any] = field(default_factory=list)
     at_risk_texts: list[Artist] = field(default_factory=list)
@@ -147,7 +151,7 @@ def _legend(ax: Axes, width: float, size: str, shown: int | None = None, **optio
     return ax.legend(
         handles,
         [wrapped(name, width - 3.6 * points(size), size) for name in names],
-        title=wrapped(page(ax).legend_title, width * options.get("ncols", 1) - points(size), size) or None,
+        title=wrapped(page(ax).legend_title, width - points(size), size) or None,
         fontsize=size,
         title_fontsize=size,
         alignment="left",
@@ -169,10 +173,13 @@ def _place_legend(ax: Axes, width: float, height: float) -> tuple[float, float]:
             return 0.0, 0.0
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.0, 1.0), "borderaxespad": 0.3}
     if _grows(ax):
-        return _extent(_legend(ax, 0.45 * width, "small", ncols=1 + count // 40, **place))
-    limit = _BESIDE * width
+        return _extent(
+            _legend(ax, 0.45 * width, "small", _MOST_ENTRIES if count > _MOST_ENTRIES + 1 else None, **place)
+        )
+    limit, count = _BESIDE * width, min(count, _MOST_ENTRIES + 1)
+    first = count - 1 if count < len(ax.get_legend_handles_labels()[1]) else None
     for size, spacing in (("small", 0.5), ("x-small", 0.3), ("xx-small", 0.2)):
-        extent = _extent(_legend(ax, limit, size, labelspacing=spacing, **place))
+        extent = _extent(_legend(ax, limit, size, first, labelspacing=spacing, **place))
         if extent[1] <= height:
             return extent
     while extent[1] > height and count > 1:

@@ -140,7 +140,9 @@ class Paper:
         from . import ticks
 
         ax, (forward, back) = self.ax, PAPERS[paper]
-        times, failed = (np.concatenate(parts) for parts in zip(*self.seen))
+        # What an earlier plot drew on this paper stays in view.
+        layout.page(ax).in_view += self.seen
+        times, failed = (np.concatenate(parts) for parts in zip(*layout.page(ax).in_view))
         times, failed = times[np.isfinite(times) & (times > 0)], np.clip(failed, _EDGE, 1 - _EDGE)
         ax.set_xscale("log")
         ax.set_yscale("function", functions=(lambda p: forward(np.clip(p, _EDGE, 1 - _EDGE)), back))

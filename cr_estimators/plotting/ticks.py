@@ -19,19 +19,29 @@ Writer = Callable[[Sequence[float]], list[str]]
 _DIGIT = 0.64
 
 
-class Numbers(ticker.Formatter):
-    """Writes all the ticks in view together."""
+class Numbers(ticker.ScalarFormatter):
+    """Writes all the ticks in view together, until a caller's ``ticklabel_format`` asks for another style."""
 
     def __init__(self, write: Writer = formatting.numbers) -> None:
-        self.write = write
+        super().__init__(useOffset=False)
+        self.write: Writer | None = write
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         """Write one value."""
-        return self.write([x])[0]
+        return super().__call__(x, pos) if self.write is None else self.write([x])[0]
 
     def format_ticks(self, values: Any) -> list[str]:
         """Write the ticks."""
-        return self.write(list(values))
+        return super().format_ticks(values) if self.write is None else self.write(list(values))
+
+    def get_offset(self) -> str:
+        """Return the common factor, of which there is none in this package's own style."""
+        return super().get_offset() if self.write is None else ""
+
+    def set_scientific(self, b: bool) -> None:
+        """Return to matplotlib's own style, with or without exponents."""
+        self.write = None
+        super().set_scientific(b)
 
 
 class _Spaced(ticker.Locator):
@@ -70,11 +80,20 @@ class Even(_Spaced):
     """Round numbers at equal steps, as many as have room."""
 
     def __init__(self, whole: bool = False, characters: int = 0) -> None:
-        self.whole, self.characters = whole, characters
+        self.whole, self.characters, self.most = whole, characters, 9
+
+    def set_params(self, nbins: int = 9, **others: Any) -> None:
+        """Take the most intervals between ticks from a caller's ``locator_params``."""
+        self.most, self.whole = nbins, others.pop("integer", self.whole)
+        if others:
+            super().set_params(**others)
 
     def patterns(self, low: float, high: float) -> Iterable[Iterable[float]]:
         """Return sets of ticks for a range, from the densest to the sparsest."""
-        return (round_values(low, high, count, self.whole) for count in (9, 6, 4, 3, 2))
+        return (
+            round_values(low, high, count, self.whole)
+            for count in (self.most, *(n for n in (6, 4, 3, 2) if n < self.most))
+        )
 
     def __call__(self) -> list[float]:
         """Return the densest set of ticks that has room."""

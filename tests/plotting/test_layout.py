@@ -48,6 +48,14 @@ def test_curves_share_a_figure_and_another_kind_of_plot_gets_its_own():
     plt.tight_layout()
 
 
+def test_matplotlibs_own_controls_of_ticks_still_work():
+    ax = awkward.wide_model().plot([1.0], ci_show=False)
+    ax.ticklabel_format(axis="x", style="plain")
+    ax.locator_params(axis="y", nbins=2)
+    assert "200000000000" in [text.get_text() for text in ax.get_xticklabels()]
+    assert len(ax.get_yticks()) <= 3
+
+
 def test_the_time_axis_has_the_heading_and_the_causes_their_declared_order():
     ax = awkward.grouped().plot_cumulative_incidence(awkward.levels()[:1], ci_show=False)
     assert ax.get_xlabel() == HOURS
