@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ..exceptions import BoundaryWarning, warn
+from ..exceptions import BoundaryWarning, NotAvailableError, warn
 from ..states.cox import CoxState
 from ..states.interface import Bounded, Question
 from .curve_bootstrap import CurveBootstrap
@@ -48,4 +48,9 @@ class CoxBootstrap(CurveBootstrap):
         return table
 
     def _answer(self, question: Question, method: str, level: Level) -> Bounded:  # type: ignore[override]
-        return self._state.opened_at_limits(question, super()._answer(question, method, level))
+        if self._state.resamples_strata:
+            raise NotAvailableError(
+                "This bootstrap drew whole strata, so it does not show the error of their baselines. Use "
+                "the fitter's own estimate() for curves."
+            )
+        return super()._answer(question, method, level)

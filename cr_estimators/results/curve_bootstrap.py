@@ -14,8 +14,9 @@ from ..inference.bootstrap import quantiles, spread_of, tails, two_sided
 from ..inference.parallel import run_in_chunks
 from ..numerics import Array
 from ..states.answers import values
-from ..states.curves import CurveState, weights_caveat
+from ..states.curves import CurveState
 from ..states.interface import Bounded, Question
+from ..states.open_bounds import widened
 from .bootstrap import report_failures
 from .estimates import Estimates
 from .intervals import interval_table
@@ -100,7 +101,7 @@ class CurveBootstrap(Estimates):
     def _bounds(self, resampled: Array, method: str, alpha: float) -> Array:
         one_of(method, "method", ("percentile",))
         report_too_few(len(resampled), alpha)
-        if caveat := weights_caveat(self._fitter.state_.data):
+        if caveat := self._fitter.state_.weights_caveat:
             warn(*caveat)
         if undefined := int(np.isnan(resampled).sum(axis=0).max(initial=0)):
             text = f"Some answers are undefined in up to {undefined} of the {len(resampled)} resamples."
@@ -135,7 +136,28 @@ class CurveBootstrap(Estimates):
     ) -> pd.DataFrame:
         """Estimate a quantity, with pointwise percentile bounds.
 
-        Arguments are as in the fitter's ``estimate``.
+        Parameters
+        ----------
+        quantity, X, at, cause, average, conditional_after, alpha, side, weights, details
+            As in the fitter's ``estimate``. ``standard_error`` is the resamples' standard deviation.
+        method : {"percentile"}
+
+        Returns
+        -------
+        DataFrame
+            As the fitter's; ``estimate`` is the original fit's.
+
+        See Also
+        --------
+        contrast : Compare a quantity between rows.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> test = cr.datasets.load_electrodes()
+        >>> curves = cr.CopulaGraphicFitter().fit(test["time"], test["cause"])
+        >>> curves.bootstrap(99, random_state=0).estimate("survival", at=[100, 200]).shape
+        (2, 4)
         """
         question = ask(
             self._fitter.state_,
@@ -158,4 +180,5 @@ class CurveBootstrap(Estimates):
             resampled = np.array([values(state, question) for state in self._states])
         bounds = self._bounds(resampled, method, level.alpha)
         p_values = two_sided(tails(resampled, float(question.comparison == "ratio")))
-        return Bounded(np.vstack([centre, bounds]), errors=spread_of(resampled), p_values=p_values)
+        answer = Bounded(np.vstack([centre, bounds]), errors=spread_of(resampled), p_values=p_values)
+        return widened(self._fitter.state_, question, answer, level.alpha)

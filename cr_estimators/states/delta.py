@@ -147,6 +147,11 @@ class StepState(State, Protocol):
         """Whether its curves are step functions."""
         return True
 
+    @property
+    def weights_caveat(self) -> Note | None:
+        """A warning, for all bounds, of weights that cannot be counts but are taken as such."""
+        return None
+
     def lives(self, rows: Covariates, under_test: bool = False) -> StepLives:
         """Return the life distributions of the rows."""
 
@@ -382,26 +387,3 @@ class _Delta:
             slope = quantity.slope(quantity.to_working(found, question.at), question.at)
             marks.append(speeds > MOVES * (slope if quantity.fraction is None else 1.0))
         return np.array(marks)[sets].ravel()
-
-
-# Until the last callers have moved to `StepState`.
-@quiet
-def working_slope(question: Question, values: Array) -> Array:
-    """Return how fast the answers move with their working values."""
-    at = np.resize(question.at, values.size)
-    return question.definition.slope(question.definition.to_working(values, at), at)
-
-
-def delta_bounds(question: Question, values: Array, errors: Array, z: float) -> Array:
-    """Return the bounds, shape (2, answers)."""
-    if question.reference is not None:
-        return CONTRAST_SCALES[question.comparison].bounds(values, errors, z)
-    return question.definition.bounds(values, errors, np.resize(question.at, values.size), z)
-
-
-@quiet
-def contrast_factors(question: Question, first: Array, second: Array) -> tuple[Array, Array]:
-    """Return the derivatives of a contrast in its two sides."""
-    if question.contrast == "difference":
-        return np.ones(first.shape), -np.ones(second.shape)
-    return 1 / second, -first / second**2
