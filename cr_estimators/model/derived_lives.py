@@ -17,6 +17,8 @@ _FEWEST = 1e-9
 _ROUNDING = 1e-12
 # A population's life is solved to this error in log time; a step within ten times that has been reached.
 _SOLVED, _ON_STEP = 1e-12, 1e-11
+# Values of step curves that cost little more to read than one does.
+_CUTS = 1000
 
 
 @dataclass(frozen=True)
@@ -153,24 +155,42 @@ class Mixed:
 
     @quiet
     def log_life(self, log_hazard: Array, causes: Causes = None) -> Array:
-        """Solve for the time, which lies between the units' own, by Newton's method inside that bracket."""
+        """Solve for the time, which lies between the units' own."""
         own = self._grouped(self.lives.log_life(self._each(log_hazard), causes))
         low, high = (np.clip(end, -LOG_LIMIT, LOG_LIMIT) for end in (own.min(axis=-1), own.max(axis=-1)))
         # Slightly lower, so that a step that lands on the level counts as reaching it.
         goal = log_hazard - _ON_STEP * self.stepwise
         never = np.isinf(own.max(axis=-1)) & ~(self.log_cumulative_hazard(np.exp(high), causes) >= goal)
-        point = np.clip(np.clip(own, -LOG_LIMIT, LOG_LIMIT) @ self.shares, low, high)
+        low = np.where(never, high, low)
+        if self.stepwise:
+            found = self._first_step(low, high, goal, causes)
+        else:
+            start = np.clip(np.clip(own, -LOG_LIMIT, LOG_LIMIT) @ self.shares, low, high)
+            found = self._root(low, high, start, goal, causes)
+        return np.where(np.isneginf(log_hazard), -np.inf, np.where(never, np.inf, found))
+
+    def _first_step(self, low: Array, high: Array, goal: Array, causes: Causes) -> Array:
+        """Narrow brackets of log times by bisection or, where the units are few, by many cuts at once."""
+        count = max(1, _CUTS // (low.size * self.shares.size))
+        while (high - low > _SOLVED).any():
+            cuts = np.linspace(low, high, count + 2, axis=-1)
+            values = self.log_cumulative_hazard(np.exp(cuts[..., 1:-1]).reshape(self.size, -1), causes)
+            below = (values.reshape(*low.shape, count) < goal[..., None]).sum(axis=-1, keepdims=True)
+            low, high = (np.take_along_axis(cuts, below + side, -1)[..., 0] for side in (0, 1))
+        return high
+
+    def _root(self, low: Array, high: Array, point: Array, goal: Array, causes: Causes) -> Array:
+        """Use Newton's method inside brackets of log times, and bisection where it fails."""
         for attempt in range(80):
             value = self.log_cumulative_hazard(np.exp(point), causes)
             low, high = np.where(value < goal, point, low), np.where(value < goal, high, point)
             step = np.full(point.shape, np.inf)
-            if not self.stepwise and attempt < 20:
+            if attempt < 20:
                 step = (goal - value) * np.exp(value - self.log_hazard(np.exp(point), causes) - point)
-            if (never | ~(np.minimum(np.abs(step), high - low) > _SOLVED)).all():
+            if not (np.minimum(np.abs(step), high - low) > _SOLVED).any():
                 break
             point = np.where((point + step >= low) & (point + step <= high), point + step, (low + high) / 2)
-        found = np.where(never, np.inf, high if self.stepwise else point)
-        return np.where(np.isneginf(log_hazard), -np.inf, found)
+        return point
 
     @quiet
     def life(self, log_hazard: Array, causes: Causes = None) -> Array:

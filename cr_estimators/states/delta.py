@@ -155,6 +155,10 @@ class StepState(State, Protocol):
     def lives(self, rows: Covariates, under_test: bool = False) -> StepLives:
         """Return the life distributions of the rows."""
 
+    def step_times(self, rows: Covariates) -> Array:
+        """Return 0 and every time at which the rows' curves may change."""
+        return self.timeline()
+
     def hazard_window(self, rows: Covariates, times: Array) -> tuple[Array, Array]:
         """Return the window around each time over which the hazard rate is averaged."""
         return self.lives(rows).window(times)
@@ -318,7 +322,7 @@ class _Delta:
 
     def _band_crossings(self, question: Question, z: float) -> Array:
         """Return where the band for survival reaches each level (Brookmeyer and Crowley, 1982)."""
-        times = self.state.timeline()
+        times = self.state.step_times(question.rows)
         if question.ages is not None:
             times = np.append(0.0, times[times > question.ages[0]] * (1 + ROUNDING) - question.ages[0])
         asked = replace(question, quantity="survival", at=times)
