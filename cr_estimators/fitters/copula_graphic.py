@@ -22,6 +22,7 @@ from ..results.sensitivity import by_tau, family_and_taus
 from ..specification.segments import changing_columns
 from ..states.delta import Curve
 from ..states.graphic import GraphicState
+from ..states.without_rows.curves import dump_graphic, restore_graphic
 from .nonparametric import NonparametricFitter, check_archimedean, check_robust, refuse_masks
 
 if TYPE_CHECKING:
@@ -29,11 +30,12 @@ if TYPE_CHECKING:
 
 
 class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
-    """The copula-graphic estimator: each cause's net survival, under an assumed Archimedean copula.
+    """Kaplan-Meier, Aalen-Johansen and copula-graphic curves, for one population or by group.
 
     The system's survival is Kaplan-Meier's and the incidences are Aalen-Johansen's, whatever the copula.
-    With failures in intervals (``upper``) both are the self-consistent estimator's, which is Turnbull's with
-    causes. Without ``by`` it describes one population: any X is ignored, with a warning.
+    A cause's net survival is the copula-graphic estimate, under an assumed Archimedean copula. With failures
+    in intervals (``upper``) the curves are Turnbull's, extended to causes. Without ``by``, any X is ignored
+    with a warning.
 
     Parameters
     ----------
@@ -44,11 +46,25 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
         As in `CopulaCompetingRiskFitter`. Masked causes are refused.
     by : str or list of str, optional
         Columns of X that put the rows in groups. Each group gets its own curves, and X chooses among them.
+        A plot without X shows every group.
+    robust : bool, default False
+        Take the weights as sampling weights, and give robust bounds. ``cluster`` in ``fit`` implies it.
 
     Attributes
     ----------
     gaps_ : DataFrame
         For interval data, where the curves are undefined.
+
+    See Also
+    --------
+    gray_test : Test whether the groups' incidences differ.
+    NonparametricCopulaReliability : Curves at the use stress, from an accelerated test.
+    lifelines.KaplanMeierFitter, lifelines.AalenJohansenFitter
+
+    References
+    ----------
+    Zheng and Klein (1995), "Estimates of marginal survival for dependent competing risks based on an
+    assumed copula".
 
     Examples
     --------
@@ -131,9 +147,14 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
             announce(one_cause_notes(copula, len(sample.causes)))
         return self._restore({"sample": sample})
 
+    def _dump_without_rows(self) -> dict[str, Any]:
+        return dump_graphic(self.state_)
+
     def _restore(self, stored: dict[str, Any]) -> GraphicState:
         copula = as_copula(self.copula, self.tau, self.theta)
         copula = type(copula)(tau=0.0) if copula.tau is None else copula
+        if "outline" in stored:
+            return restore_graphic(stored, copula)
         copula.fixed_strength(len(stored["sample"].causes))
         return GraphicState(stored["sample"], copula, check_robust(self.robust))
 
@@ -153,9 +174,12 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
     def predict_incidence_variance(self, times: Any = None, *, X: Any = None) -> pd.DataFrame:
         """Return Aalen's variance of each cause's cumulative incidence, as R's cmprsk gives it.
 
+        Under ``robust=True`` or clusters it is the robust variance.
+
         Parameters
         ----------
         times : array-like, optional
+            By default, `timeline`.
         X : array-like or DataFrame, optional
             With ``by``, one row that chooses the group.
 
@@ -163,9 +187,21 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
         -------
         DataFrame
             Times by causes.
+
+        See Also
+        --------
+        predict_cumulative_incidence : The incidences themselves.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> data = cr.datasets.load_electrodes()
+        >>> model = cr.CopulaGraphicFitter(tau=0.5).fit(data["time"], data["cause"])
+        >>> model.predict_incidence_variance(300).round(4).to_numpy()
+        array([[0.0044, 0.0045]])
         """
         state, times = self.state_, read_times(self.state_, times)
-        if state.data.upper is not None:
+        if state.has_intervals:
             raise ValueError(
                 "upper: Aalen's variance needs exact times. Use bootstrap().estimate('incidence')."
             )
@@ -183,27 +219,24 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
         }
         return pd.DataFrame(variances, index=pd.Index(times, name="timeline"))
 
+    # The plots inherit their docstrings.
     def _or_every_group(self, X: Any) -> Any:
         return self.state_.groups.frame() if X is None and self.state_.needs_rows else X
 
-    def plot_survival_function(
+    def plot_survival_function(  # noqa: D102
         self, X: Any = None, times: Any = None, cause: Any = None, **options: Any
     ) -> Axes:
-        """Plot survival as the other fitters do; without X, that of every group."""
         return super().plot_survival_function(self._or_every_group(X), times, cause, **options)
 
-    def plot_hazard(self, X: Any = None, times: Any = None, cause: Any = None, **options: Any) -> Axes:
-        """Plot the hazard rate as the other fitters do; without X, that of every group."""
+    def plot_hazard(self, X: Any = None, times: Any = None, cause: Any = None, **options: Any) -> Axes:  # noqa: D102
         return super().plot_hazard(self._or_every_group(X), times, cause, **options)
 
-    def plot_cumulative_hazard(
+    def plot_cumulative_hazard(  # noqa: D102
         self, X: Any = None, times: Any = None, cause: Any = None, **options: Any
     ) -> Axes:
-        """Plot the cumulative hazard as the other fitters do; without X, that of every group."""
         return super().plot_cumulative_hazard(self._or_every_group(X), times, cause, **options)
 
-    def plot_cumulative_incidence(self, X: Any = None, times: Any = None, **options: Any) -> Axes:
-        """Plot incidences as the other fitters do; with ``cause=`` and without X, that of every group."""
+    def plot_cumulative_incidence(self, X: Any = None, times: Any = None, **options: Any) -> Axes:  # noqa: D102
         return super().plot_cumulative_incidence(self._or_every_group(X), times, **options)
 
     def sensitivity(
@@ -229,11 +262,25 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
         ----------
         quantity, X, at, cause, taus, copula, average, conditional_after, reference, kind, alpha, side
             As in `CopulaCompetingRiskFitter.sensitivity`.
+        weights : array-like, optional
+            A weight for each row of X, with ``average=True``.
 
         Returns
         -------
         DataFrame
             ``tau``, then the columns of `estimate`. There is no likelihood, as every tau fits alike.
+
+        See Also
+        --------
+        estimate : The answer under the fitter's own tau.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> data = cr.datasets.load_electrodes()
+        >>> model = cr.CopulaGraphicFitter(tau=0.5).fit(data["time"], data["cause"])
+        >>> model.sensitivity(at=300, cause="D", taus=[0, 0.5])["estimate"].round(2).tolist()
+        [0.64, 0.5]
         """
         state, contrast = self.state_, None if reference is None else (reference, kind)
         question = ask(

@@ -51,6 +51,10 @@ class ProbitKernelCopula(Stored[GridCopula]):
     tau_ : float
         Kendall's tau of the estimate.
 
+    See Also
+    --------
+    NonparametricCopulaReliability : Joins nonparametric margins by this copula.
+
     References
     ----------
     Geenens, Charpentier and Paindaveine (2017), "Probit transformation for nonparametric kernel
@@ -90,6 +94,17 @@ class ProbitKernelCopula(Stored[GridCopula]):
         Returns
         -------
         self
+
+        See Also
+        --------
+        cdf, pdf : Evaluate the estimate.
+
+        Examples
+        --------
+        >>> from cr_estimators.copulas import Gumbel
+        >>> copula = ProbitKernelCopula().fit(Gumbel(tau=0.5).sample(1000, random_state=0))
+        >>> round(copula.tau_, 1)
+        0.5
         """
         self._forget()
         check_indexes({"uv": uv, "censored": censored, "weights": weights})
@@ -130,9 +145,40 @@ class ProbitKernelCopula(Stored[GridCopula]):
         Returns
         -------
         ndarray of shape (...)
+
+        See Also
+        --------
+        pdf : The density.
+
+        Examples
+        --------
+        >>> from cr_estimators.copulas import Gumbel
+        >>> copula = ProbitKernelCopula().fit(Gumbel(tau=0.5).sample(1000, random_state=0))
+        >>> float(copula.cdf([0.5, 0.5]).round(2))
+        0.37
         """
         return np.asarray(self.state_.cdf(*np.moveaxis(_pairs(uv), -1, 0)))
 
     def pdf(self, uv: ArrayLike) -> Array:
-        """Evaluate the copula's density. Arguments and result are as in `cdf`."""
+        """Evaluate the copula's density.
+
+        Parameters
+        ----------
+        uv : array-like of shape (..., 2)
+
+        Returns
+        -------
+        ndarray of shape (...)
+
+        See Also
+        --------
+        cdf : The distribution function.
+
+        Examples
+        --------
+        >>> from cr_estimators.copulas import Gumbel
+        >>> copula = ProbitKernelCopula().fit(Gumbel(tau=0.5).sample(1000, random_state=0))
+        >>> float(copula.pdf([0.5, 0.5]).round(1))
+        1.5
+        """
         return np.asarray(self.state_.pdf(*np.moveaxis(_pairs(uv), -1, 0)))

@@ -49,10 +49,10 @@ def check_archimedean(copula: Copula) -> None:
 
 
 class NonparametricFitter(Fitter[S]):
-    """The interface of the nonparametric fitters.
+    """The base class of the nonparametric fitters: their bounds, bootstrap and summary.
 
     Their curves are 1 before the first failure and never rise. Past the last observation they stay at
-    their last value, which is an upper bound and not an estimate.
+    their last value, which is an upper bound and not an estimate, and a warning says so.
     """
 
     def estimate(
@@ -70,20 +70,56 @@ class NonparametricFitter(Fitter[S]):
         weights: Any = None,
         details: bool = False,
     ) -> pd.DataFrame:
-        """Estimate a quantity, with pointwise bounds from Greenwood's and Aalen's variances.
+        """Estimate a quantity, with pointwise Wald bounds.
 
-        Where no formula holds, the bounds are NaN with a warning: use `bootstrap`.
+        The variance is Greenwood's, Aalen's for an incidence, or robust under ``robust=True`` and clusters.
+        Curves from intervals, parametric margins, copula-graphic margins at several stresses and contrasts
+        between stresses have no formula: their bounds are NaN with a warning, so use `bootstrap`.
 
         Parameters
         ----------
-        quantity, X, at, cause, average, conditional_after, alpha, side
-            As in `CopulaCompetingRiskFitter.estimate`.
+        quantity : str
+            ``"survival"``, ``"hazard"``, ``"cumulative_hazard"``, ``"incidence"``, ``"restricted_mean"`` or
+            ``"time_lost"``, at times; ``"life"``, at a fraction failed (B10 is ``at=0.1``); ``"mean"``; or
+            ``"acceleration_factor"``.
+        X : array-like or DataFrame, optional
+            The groups or stresses.
+        at : float or array-like, optional
+            As the quantity needs.
+        cause : label or list of labels, optional
+            Life with only these causes acting. For ``"incidence"`` and ``"time_lost"`` all act, and these
+            are counted.
         method : {"wald"}, default "wald"
+        average : bool, default False
+            The quantity of the mean curve of X's rows, which are taken as a fixed population.
+        conditional_after : float or array-like, optional
+            An age at which each row is known to be working; times and lives then count from it.
+        alpha : float, optional
+            The bounds are at the level ``1 - alpha``; by default the fitter's.
+        side : {"two-sided", "lower", "upper"}, default "two-sided"
+        weights : array-like, optional
+            A weight for each row of X, with ``average=True``.
+        details : bool, default False
+            Add the column ``standard_error``.
 
         Returns
         -------
         DataFrame
             A row for each row of X and value of ``at``, with ``estimate``, ``lower`` and ``upper``.
+
+        See Also
+        --------
+        contrast : The difference or ratio between groups.
+        bootstrap : Bounds from resampling.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> data = cr.datasets.load_electrodes()
+        >>> model = cr.CopulaGraphicFitter(tau=0.5).fit(data["time"], data["cause"])
+        >>> model.estimate("restricted_mean", at=300).round(1)
+              at  estimate  lower  upper
+        0  300.0     221.1  190.9  245.3
         """
         question = ask(
             self.state_,
@@ -111,7 +147,9 @@ class NonparametricFitter(Fitter[S]):
         n_jobs: int | None = None,
         progress: bool | str = "auto",
     ) -> CurveBootstrap:
-        """Resample units within each stress level, and estimate everything again in each resample.
+        """Resample units within each group or stress level, and estimate everything again.
+
+        Under ``robust=True`` whole rows are drawn, and with clusters whole clusters.
 
         Parameters
         ----------
@@ -123,6 +161,19 @@ class NonparametricFitter(Fitter[S]):
         Returns
         -------
         CurveBootstrap
+
+        See Also
+        --------
+        estimate : Wald bounds, which need no resampling.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> data = cr.datasets.load_electrodes()
+        >>> model = cr.CopulaGraphicFitter(tau=0.5).fit(data["time"], data["cause"])
+        >>> model.bootstrap(100, random_state=0).estimate("survival", at=200).round(2)
+              at  estimate  lower  upper
+        0  200.0       0.7   0.55   0.83
         """
         if plan is not None:
             raise ValueError(
@@ -137,12 +188,31 @@ class NonparametricFitter(Fitter[S]):
     def print_summary(self, decimals: int = 4, style: str | None = None) -> None:
         """Print the method, the counts by label and any estimates.
 
-        Arguments are as in the parametric fitters'.
+        Parameters
+        ----------
+        decimals : int, default 4
+            The number of significant digits.
+        style : str, optional
+            As in `CopulaCompetingRiskFitter.print_summary`.
+
+        See Also
+        --------
+        estimate : The curves' values, with bounds.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> data = cr.datasets.load_electrodes()
+        >>> model = cr.CopulaGraphicFitter(tau=0.5).fit(data["time"], data["cause"])
+        >>> model.print_summary()  # doctest: +ELLIPSIS
+        CopulaGraphicFitter
+        ...
         """
         table = self.params_.to_frame() if len(self.params_) else None
         summary.show(
             type(self).__name__,
-            self.state_.facts() + summary.sample_facts(self.state_.data),
+            self.state_.facts()
+            + ([] if self.state_.sample is None else summary.sample_facts(self.state_.data)),
             table,
             [note.message for note in self.state_.notes],
             decimals,

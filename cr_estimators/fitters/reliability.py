@@ -19,6 +19,7 @@ from ..exceptions import IdentifiabilityWarning, announce, collecting_notes, war
 from ..nonparametric.kernel_copula import GridCopula
 from ..states.margins import learn_design
 from ..states.reliability import Recipe, ReliabilityState
+from ..states.without_rows.curves import dump_reliability, restore_reliability
 from .competing_risks import CopulaCompetingRiskFitter
 from .kernel import ProbitKernelCopula, check_bandwidth, holding
 from .nonparametric import NonparametricFitter, check_archimedean, check_robust, refuse_masks
@@ -91,6 +92,8 @@ class NonparametricCopulaReliability(NonparametricFitter[ReliabilityState]):
         Zhang et al. Both of the paper's options overstate reliability.
     censored_label, masked_label, alpha, time_unit
         As in `CopulaCompetingRiskFitter`. Masked causes and intervals are refused.
+    robust : bool, default False
+        Take the weights as sampling weights, and give robust bounds. ``cluster`` in ``fit`` implies it.
 
     Attributes
     ----------
@@ -98,6 +101,22 @@ class NonparametricCopulaReliability(NonparametricFitter[ReliabilityState]):
         The slopes of the acceleration law, or the parametric margins; and an estimated tau.
     copula_ : ProbitKernelCopula or Copula
     tau_ : float
+        Kendall's tau of that copula.
+
+    See Also
+    --------
+    CopulaGraphicFitter : Curves of one population or of groups, with no acceleration.
+    CopulaCompetingRiskFitter : The parametric model of an accelerated test.
+
+    Examples
+    --------
+    >>> import cr_estimators as cr
+    >>> test = cr.datasets.load_gie_example()
+    >>> model = cr.NonparametricCopulaReliability(acceleration="arrhenius", use_stress=278).fit(
+    ...     test, duration_col="time", event_col="cause", removals_col="removals", weights_col="count"
+    ... )
+    >>> float(model.predict_survival_function(times=2).iloc[0, 0].round(2))
+    0.72
     """
 
     def __init__(
@@ -233,7 +252,12 @@ class NonparametricCopulaReliability(NonparametricFitter[ReliabilityState]):
             check_robust(self.robust),
         )
 
+    def _dump_without_rows(self) -> dict[str, Any]:
+        return dump_reliability(self.state_, self._alpha)
+
     def _restore(self, stored: dict[str, Any]) -> ReliabilityState:
+        if "outline" in stored:
+            return restore_reliability(stored, self.margins.model_settings() if "fits" in stored else None)
         with collecting_notes():  # they were given when the model was fitted
             return ReliabilityState.learn(self._recipe(stored["samples"]), stored["samples"])
 

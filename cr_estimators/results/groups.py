@@ -78,6 +78,11 @@ def gray_test(
     DataFrame
         ``statistic``, ``df`` and ``p_value``, indexed by cause.
 
+    See Also
+    --------
+    CopulaGraphicFitter : Each group's incidence, and contrasts between them.
+    lifelines.statistics.logrank_test : Compares hazards, and not incidences.
+
     Examples
     --------
     >>> from cr_estimators.datasets import load_mice

@@ -43,21 +43,31 @@ class CurveState(StepState, Protocol):
         """Whether the weights are sampling weights, so that each row is one unit."""
 
     @property
+    def _has_sampling_weights(self) -> bool:
+        return self.robust or self.data.cluster is not None
+
+    @property
     def clusters(self) -> Clusters | None:
         """The independent sets among the unpacked rows, if the errors are robust."""
-        return Clusters.of(self.data) if self.robust or self.data.cluster is not None else None
+        return Clusters.of(self.data) if self._has_sampling_weights else None
 
     @property
     def weights_caveat(self) -> Note | None:
         """A warning of weights that cannot be counts, but are taken as such."""
-        return None if self.robust else weights_caveat(self.data)
+        if self._has_sampling_weights or self.data.weights is None or not (self.data.weights % 1).any():
+            return None
+        return Note(
+            "weights: some are not whole numbers, yet these bounds take each as a count of units. For "
+            "sampling or propensity weights set robust=True.",
+            DataWarning,
+        )
 
     def lives(self, rows: Covariates, under_test: bool = False) -> CurveLives:
         """Return the life distributions of the rows."""
 
     def numbers_at_risk(self, exits: Exits) -> StepFunction:
         """Return how many units some rows have at risk, to be read with `StepFunction.before`."""
-        weights = exits.counts if self.robust or self.data.cluster is not None else np.ones(exits.counts.size)
+        weights = exits.counts if self._has_sampling_weights else np.ones(exits.counts.size)
         return numbers_at_risk(
             exits.durations, exits.entry, weights, (1 + exits.removals) * exits.counts / weights
         )
@@ -71,13 +81,16 @@ class CurveState(StepState, Protocol):
             return resample_clusters(rows.counts, clusters, 1, rng)[0]
         return resample_counts(rows.counts, strata, 1, rng)[0]
 
+    def step_times(self, rows: Covariates) -> Array:
+        """Return 0, and every time at which the curves of some rows change or end."""
+        return np.unique(np.concatenate([[0.0], *(curves.knots for curves in self.lives(rows).curves)]))
+
     def plot_times(self, rows: Covariates | None, under_test: bool) -> Array:
         """Return the curves' own jumps, until hardly any unit is left."""
         if rows is None:
             return self.timeline()
-        lives = self.lives(rows)
-        knots = np.unique(np.concatenate([[0.0], *(curves.knots for curves in lives.curves)]))
-        return knots[knots <= lives.life(np.log([[7.0]])).max()]
+        knots = self.step_times(rows)
+        return knots[knots <= self.lives(rows).life(np.log([[7.0]])).max()]
 
     def cause_specific_hazards(self, times: Array) -> Array:
         return self.lives(self.data.covariates, under_test=True).cause_specific_hazards(times)
@@ -88,7 +101,5 @@ def weights_caveat(sample: Sample) -> Note | None:
     if sample.weights is None or sample.cluster is not None or not (sample.weights % 1).any():
         return None
     return Note(
-        "weights: some are not whole numbers, yet these bounds take each as a count of units. For "
-        "sampling or propensity weights set robust=True.",
-        DataWarning,
+        "weights: some are not whole numbers, yet these bounds take each as a count of units.", DataWarning
     )

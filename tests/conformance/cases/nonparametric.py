@@ -4,6 +4,7 @@ from cr_estimators import CopulaCompetingRiskFitter, CopulaGraphicFitter, Nonpar
 
 from ..registry import Refusal, case
 from ..tables import all_modes, entered, inspected, lives, masked, rounded, weighted, withdrawn
+from .regression import SAMPLING_WEIGHTS
 
 VOLTS = [10.0, 20.0, 30.0]
 
@@ -55,3 +56,17 @@ case(
 )
 case("all modes, kernel", lambda terms: NonparametricCopulaReliability(), all_modes(volts=VOLTS))
 case("all modes, estimated tau", lambda terms: NonparametricCopulaReliability("clayton"), all_modes())
+case(
+    "graphic, sampling weights",
+    lambda terms: CopulaGraphicFitter("clayton", tau=0.3, robust=True),
+    weighted(lives()),
+    tags=("robust",),
+    exempt=SAMPLING_WEIGHTS,
+)
+case(
+    "graphic, clusters",
+    graphic,
+    lives().assign(cluster=lambda table: table.index // 4),
+    tags=("robust",),
+    exempt=SAMPLING_WEIGHTS,
+)
