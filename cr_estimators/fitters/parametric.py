@@ -103,7 +103,7 @@ class ParametricFitter(Fitter[Fitted]):
     def standard_errors_(self) -> pd.Series:
         """The standard errors: 0 for a fixed parameter, and NaN for one on a boundary."""
         errors = np.sqrt(np.abs(np.diag(self.state_.covariance)))
-        return pd.Series(errors, index=self.state_.specification.index.view(), name="se(coef)")
+        return pd.Series(errors, index=self.state_.specification.index, name="se(coef)")
 
     @property
     def variance_matrix_(self) -> pd.DataFrame:
@@ -188,6 +188,7 @@ class ParametricFitter(Fitter[Fitted]):
             facts += summary.sample_facts(fitted.sample) + [
                 (name, f"{v:.3f}") for name, v in criteria.items()
             ]
+        if fitted.outline is not None:
             table = report.parameters(fitted, self._alpha)
         with collecting_notes() as later:
             further = report.further_tables(fitted, self._alpha)
@@ -200,6 +201,7 @@ class ParametricFitter(Fitter[Fitted]):
             decimals,
             style,
             further,
+            state=fitted,
         )
 
     def confidence_intervals(
@@ -367,7 +369,10 @@ class ParametricFitter(Fitter[Fitted]):
         if one_of(method, "method", ("bootstrap", "plug-in")) == "plug-in":
             experiments.check_unused(method, "'bootstrap'", plan, n_resamples)
         elif fitted.sample is None:
-            raise ValueError("method: this model has no data to resample. Use method='plug-in'.")
+            raise ValueError(
+                "method: a model made from parameters, or saved with data=False, has no data to resample. "
+                "Use method='plug-in'."
+            )
         else:
             resamples = refits(fitted, plan, experiments.check_resamples(n_resamples), random_state, n_jobs)
         return forecast(fleet, fitted.fit.x, level, resamples)

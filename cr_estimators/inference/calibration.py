@@ -17,6 +17,7 @@ a known shape that gives Clopper and Pearson's bound.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -47,6 +48,9 @@ _AGREES = 0.02
 _LEAST_ROOT, _MOST_ROOT, _STEPS = 0.05, 8.0, 6
 # The search ends with a step in the root that is within the simulation's error, but within these limits.
 _SETTLED = (0.04, 0.15)
+# The tests in the pilot of `simulated_roots`. Those within this of the observed root are near it, and so are
+# at least so many of the highest.
+_PILOT, _NEAR, _FEWEST_NEAR = 150, 0.6, 15
 # Outcomes are taken as discrete while the counts in a table, times the parameters, are at most this.
 _DISCRETE = 32
 # At most this many outcomes are listed. Each branch left off the list has a chance below this share of alpha.
@@ -112,6 +116,47 @@ def signed_roots(
     return roots
 
 
+def simulated_roots(
+    reruns: Reruns, x: Array, roots_of: Callable[[Likelihood], Array], slope: Array, observed: float
+) -> Array:
+    """Return the roots of tests that are simulated at ``x``, or 0 for those far short of the observed root.
+
+    A root takes two fits, and the score statistic, which orders the tests in nearly the same way, takes none.
+    So a pilot is fitted in full, and of the other tests only those whose statistic is as high as that of some
+    pilot test near the observed root. ``slope`` is the gradient of the tested value, pointing outwards.
+    """
+
+    def in_full(count: int, seed: np.random.SeedSequence) -> Array:
+        return roots_of(reruns.draw(x[None], count, seed))
+
+    def with_derivatives(count: int, seed: np.random.SeedSequence) -> tuple[Array, ...]:
+        samples = reruns.draw(x[None], count, seed)
+        return roots_of(samples), *samples.derivatives(np.tile(x, (count, 1)))[1:]
+
+    if reruns.count < 3 * _PILOT or x.size == 1:
+        return np.concatenate(reruns.in_chunks(in_full))
+    pilot, rest = (
+        replace(reruns, count=_PILOT, seed=reruns.seed + 1),
+        replace(reruns, count=reruns.count - _PILOT),
+    )
+    roots, scores, hessians = map(np.concatenate, zip(*pilot.in_chunks(with_derivatives)))
+    if not (np.isfinite(roots).all() and np.isfinite(hessians).all()):
+        # Tests that cannot be fitted must be counted, and only a fit finds them.
+        return np.concatenate([roots, *rest.in_chunks(in_full)])
+    direction = np.linalg.pinv(hessians.mean(axis=0)) @ slope
+    near = roots >= min(observed - _NEAR, np.sort(roots)[-_FEWEST_NEAR])
+    least = (scores[near] @ direction).min()
+
+    def screened(count: int, seed: np.random.SeedSequence) -> Array:
+        samples, found = reruns.draw(x[None], count, seed), np.zeros(count)
+        short = samples.derivatives(np.tile(x, (count, 1)))[1] @ direction < least
+        if (chosen := np.flatnonzero(~short | samples.data.lacks_a_cause())).size:
+            found[chosen] = roots_of(replace(samples, data=samples.data.samples(chosen)))
+        return found
+
+    return np.concatenate([roots, *rest.in_chunks(screened)])
+
+
 class _Trial(NamedTuple):
     """The test of one trial value of a bound."""
 
@@ -171,7 +216,8 @@ class _BoundSearch:
             observed = float(roots_of(reruns.likelihood, reruns.fit.x)[0])
             z = observed if abs(observed - z) < _AGREES or (self._discrete and observed > 0) else z
         if (test := self._discrete) is None:
-            roots = np.concatenate(reruns.in_chunks(lambda n, seed: roots_of(reruns.draw(x[None], n, seed))))
+            slope = outwards * tested.expand(x[None], own)[1][0]
+            roots = simulated_roots(reruns, x, roots_of, slope, z)
             return self._compared(z, roots, np.ones(roots.size), 1.0)
         if listed := test.likely_tables(x, _NEGLIGIBLE * self.tail, _MOST_OUTCOMES):
             tables, counts = listed[0], reruns.count * listed[1]

@@ -114,7 +114,7 @@ def _by_step(expected: Expectations) -> Iterator[str]:
 def _goal_in_words(goal: Goal, causes: Sequence[object]) -> str:
     question, at = goal.question, goal.question.at[0]
     text = question.quantity.replace("_", " ")
-    if question.quantity == "life":
+    if question.definition.argument == "fraction":
         text = f"{formatting.b_life(at)} life"
     elif question.definition.argument == "time":
         text += f" at time {_number(at, 6)}"
@@ -135,7 +135,7 @@ def _facts(expected: Expectations, unit: str) -> Iterator[Fact]:
         yield "goal", f"{_goal_in_words(goal, fitted.causes)}, taken to be {value}"
         yield "standard error", _number(goal.standard_error(error)) + ", of its log" * goal.is_logged
         meaning = f"the upper end of the {level_name(goal.alpha)} interval over the estimate"
-        meaning += ", for the chance of failure" * (goal.question.quantity == "survival")
+        meaning += ", for the chance of failure" * goal.is_near_one
         yield "precision factor", f"{_number(goal.precision_factor(error))}, {meaning}"
     endless = "infinite, as the longest lives have a heavy tail"
     yield "expected duration", _number(expected.duration) + unit if expected.duration < np.inf else endless

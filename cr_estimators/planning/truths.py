@@ -16,6 +16,7 @@ from ..exceptions import BoundaryWarning, DataWarning, warn
 from ..fitters.parametric import ParametricFitter
 from ..inference.estimands import Target
 from ..inference.fit import on_bound
+from ..inference.quantities import LOG_LOG
 from ..numerics import Array, quiet
 from ..results.levels import significance
 from ..results.questions import ask
@@ -55,19 +56,24 @@ class Goal:
 
     @property
     def is_logged(self) -> bool:
-        """Whether the standard error is that of its log."""
-        return self.question.quantity in ("life", "mean", "restricted_mean")
+        """Whether it is a time, whose standard error is that of its log."""
+        return self.question.definition.area or self.question.definition.fraction is not None
+
+    @property
+    def is_near_one(self) -> bool:
+        """Whether it is a survival, whose precision is that of the chance of failure."""
+        return self.question.definition.scale is LOG_LOG
 
     def standard_error(self, error: float) -> float:
         """Carry a standard error from the working scale to the reported one."""
-        if self.question.quantity in ("life", "mean") or np.isinf(error):
+        if np.isinf(error):
             return error
-        slope = (self._natural(1e-5) - self._natural(-1e-5)) / 2e-5
+        slope = float(self.estimand.slope(np.array([self.working]))[0])
         return error * slope / (self.value if self.is_logged else 1.0)
 
     def _factor(self, shift: float) -> float:
         """Return an upper bound over the estimate. A survival is near 1, so its complement is taken."""
-        if self.question.quantity == "survival":
+        if self.is_near_one:
             failed = -np.expm1(-np.exp(np.minimum(np.array([shift, 0.0]) - self.working, _FARTHEST)))
             return float(failed[0] / failed[1])
         return self._natural(shift) / self.value

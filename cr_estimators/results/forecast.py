@@ -20,7 +20,7 @@ from ..numerics import Array, Seed
 from ..numerics.counts import count_quantiles
 from ..numerics.formatting import number
 from ..states.parametric import Fitted
-from . import experiments
+from . import experiments, wording
 from .bootstrap import report_failures
 from .levels import Level, report_too_few
 from .reruns import reruns
@@ -33,7 +33,8 @@ def _survivors(fitted: Fitted) -> tuple[Covariates, Array, Array]:
     """Return the rows, ages and counts of the fit's own units that had not failed."""
     if fitted.sample is None:
         raise ValueError(
-            "ages: a model made from parameters has no survivors of its own, so give the fleet's."
+            "ages: a model made from parameters, or saved with data=False, has no survivors of its own. "
+            "Give the ages of the fleet."
         )
     sample = fitted.data.unpacked()
     alive = sample.take(np.flatnonzero(sample.events.codes == 0))
@@ -86,6 +87,7 @@ class Fleet:
     counts: Array
     horizons: Array
     causes: tuple[int, ...]
+    time_unit: str | None
 
     @classmethod
     def read(
@@ -120,7 +122,15 @@ class Fleet:
         kinds, examples = replace(rows, columns=used | {"\0age": times, "\0warranty": ends}).cells()
         population = fitted.specification.population(rows.take(examples), under_test or ages is None)
         causes = labels.positions(cause, fitted.causes)
-        return cls(population, times[examples], ends[examples], np.bincount(kinds, numbers), horizons, causes)
+        return cls(
+            population,
+            times[examples],
+            ends[examples],
+            np.bincount(kinds, numbers),
+            horizons,
+            causes,
+            wording.time_unit(fitted),
+        )
 
     def exposure(self, horizon: float) -> Exposure:
         """Return the units that are in service and under warranty at some time within the horizon."""
@@ -186,6 +196,7 @@ def forecast(fleet: Fleet, x: Array, level: Level, refitted: Refits | None = Non
             advance(1)
     table = pd.DataFrame(rows, columns=["horizon", "expected", "lower", "upper"])
     table.attrs |= {"alpha": level.alpha / (1 if level.side == "two-sided" else 2), "side": level.side}
+    table.attrs["time_unit"] = fleet.time_unit
     if refitted is not None:
         _report(left_out, fitted, "under them no unit reaches the fleet's ages")
         table.attrs["n_failed"] = total - fitted + left_out

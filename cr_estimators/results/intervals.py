@@ -146,7 +146,7 @@ def _warn_of_few_failures(fitted: Fitted, question: Question) -> None:
         return
     robust = outline.robust or fitted.clusters is not None
     failures = fitted.data.failures_seen(robust) if outline.failures_seen is None else outline.failures_seen
-    alone = spec.model.independent and question.quantity != "incidence"
+    alone = spec.model.independent and question.acting is not None
     few = [
         f"cause {spec.causes[k]!r} has only {failures[k]:.3g}"
         for k in (question.causes if alone else spec.model.causes)

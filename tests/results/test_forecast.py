@@ -112,12 +112,13 @@ def test_a_causes_chance_in_a_span_is_the_growth_of_its_incidence():
     np.testing.assert_allclose(found, (late[1] - early[1]) / early[0], rtol=1e-6)
 
 
-def test_pooling_a_varied_fleet_keeps_each_resamples_expected_count():
+@pytest.mark.parametrize(("cause", "share"), [(None, 0.02), ("a", 0.04)])
+def test_pooling_a_varied_fleet_keeps_each_resamples_expected_count(cause, share):
     rng, state = np.random.default_rng(0), fit(weibull_test(60, limit=40.0)).state_
     ages, X = rng.uniform(-10, 40, 1000), rng.uniform(-0.5, 1.5, (1000, 1))
-    exposure = Fleet.read(state, 15, ages, X, None, None, False, 45).exposure(15)
+    exposure = Fleet.read(state, 15, ages, X, None, cause, False, 45).exposure(15)
     resamples = refits(state, None, 200, 0, None).good().x
     chances, counts = exposure.pooled_chances(state.fit.x, resamples)
     exact = exposure.chances(resamples) @ exposure.counts
     assert counts.size < 200 and counts.sum() == exposure.counts.sum()
-    assert np.abs(chances @ counts - exact).mean() < 0.02 * exact.std()
+    assert np.nanmean(np.abs(chances @ counts - exact)) < share * np.nanstd(exact)
