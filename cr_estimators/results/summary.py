@@ -23,7 +23,8 @@ from ..states.parametric import Fitted
 from . import wording
 from .levels import level_name
 
-_LINE = 100
+# The width of printed text, and by how much a table may exceed it.
+_LINE, _OVERRUN = 100, 25
 
 
 def wald_table(
@@ -159,6 +160,17 @@ def _written(table: pd.DataFrame, digits: int, state: State | None) -> pd.DataFr
     return pd.DataFrame(cells, index, table.columns)
 
 
+def _as_text(table: pd.DataFrame) -> str:
+    """Print a written table. If long names make it too wide, they get lines of their own."""
+    text = table.to_string()
+    if max(map(len, text.splitlines())) <= _LINE + _OVERRUN:
+        return text
+    if table.index.nlevels == 1:
+        return f"{textwrap.fill(str(table.index.name or ''), _LINE)}\n{table.rename_axis(None).to_string()}"
+    blocks = table.groupby(level=0, sort=False)
+    return "\n".join(f"[{name}]\n{block.droplevel(0).to_string()}" for name, block in blocks)
+
+
 def show(
     title: str,
     facts: Sequence[Fact],
@@ -198,7 +210,7 @@ def show(
     lines = [title]
     for name, value in facts:
         lines += textwrap.wrap(f"{name:>{width}} = {value}", max(_LINE, width + 40), subsequent_indent=indent)
-    lines += [] if table is None else ["", _written(table, decimals, state).to_string()]
-    lines += [f"\n{name}\n{_written(t, decimals, state).to_string()}" for name, t in tables]
+    lines += [] if table is None else ["", _as_text(_written(table, decimals, state))]
+    lines += [f"\n{name}\n{_as_text(_written(t, decimals, state))}" for name, t in tables]
     lines += ["\n" + textwrap.fill(f"Note: {note}", _LINE) for note in notes]
     print(re.sub(r" +$", "", "\n".join(lines), flags=re.MULTILINE))
