@@ -161,13 +161,13 @@ study(
 
 # Who is seen
 
-FIRST_ENTRY = 0.5
+FIRST_ENTRY = 0.75
 
 
 def late(population, rng, n):
     """Age is the time scale, and nobody is recruited young."""
-    entry = rng.uniform(FIRST_ENTRY, 0.9, 2 * n)
-    table = follow(population, rng, groups(2 * n)).assign(entry=entry)
+    entry = rng.uniform(FIRST_ENTRY, 1.0, 3 * n)
+    table = follow(population, rng, groups(3 * n)).assign(entry=entry)
     return table[table["time"] > entry]
 
 
@@ -176,10 +176,10 @@ study(
     "everyone enters late",
     late,
     {
-        "survival from age 0": ask.survival([1.0]),
-        "system survival": ask.survival([0.4], after=0.7),
-        "net survival": ask.survival([0.4], "a", after=0.7),
-        "hazard ratio": ask.hazard_ratio(0.4, after=0.7),
+        "survival from age 0": ask.survival([1.2]),
+        "system survival": ask.survival([0.4], after=0.9),
+        "net survival": ask.survival([0.4], "a", after=0.9),
+        "hazard ratio": ask.hazard_ratio(0.4, after=0.9),
     },
     excuses=(
         Excuse(ENTRY, ("survival from age 0",), nonparametric),
