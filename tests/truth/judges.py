@@ -33,13 +33,14 @@ class Heard(NamedTuple):
 
 
 def listen(function, *args, **kwargs):
-    """Call a function, and keep the text of the package's warnings. Any other warning is an error."""
+    """Call a function, and keep the class and text of the package's warnings. Any other warning is an error."""
     with warnings.catch_warnings(record=True) as given:
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", DeprecationWarning)
         for category in OWN:
             warnings.simplefilter("always", category)
-        return Heard(function(*args, **kwargs), [str(each.message) for each in given])
+        value = function(*args, **kwargs)
+    return Heard(value, [f"{each.category.__name__}: {each.message}" for each in given])
 
 
 def excuses_given(trial, name, messages):

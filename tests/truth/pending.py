@@ -1,16 +1,14 @@
 """Patterns of the cells that are known to fail."""
 
 PENDING = [
-    "* / a coarse grid / *",
-    "* / times found by subtraction / *",
+    "estimates / a coarse grid / *",
+    "estimates / times found by subtraction / [psm]*",
     "* / one event ends the follow-up of another / *",
-    "* / everyone enters late / [Ccr]*",
-    "* / unequal follow-up / [cr]*",
+    "estimates / everyone enters late / [Cc]*",
+    "estimates / unequal follow-up / copula-graphic / *",
     "* / a hazard of 0 early in life, under a stress profile / *",
-    "* read-out* / copula-graphic / *",
-    "* / reliability / *",
-    "* / clusters / copula-graphic / *",
-    "* weights / copula-graphic / *",
+    "widths / * / copula-graphic / *",
+    "level / *",
+    "scores / *",
     "* / covariates recorded while the unit lives / step stress / *",
-    "* / copula-graphic / *",
 ]

@@ -171,7 +171,12 @@ def late(population, rng, n):
     return table[table["time"] > entry]
 
 
-ENTRY = "first entry|enters? late|entered late|before .*entry|earliest entry"
+def needs_the_early_hazard(trial):
+    """It cancels under independence, unless the acceleration is read from quantiles."""
+    return trial.fitter.name == "reliability" or (nonparametric(trial) and under_a_copula(trial))
+
+
+ENTRY = "entry: no unit|first entry|enters? late|earliest entry"
 study(
     "everyone enters late",
     late,
@@ -180,11 +185,13 @@ study(
         "system survival": ask.survival([0.4], after=0.9),
         "net survival": ask.survival([0.4], "a", after=0.9),
         "hazard ratio": ask.hazard_ratio(0.4, after=0.9),
+        "other hazard ratio": ask.hazard_ratio(0.4, "b", after=0.9),
     },
     excuses=(
         Excuse(ENTRY, ("survival from age 0",), nonparametric),
-        Excuse(ENTRY, applies=lambda trial: nonparametric(trial) and under_a_copula(trial)),
+        Excuse(ENTRY, applies=needs_the_early_hazard),
     ),
+    population=lambda population: replace(population, effects={"a": 0.5, "b": -0.5}),
     without={
         "step stress": "no unit is seen before the step",
         "mixture": "no unit is seen before the step",

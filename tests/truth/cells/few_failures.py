@@ -59,7 +59,7 @@ def three_read_outs():
 # A small study that ends early, with each fitter's default bounds.
 
 END = 0.75
-FEW = Excuse(r"few failures|only \d+ failure|\b(\d|one|two|no) (unit )?(failure|event|failed)|has no failure")
+FEW = Excuse("FewFailuresWarning")
 #: What a large-sample bound, at a nominal 5%, may miss beyond that on a discrete outcome without a warning.
 DISCRETENESS = 0.05
 
