@@ -33,7 +33,7 @@ class Heard(NamedTuple):
 
 
 def listen(function, *args, **kwargs):
-    """Call a function, and keep the class and text of the package's warnings. Any other warning is an error."""
+    """Call a function, and keep the class and text of the package's warnings. Any other is an error."""
     with warnings.catch_warnings(record=True) as given:
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", DeprecationWarning)
