@@ -131,7 +131,8 @@ def simulated_roots(
 
     def with_derivatives(count: int, seed: np.random.SeedSequence) -> tuple[Array, ...]:
         samples = reruns.draw(x[None], count, seed)
-        return roots_of(samples), *samples.derivatives(np.tile(x, (count, 1)))[1:]
+        lacking = np.broadcast_to(samples.data.lacks_a_cause(), count)
+        return roots_of(samples), lacking, *samples.derivatives(np.tile(x, (count, 1)))[1:]
 
     if reruns.count < 3 * _PILOT or x.size == 1:
         return np.concatenate(reruns.in_chunks(in_full))
@@ -139,18 +140,23 @@ def simulated_roots(
         replace(reruns, count=_PILOT, seed=reruns.seed + 1),
         replace(reruns, count=reruns.count - _PILOT),
     )
-    roots, scores, hessians = map(np.concatenate, zip(*pilot.in_chunks(with_derivatives)))
-    if not (np.isfinite(roots).all() and np.isfinite(hessians).all()):
-        # Tests that cannot be fitted must be counted, and only a fit finds them.
+    roots, lacking, scores, hessians = map(np.concatenate, zip(*pilot.in_chunks(with_derivatives)))
+    fitted = ~np.isnan(roots)
+    if fitted.sum() < _PILOT / 2 or not np.isfinite(hessians).all():
         return np.concatenate([roots, *rest.in_chunks(in_full)])
     direction = np.linalg.pinv(hessians.mean(axis=0)) @ slope
-    near = roots >= min(observed - _NEAR, np.sort(roots)[-_FEWEST_NEAR])
+    near = roots >= min(observed - _NEAR, np.sort(roots[fitted])[-_FEWEST_NEAR])
     least = (scores[near] @ direction).min()
+    # Of the tests that are passed over, as many count as without a maximum as were in the pilot.
+    passed_over = (scores @ direction < least) & ~lacking
+    unfitted = (passed_over & ~fitted).sum() / max(passed_over.sum(), 1)
 
     def screened(count: int, seed: np.random.SeedSequence) -> Array:
         samples, found = reruns.draw(x[None], count, seed), np.zeros(count)
         short = samples.derivatives(np.tile(x, (count, 1)))[1] @ direction < least
-        if (chosen := np.flatnonzero(~short | samples.data.lacks_a_cause())).size:
+        short &= ~samples.data.lacks_a_cause()
+        found[np.flatnonzero(short)[: round(unfitted * short.sum())]] = np.nan
+        if (chosen := np.flatnonzero(~short)).size:
             found[chosen] = roots_of(replace(samples, data=samples.data.samples(chosen)))
         return found
 
