@@ -88,6 +88,9 @@ def test_every_fitter_gives_the_answers_of_the_built_in_twin(recipe, fitter, tmp
     new.save(tmp_path / "model.json")
     rows = {"x": [0.5]} if fitter in (*PARAMETRIC, "Cox") else None
     for model in (new, cr.load(tmp_path / "model.json"), pickle.loads(pickle.dumps(new))):
+        if fitter == "reliability":
+            same(*(m.predict_survival_function(times=[20, 40]) for m in (model, old)))
+            continue
         for quantity, at in (("survival", 30), ("life", 0.2), ("incidence", 30)):
             same(*(m.estimate(quantity, rows, at=at, cause="a").iloc[:, -3:] for m in (model, old)))
 

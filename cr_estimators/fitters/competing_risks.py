@@ -32,7 +32,7 @@ class CopulaCompetingRiskFitter(ParametricFitter):
         ``"two-stage"`` fits a scale at each level, then regresses their logs on the stress.
     formula : str or dict, optional
         The right-hand side of a formula, as in lifelines, or ``{cause: one}``. It sees each column after
-        that column's law.
+        that column's law. Formulas are Python code: do not take them from untrusted users.
     fixed : dict, optional
         ``{(cause, parameter[, term]): value}`` for parameters that are known.
     penalizer : float, default 0

@@ -210,7 +210,7 @@ class Layout:
         """Express a local in x."""
         weights = self.matrix.take(form.index, axis=0)
         offset = form.matrix.dot(self.offset[form.index]) + form.offset
-        involved = weights.any(axis=0)
+        involved = np.asarray(weights.any(axis=0))
         if form.shift is not None:
             involved |= self.shift_matrix[form.shift] != 0
         columns = involved.nonzero()[0]

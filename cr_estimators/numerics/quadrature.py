@@ -88,7 +88,7 @@ def integrate(integrand: Callable[[Array, Array], Array], left: Array, right: Ar
             result[output] += np.bincount(owners[~rough], area[output, ~rough], left.size)
         if not rough.any():
             break
-        panels = panels.halved(rough)
+        panels = panels.halved(np.asarray(rough))
     return result
 
 

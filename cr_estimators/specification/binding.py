@@ -24,6 +24,7 @@ from ..model.lives import Population
 from ..model.observations import Observations
 from ..model.structure import Model
 from ..numerics import Array
+from ..stress import BUILT_IN, Arrhenius, Law, Linear
 from .aliasing import rows_that_need
 from .assembly import Assembly
 from .coefficients import hold_aliased, list_coefficients
@@ -90,6 +91,14 @@ def _families_are_as_declared(settings: Settings, causes: Sequence[Any]) -> bool
         return not any(isinstance(family, Redeclared) for family in stated_families(settings, causes))
     except ValueError:
         return False
+
+
+def _law_name(law: Law) -> str:
+    name = type(law).__name__
+    if isinstance(law, Arrhenius):
+        unit = {"celsius": "°C", "fahrenheit": "°F"}.get(law.unit or "", "K")
+        return f"{name} ({unit})"
+    return name.lower() if type(law) in BUILT_IN.values() else name
 
 
 class Learnt(NamedTuple):
@@ -249,9 +258,9 @@ class Specification:
             )
 
     def describe_laws(self) -> str:
-        """Name each column's law, for a summary."""
-        laws = ", ".join(f"{name}: {law!r}" for name, law in self.laws.items())
-        return laws + " (two-stage)" * bool(self.lines)
+        """Name the laws of the columns that are not linear, for a summary."""
+        named = [f"{name}: {_law_name(law)}" for name, law in self.laws.items() if type(law) is not Linear]
+        return (", ".join(named) or "linear") + " (two-stage)" if self.lines else ", ".join(named)
 
     def read(self, X: Any, under_test: bool = False) -> Covariates:
         """Read the rows at which to predict. In use, a stepped stress is a column like any other."""

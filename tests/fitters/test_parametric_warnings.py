@@ -6,6 +6,7 @@ import pytest
 from lifelines import KaplanMeierFitter
 from lifelines.datasets import load_dd
 
+from cr_estimators import Arrhenius
 from cr_estimators import CopulaCompetingRiskFitter as Fitter
 from cr_estimators.exceptions import BoundaryWarning, DataWarning
 from cr_estimators.families import PiecewiseExponential, Spline
@@ -64,3 +65,10 @@ def test_an_infinite_effect_is_not_also_called_a_limit_of_the_margin(margin, spa
         Fitter(margin).fit(lives, X["group"] != spared, X)
     messages = [str(warning.message) for warning in caught]
     assert any("infinite" in text for text in messages) and not any("runs to a limit" in t for t in messages)
+
+
+def test_a_summary_names_the_laws_that_are_not_linear():
+    lives, causes = two_causes(60)
+    X = pd.DataFrame(np.random.default_rng(0).uniform(50, 90, (60, 3)), columns=["oven", "volts", "age"])
+    model = Fitter(acceleration={"oven": Arrhenius("C"), "volts": "power"}).fit(lives, causes, X)
+    assert dict(model.state_.facts())["acceleration"] == "oven: Arrhenius (°C), volts: power"
