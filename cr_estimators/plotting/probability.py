@@ -130,11 +130,11 @@ def _draw_levels(paper: Paper, levels: _Levels, curves: Curves, separate: bool, 
         if separate and drawn and not _draw_own_fit(paper, level, drawn):
             unfitted.append(position)
     if keyed:
-        for causes in curves:
-            paper.ax.plot([], [], color=paper.colour(causes), label=paper.name(causes))
         every = [k for causes in curves for k in causes]
         for position, (where, level) in enumerate(zip(names.entries, levels.units)):
             paper.points(nothing, f"{where} {_tally(level, every)}", "0.2", position)
+        for causes in curves:
+            paper.ax.plot([], [], color=paper.colour(causes), label=paper.name(causes))
     if separate and len(unfitted) < count:
         paper.ax.plot([], [], label="each level's own fit", **style.GUIDE)
     if unfitted:
