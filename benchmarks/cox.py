@@ -172,7 +172,7 @@ def ties(n=20_000):
         print(f"  {name}: " + ", ".join(f"{what} {gap:.4f}" for what, gap in gaps.items()))
 
 
-def level(runs=500, n=300):
+def level(runs=1000, n=300):
     litters = np.arange(n) // 3
     designs = {
         "exact times": independent,

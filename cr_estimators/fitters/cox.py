@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import numbers
+import re
 from typing import Any
 
 import numpy as np
@@ -128,6 +129,8 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
         formulas = list(self.formula.values()) if isinstance(self.formula, dict) else [self.formula]
         strata = set(strata_names(self.strata))
         wanted = None if None in formulas else strata.union(*map(formula_columns, formulas))
+        if any(re.search(r"(?<![\w.`])strata\s*\(", str(formula)) for formula in formulas):
+            raise ValueError("formula: leave strata(...) out of it, and name that column in strata= instead.")
         sample = Fitter._read(self, *sort_arguments(arguments), wanted)
         return self._state_of(sample, None)
 

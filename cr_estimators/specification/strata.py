@@ -16,6 +16,9 @@ from ..data.tables import find_column
 from ..numerics import Array
 from .segments import changing_columns
 
+# From here on, different whole numbers become the same float.
+_EXACT_INTEGERS = 2**53
+
 
 def strata_names(strata: Any) -> list[str]:
     """Read the argument ``strata``. A number is the position of a column in an X without names."""
@@ -34,6 +37,15 @@ def _cells(rows: Covariates, columns: Sequence[str]) -> tuple[Array, list[tuple[
             f"strata: {changing} change over time, but a unit must stay in one stratum. Give the "
             "(start, stop] rows themselves, with entry= for the start and cluster= for the unit."
         )
+    for name in columns:
+        if isinstance(column := rows.columns[name], np.ndarray):
+            remedy = "Number the strata from 0, for example with pandas.factorize."
+            refuse(
+                f"X[{name!r}]",
+                np.abs(column) >= _EXACT_INTEGERS,
+                "too long a number to name a stratum",
+                remedy,
+            )
     cells, examples = rows.cells(columns)
     return cells, list(zip(*(map(labels.tidy, rows.columns[name][examples].tolist()) for name in columns)))
 

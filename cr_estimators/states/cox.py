@@ -38,7 +38,15 @@ from ..specification.binding import parameter_index
 from ..specification.checks import STACKED_HISTORIES
 from ..specification.proportional import CoxCurves, CoxModel, CoxSettings, RiskTotals
 from ..specification.segments import at_reference
-from .cox_checks import are_matched_sets, are_whole, entry_notes, error_notes, tie_notes, unobserved_starts
+from .cox_checks import (
+    are_matched_sets,
+    are_whole,
+    entry_notes,
+    error_notes,
+    small_strata_notes,
+    tie_notes,
+    unobserved_starts,
+)
 from .cox_variation import CoxVariation
 from .delta import StepState
 from .interface import Fact
@@ -389,7 +397,11 @@ class CoxState(StepState):
         yield from one_cause_notes(self.copula, len(self.causes))
         yield from tie_notes(self.tie_bias)
         if self.model.copula is not None:
-            yield from entry_notes(self.first_entries, self.model.strata)
+            yield from self._copula_notes()
+
+    def _copula_notes(self) -> Iterator[Note]:
+        yield from entry_notes(self.first_entries, self.model.strata)
+        yield from small_strata_notes(self.data, len(self.model.strata))
 
     @property
     def notes(self) -> list[Note]:
@@ -399,7 +411,7 @@ class CoxState(StepState):
         """Return the warnings of this refit under another copula that the original fit did not give."""
         notes = [] if any(tie_notes(fitted.tie_bias)) else list(tie_notes(self.tie_bias))
         if self.model.copula is not None and fitted.model.copula is None:
-            notes += entry_notes(self.first_entries, self.model.strata)
+            notes += self._copula_notes()
         return notes
 
     def facts(self) -> list[Fact]:

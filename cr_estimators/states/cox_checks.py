@@ -1,4 +1,4 @@
-"""The warnings of a Cox fit about what its data break: coarse times, late entry, and too few clusters."""
+"""The warnings of a Cox fit about what its data break: coarse times, late entry, small strata, few clusters."""
 
 from __future__ import annotations
 
@@ -19,6 +19,9 @@ _NOTICEABLE_BIAS = 0.5
 _FAILURES_TO_JUDGE = 20
 # Strata are matched sets if there are at least this many, with on average fewer than this many units.
 _MATCHED_SETS = 20
+# Under a copula the effects' bias, in standard errors, grows as the strata over the root of the failures. In
+# simulations with a tau of 0.5 it was about one standard error at this ratio. So few strata never count.
+_STRATA_PER_ROOT, _FEW_STRATA = 2.0, 10
 # With fewer clusters than this the sandwich is too small.
 _FEWEST_CLUSTERS = 15
 
@@ -59,6 +62,20 @@ def entry_notes(firsts: Array, strata: Strata) -> Iterator[Note]:
             "then is unknown and is taken as 0. If units can fail that early, the effects and curves of Cox "
             "margins under a copula are biased. Use tau=0, where that hazard cancels from the effects, or "
             "the parametric margins of CopulaCompetingRiskFitter(effects='hazard').",
+            IdentifiabilityWarning,
+        )
+
+
+def small_strata_notes(sample: Sample, n_strata: int) -> Iterator[Note]:
+    """Tell a fit under a copula that it has too many baselines for its failures."""
+    failures = np.count_nonzero(sample.events.codes)
+    if sample.weights is not None and are_whole(sample.weights):
+        failures = int(sample.totals()[1:].sum())
+    if n_strata > max(_FEW_STRATA, _STRATA_PER_ROOT * np.sqrt(failures)):
+        yield Note(
+            f"strata: {n_strata:,} strata share {failures:,} failures. Under a copula the baselines do not "
+            "cancel from the effects, and so many poorly known baselines bias them. Merge strata, or use "
+            "tau=0, which holds for strata of any size.",
             IdentifiabilityWarning,
         )
 

@@ -101,6 +101,8 @@ def test_a_stratum_without_failures_or_with_a_short_follow_up_has_open_bounds():
         (Cox(strata="centre", formula="x"), {}, "strata: X has no column 'centre'"),
         (Cox(strata=SITES.site), {}, "strata: give the name"),
         (Cox(strata="site"), {"site": [Steps([9], [0, 1]), 0.0] * 120}, "stay in one stratum"),
+        (Cox(strata="site"), {"site": 10**17 + SITES.index // 120}, "too long a number"),
+        (Cox(formula="x + strata(site)"), {}, "name that column in strata="),
         (Cox(ties="exact"), {}, "ties"),
     ],
 )
@@ -159,6 +161,11 @@ def test_late_entry_of_all_is_warned_of_under_a_copula_only():
     both = pd.concat([data.assign(site="late"), weibull_test(100).assign(entry=0.0, site="early")])
     with pytest.warns(IdentifiabilityWarning, match="no unit with site=late was observed"):
         fit_with(Cox("clayton", tau=0.5, strata="site"), both)
+
+
+def test_small_strata_are_warned_of_under_a_copula():
+    with pytest.warns(IdentifiabilityWarning, match="60 strata share .* Merge strata"):
+        fit_with(Cox("clayton", tau=0.5, strata="site"), SITES.assign(site=SITES.index // 4))
 
 
 def test_a_tau_with_one_cause_is_not_dropped_silently():

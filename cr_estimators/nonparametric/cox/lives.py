@@ -34,7 +34,7 @@ def running(steps: Array) -> Array:
 
 def falls(hazard: Array) -> Array:
     """Return the falls of survival from stage to stage, with their digits kept where they are small."""
-    return np.exp(-hazard[:, :-1]) * -np.expm1(np.minimum(-np.diff(hazard), 0.0))
+    return np.exp(-hazard[:, :-1]) * -np.expm1(-np.maximum(np.diff(hazard), 0.0))
 
 
 def edges(batch: Batch) -> Array:
