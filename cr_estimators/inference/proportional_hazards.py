@@ -9,15 +9,18 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
 from ..data.sample import Sample
 from ..nonparametric.cox.partial_likelihood import RiskSets
 from ..numerics import Array
+from .cox import cluster_sums
+from .sandwich import Clusters
 
 TRANSFORMS = ("km", "rank", "identity", "log")
 # A direction with less than this share of the usual information cannot be tested.
 _NO_INFORMATION = 1e-7
+# A cluster that decides an effect alone has a leverage of 1, which cannot be undone.
+_MOST_LEVERAGE = 0.75
 
 
 def transformed_times(sample: Sample, k: int, times: Array, transform: str) -> Array:
@@ -52,22 +55,37 @@ def _inverse(matrix: Array, usual: float) -> tuple[Array, int]:
     return (vectors[:, kept] / values[kept]) @ vectors[:, kept].T, int(kept.sum())
 
 
+def _robust_variance(
+    risk_sets: RiskSets, g: Array, explained: Array, rows: Array, clusters: Clusters
+) -> Array:
+    """Return the sandwich variance of the scores for the drift.
+
+    The fit pulls each cluster's residuals towards 0 by its leverage. That is undone, as in the HC2 errors of
+    a regression; otherwise the test rejects too often with a hundred clusters.
+    """
+    sums = cluster_sums(clusters, rows)
+    scores = sums @ risk_sets.scores()
+    meat = scores.T @ scores
+    leverage = (scores @ _inverse(meat, np.trace(meat))[0] * scores).sum(axis=1) / clusters.copies
+    influences = sums @ risk_sets.scores(g) - scores @ explained
+    return influences.T @ (influences / (1 - np.minimum(leverage, _MOST_LEVERAGE))[:, None])
+
+
 def score_tests(
-    risk_sets: RiskSets, g: Array, groups: Sequence[Array], cluster_sums: sparse.csr_array | None
+    risk_sets: RiskSets, g: Array, groups: Sequence[Array], rows: Array, clusters: Clusters | None
 ) -> list[tuple[float, int]]:
     """Return the chi-square statistic and its degrees of freedom for each group of columns.
 
     ``g`` is given at the cause's jumps, with mean 0 and variance 1. A group is a matrix whose orthonormal
-    columns combine those of the likelihood. With ``cluster_sums`` the scores' variance is the sandwich.
+    columns combine those of the likelihood. ``rows`` are those of its terms, which ``clusters`` may group.
     """
     (score, information), (drift, cross), (_, own) = map(risk_sets.derivatives, (None, g, g**2))
     usual = np.linalg.eigvalsh(information)[-1]
     # Take out what the estimated effects explain. Their own score is 0, unless the fit was penalised.
     explained = _inverse(information, usual)[0] @ cross
     drift, variance = drift - score @ explained, own - cross @ explained
-    if cluster_sums is not None:
-        influences = cluster_sums @ (risk_sets.scores(g) - risk_sets.scores() @ explained)
-        variance = influences.T @ influences
+    if clusters is not None:
+        variance = _robust_variance(risk_sets, g, explained, rows, clusters)
         usual *= np.trace(variance) / max(np.trace(own), 1e-300)
     found = []
     for group in groups:

@@ -7,7 +7,6 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from ..exceptions import IdentifiabilityWarning, warn
-from ..inference.cox import cluster_sums
 from ..inference.proportional_hazards import score_tests
 from ..states.cox import CoxState
 
@@ -40,8 +39,8 @@ def proportional_hazards_table(state: CoxState, transform: str) -> pd.DataFrame:
         g, deaths = state.transformed_times(k, transform, state.grid.times[own]), state.grid.failures[k, own]
         g = g - np.average(g, weights=deaths) if np.ptp(g) else 0 * g
         g = g / (np.sqrt(np.average(g**2, weights=deaths)) or 1.0)
-        sums = None if state.clusters is None else cluster_sums(state.clusters, state.likelihood.terms.rows)
-        results += score_tests(risk_sets, g, [*spans.values(), np.eye(effects.whitening.shape[1])], sums)
+        groups = [*spans.values(), np.eye(effects.whitening.shape[1])]
+        results += score_tests(risk_sets, g, groups, state.likelihood.terms.rows, state.clusters)
         keys += [(cause, f"`{term}`" if term == GLOBAL else term) for term in spans] + [(cause, GLOBAL)]
     if not keys:
         raise ValueError("This model has no estimated effects, so there are no hazard ratios to test.")

@@ -1,4 +1,4 @@
-"""The warnings of a Cox fit about what its data break: coarse times, late entry, small strata, few clusters."""
+"""The warnings of a Cox fit about its data: coarse times, late entry, small strata, and few clusters."""
 
 from __future__ import annotations
 
