@@ -1,7 +1,7 @@
 """Rank-normalised R-hat and effective sample sizes (Vehtari et al. 2021).
 
-The tests hold these to ArviZ's. ArviZ itself is imported only on request, because importing it loads
-pyplot, changes matplotlib's registries and writes to the user's cache folder.
+The tests hold these to ArviZ's. ArviZ itself is imported only on request, because importing it takes
+over a second, loads pyplot, changes matplotlib's registries and writes to the user's cache folder.
 """
 
 from __future__ import annotations

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..exceptions import collecting_notes
+from ..exceptions import IdentifiabilityWarning, collecting_notes, warn
 from ..states.answers import whole_range
 from ..states.interface import Bounded, HasState, Question, State
 from . import wording
@@ -65,6 +65,12 @@ class Estimates:
                 wald = self._source.state_.estimate(question, level.alpha)
             errors = np.full(question.size, np.nan) if wald.errors is None else wald.errors
             answer = answer._replace(errors=errors, p_values=wald.p_values)
+            if (missing := np.isnan(errors)).any():
+                warn(
+                    f"details: {missing.sum()} of the {missing.size} answers have no standard error, as an "
+                    "estimate behind them is infinite. Their bounds do not depend on one.",
+                    IdentifiabilityWarning,
+                )
         return described(table_at(question, answer, level), self._source.state_, question, method, level)
 
     def contrast(

@@ -12,10 +12,14 @@ from ..data.columns import as_numbers, as_times, refuse
 from ..data.covariates import row_labels
 from ..exceptions import IdentifiabilityWarning, collecting_notes, warn
 from ..model.derived_lives import Remaining
-from ..model.lives import LifeDistributions
-from ..numerics import Array, quiet
+from ..model.lives import Causes, LifeDistributions
+from ..numerics import Array, formatting, quiet
 from ..states.interface import State
 from .questions import check_output, warn_if_before_entry, with_ages
+
+# The longest time in a second sample often passes that of the first by a little, and then few units are left.
+# So a prediction warns only beyond this multiple of the last observation, and with this much survival there.
+_WELL_PAST, _STILL_WORKING = 1.1, 0.05
 
 
 def read_times(state: State, times: Any) -> Array:
@@ -23,13 +27,41 @@ def read_times(state: State, times: Any) -> Array:
     return state.timeline() if times is None else as_times(times, "times", state.time_unit)
 
 
+def _warn_if_past_follow_up(
+    lives: LifeDistributions, ends: Array, latest: Array | float, causes: Causes
+) -> None:
+    """Warn of step curves that are read well past their last observation, while units still survive."""
+    past = latest > ends * _WELL_PAST
+    if past.any():
+        past &= np.exp(-np.exp(lives.log_cumulative_hazard(ends[:, None], causes)[:, 0])) > _STILL_WORKING
+    if past.any():
+        warn(
+            f"times: {past.sum()} of the {past.size} curves are read past their last observation, the "
+            f"earliest at {formatting.number(ends[past].min())}. The data say nothing of later times, so the "
+            "curves are held level there. Ask about earlier times, or fit a parametric model.",
+            IdentifiabilityWarning,
+        )
+
+
 def _lives(
-    state: State, X: Any, conditional_after: Any, under_test: bool, cumulative: bool = True
+    state: State,
+    X: Any,
+    conditional_after: Any,
+    under_test: bool,
+    cumulative: bool = True,
+    times: Array | None = None,
+    causes: Causes = None,
 ) -> LifeDistributions:
+    """Return the lives of X's rows, and warn if they are to be read where no unit was observed."""
     rows, ages = with_ages(state, state.read(X, under_test), conditional_after, X)
     lives = state.lives(rows, under_test)
     if cumulative:
         warn_if_before_entry(state, rows, ages)
+    if state.is_stepwise and times is not None and rows.n_rows:
+        latest = times.max(initial=0.0) + (0.0 if ages is None else ages)
+        with collecting_notes():  # those about X have just been given
+            ends = state.follow_up(rows, causes)
+        _warn_if_past_follow_up(lives, ends, latest, causes)
     return lives if ages is None else Remaining(lives, ages[:, None])
 
 
@@ -56,9 +88,11 @@ def curve(
     state: State, kind: str, X: Any, times: Any, cause: Any, conditional_after: Any, under_test: bool
 ) -> pd.DataFrame:
     """Return ``"survival"``, ``"hazard"`` or ``"cumulative_hazard"``, as times by rows of X."""
-    lives = _lives(state, X, conditional_after, under_test, kind != "hazard")
-    causes = _acting(state, kind, X, cause, under_test)
+    causes, stated = _acting(state, kind, X, cause, under_test), times is not None
     times = read_times(state, times)
+    lives = _lives(
+        state, X, conditional_after, under_test, kind != "hazard", times if stated else None, causes
+    )
     check_output(lives.size * times.size)
     values = np.exp(
         (lives.log_hazard if kind == "hazard" else lives.log_cumulative_hazard)(times[None], causes)
@@ -70,7 +104,8 @@ def curve(
 
 def incidence(state: State, X: Any, times: Any, under_test: bool, conditional_after: Any = None) -> Array:
     """Return survival and each cause's incidence, shape (rows, 1 + causes, times)."""
-    lives, times = _lives(state, X, conditional_after, under_test), read_times(state, times)
+    stated, times = times is not None, read_times(state, times)
+    lives = _lives(state, X, conditional_after, under_test, times=times if stated else None)
     shape = (lives.size, 1 + len(state.causes), times.size)
     check_output(np.prod(shape, dtype=float))
     return _checked(np.asarray(lives.incidence(times[None]))) if lives.size * times.size else np.zeros(shape)

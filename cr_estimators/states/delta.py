@@ -182,10 +182,6 @@ class StepState(State, Protocol):
             return np.zeros(question.size, dtype=bool)
         return _Delta(self, self.variation).moves(question)
 
-    def widened(self, question: Question, answer: Bounded, alpha: float) -> Bounded:
-        """Widen the bounds of the answers that the data do not settle."""
-        return widened(self, question, answer, alpha)
-
     @quiet
     def estimate(self, question: Question, alpha: float) -> Bounded:
         """Answer with pointwise Wald bounds."""
@@ -323,9 +319,13 @@ class _Delta:
     def _band_crossings(self, question: Question, z: float) -> Array:
         """Return where the band for survival reaches each level (Brookmeyer and Crowley, 1982)."""
         times = self.state.step_times(question.rows)
-        if question.ages is not None:
-            times = np.append(0.0, times[times > question.ages[0]] * (1 + ROUNDING) - question.ages[0])
-        asked = replace(question, quantity="survival", at=times)
+        if question.ages is None:
+            asked = replace(question, quantity="survival", at=times)
+        else:
+            age = question.ages[0]
+            times = np.append(0.0, times[times > age] - age)
+            # Adding the age again must not round to just before a step.
+            asked = replace(question, quantity="survival", at=times + ROUNDING * (times + age))
         survival = values(self.state, asked)
         band = asked.definition.bounds(survival, self._errors(self._terms(asked, survival)), times, z)
         levels = 1 - self._fractions(question) + ROUNDING

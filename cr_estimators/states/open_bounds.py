@@ -131,9 +131,8 @@ def _for_each(question: Question, by_side: Array) -> Array:
 def _past_note(marks: Array, end: float) -> Note:
     return Note(
         f"{marks.sum()} of the {marks.size} answers reach past a curve's last observation, at "
-        f"{formatting.number(end)}. The "
-        "data say nothing of later times, so the estimate holds the curve level and its bounds are left "
-        "open. Ask about an earlier time, or fit a parametric model.",
+        f"{formatting.number(end)}. The data say nothing of later times, so the estimate holds the curve "
+        "level and its bounds are left open. Ask about an earlier time, or fit a parametric model.",
         IdentifiabilityWarning,
     )
 
@@ -222,4 +221,6 @@ def widened(state: State, question: Question, answer: Bounded, alpha: float) -> 
     if (moves := np.any(marks, axis=0)).any():
         bounds = np.where(moves, whole_range(question), answer.values[1:])
         answer = _with_bounds(question, answer, bounds, alpha, _infinite_note(state, moves))
+        if answer.errors is not None:
+            answer = answer._replace(errors=np.where(moves, np.nan, answer.errors))
     return answer

@@ -35,6 +35,7 @@ from . import diagnosis
 from .answers import members
 from .interface import Bounded, Fact, Question, State
 from .open_bounds import widened
+from .without_rows.shared import dump_notes, restore_notes
 
 # A bound this many times a threshold's estimate lies beyond where the likelihood is near quadratic.
 _FAR = 3.0
@@ -356,7 +357,7 @@ class Fitted(State):
 
     def dump(self) -> dict[str, Any]:
         """Return the state as plain values. `values` lets a reader check that it rebuilt the same model."""
-        notes = [[message, category.__name__] for message, category in self.notes]
+        notes = dump_notes(self.notes)
         state = {"fit": asdict(self.fit), "values": self.values, "sample": self.sample, "notes": notes}
         return state | self.specification.dump()
 
@@ -364,11 +365,9 @@ class Fitted(State):
     def restore(cls, settings: Settings, state: dict[str, Any], time_unit: str | None) -> Fitted:
         """Invert `dump`."""
         specification = Specification.restore(settings, state)
-        categories = {name: getattr(exceptions, name) for name in exceptions.__all__}
-        notes = tuple(Note(str(message), categories[name]) for message, name in state["notes"])
         fit = Fit(**state["fit"])
         fit.check_shapes(specification.layout.size)
-        fitted = cls(specification, fit, state["sample"], notes, time_unit)
+        fitted = cls(specification, fit, state["sample"], restore_notes(state["notes"]), time_unit)
         if not np.allclose(fitted.values, state["values"], rtol=1e-6, atol=1e-9, equal_nan=True):
             raise ValueError("its parameters do not match its data and settings")
         return fitted

@@ -65,6 +65,8 @@ def test_past_its_last_observation_a_curve_is_bounded_on_one_side_only(fitter):
     rng, small = np.random.default_rng(0), np.arange(300) % 2
     life, end = rng.exponential(40.0, 300), np.where(small, 12.0, 60.0)
     model = fitter.fit(np.minimum(life, end), life < end, pd.DataFrame({"small": small}))
+    with pytest.warns(IdentifiabilityWarning, match="1 of the 2 curves are read past their last observation"):
+        model.predict_survival_function({"small": [0, 1]}, [48])
     for source in (model, model.bootstrap(39, random_state=0)):
         seen = source.estimate("survival", SMALL, 12).iloc[0]
         with pytest.warns(IdentifiabilityWarning, match="past a curve's last observation, at 12"):

@@ -165,7 +165,7 @@ def test_time_zero_is_certain(model, quantity, value, method):
         (lambda m: m.predict_percentile([0], p=90), "p: 1 value is not between"),
         (lambda m: m.estimate("life", [0], 10), "B10 life is at=0.1"),
         (lambda m: m.estimate("survival", [0]), "needs the times"),
-        (lambda m: m.estimate("reliability", [0], 1), "quantity: 'reliability' is not one of"),
+        (lambda m: m.estimate("durability", [0], 1), "quantity: 'durability' is not one of"),
         (lambda m: m.from_parameters({}).bootstrap(), "has no data"),
         (
             lambda m: CopulaCompetingRiskFitter().from_parameters({(1, "scale"): 2}),

@@ -32,6 +32,14 @@ def ratio(s, source):
     ]
 
 
+def weighted(s, source):
+    weights = np.arange(1.0, 1 + len(s.model.predict(s.X)))
+    options = {"average": True, "weights": weights, "details": True}
+    table = getattr(s, source).contrast("time_lost", s.X, s.rows(slice(1)), s.times[1], s.cause, **options)
+    assert list(table)[-2:] == ["standard_error", "p_value"]
+    return table[BOUNDED] / s.unit
+
+
 def remaining(s, source):
     table = getattr(s, source).estimate("life", s.X, 0.1, conditional_after=s.times[0] / 2, side="lower")
     assert np.isposinf(table["upper"]).all()
@@ -41,6 +49,7 @@ def remaining(s, source):
 for prefix, source, traits, details in SOURCES:
     for name, ask, applies in (
         ("contrast of averages", difference, needs_x),
+        ("contrast of weighted averages", weighted, needs_x),
         ("contrast as a ratio", ratio, needs_x),
         ("estimate one side after an age", remaining, lambda tags: True),
     ):

@@ -13,6 +13,7 @@ POWERS = {
     "cumulative_hazard": 0,
     "incidence": 0,
     "restricted_mean": 1,
+    "time_lost": 1,
     "life": 1,
     "mean": 1,
     "acceleration_factor": 0,
@@ -60,7 +61,7 @@ def incidence_variance(s):
 
 def estimate(s, quantity, source="model", rows=slice(None), **options):
     at = {"life": 0.2, "mean": None, "acceleration_factor": s.rows(slice(1))}.get(quantity, s.times[1:])
-    cause = s.cause if quantity in ("incidence", "life") else None
+    cause = s.cause if quantity in ("incidence", "time_lost", "life") else None
     table = getattr(s, source).estimate(quantity, s.rows(rows), at, cause, **options)
     return table[["estimate", "lower", "upper"]] / s.unit ** POWERS[quantity]
 

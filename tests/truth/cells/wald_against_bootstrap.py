@@ -16,7 +16,7 @@ for name in [name for name in TRIALS if "reliability" in name]:
     TRIALS[name] = TRIALS[name].using(acceleration=None).with_study(columns=())
 #: A percentile interval's width from this many resamples has a standard error of about 3%.
 UNITS, RESAMPLES, TOLERANCE = 2000, 999, 0.15
-BY_DEFAULT = {"random dropout / parametric / independence": ("survival", "life")}
+BY_DEFAULT = {"random dropout / parametric / independence": tuple(QUANTITIES)}
 
 
 @cache
