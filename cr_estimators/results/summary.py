@@ -157,7 +157,11 @@ def _written(table: pd.DataFrame, digits: int, state: State | None) -> pd.DataFr
         keys["term"] = [formatting.term(term, state.inputs if state else ()) for term in keys["term"]]
         index = pd.MultiIndex.from_frame(keys)
     cells = [[text(*pair) for pair in zip(row, table.columns)] for row in table.astype(object).to_numpy()]
-    return pd.DataFrame(cells, index, table.columns)
+    # lifelines' names for the error and the bounds are needlessly wide beside "coef".
+    headings = [
+        re.sub(r"^coef (?=(lower|upper) \S+%$)|(?<=^se)\(coef\)$", "", formatting.label(c)) for c in table
+    ]
+    return pd.DataFrame(cells, index, headings)
 
 
 def _as_text(table: pd.DataFrame) -> str:
