@@ -37,8 +37,7 @@ from ..specification.proportional import CoxSettings
 from ..specification.strata import strata_names
 from ..states.cox import CoxState
 from ..states.without_rows import cox as without_rows
-from .base import Fitter
-from .nonparametric import NonparametricFitter
+from .nonparametric import NonparametricFitter, check_robust
 
 
 class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
@@ -131,12 +130,10 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
         wanted = None if None in formulas else strata.union(*map(formula_columns, formulas))
         if any(re.search(r"(?<![\w.`])strata\s*\(", str(formula)) for formula in formulas):
             raise ValueError("formula: leave strata(...) out of it, and name that column in strata= instead.")
-        sample = Fitter._read(self, *sort_arguments(arguments), wanted)
+        sample = self._read(*sort_arguments(arguments), wanted)
         return self._state_of(sample, None)
 
     def _state_of(self, sample: Sample, start: Point | None) -> CoxState:
-        if not isinstance(self.robust, bool | np.bool_):
-            raise ValueError(f"robust: give True or False, not {self.robust!r}.")
         if not isinstance(self.penalizer, numbers.Real) or not 0 <= self.penalizer < np.inf:
             raise ValueError(f"penalizer: give a number of 0 or more, not {self.penalizer!r}.")
         other = "CopulaCompetingRiskFitter(effects='hazard') takes"
@@ -147,7 +144,9 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
         refuse("events", sample.events.codes > len(sample.causes), "masked", remedy)
         copula = as_copula(self.copula, self.tau, self.theta)
         ties, strata = one_of(self.ties, "ties", ("breslow", "efron")), strata_names(self.strata)
-        settings = CoxSettings(self.formula, copula, float(self.penalizer), bool(self.robust), ties, strata)
+        settings = CoxSettings(
+            self.formula, copula, float(self.penalizer), check_robust(self.robust), ties, strata
+        )
         return CoxState.learn(sample, settings, start)
 
     def _dump_without_rows(self) -> dict[str, Any]:
