@@ -46,9 +46,9 @@ def _band(fitter: HasState, bounds: Bounds | None, question: Question) -> Array 
         flags = {"under_test": question.under_test and not state.is_stepwise, "average": question.average}
         causes = [state.causes[k] for k in question.causes]
         X = question.rows.frame() if question.rows.columns else None
-        table = bounds.estimate(
-            question.quantity, X, question.at, causes, **{n: True for n in flags if flags[n]}
-        )
+        options: dict[str, Any] = {name: True for name in flags if flags[name]}
+        options |= {} if question.weights is None else {"weights": question.weights}
+        table = bounds.estimate(question.quantity, X, question.at, causes, **options)
         return table[["lower", "upper"]].to_numpy().T.reshape(2, -1, size)
     # The curve itself has given any warning about X.
     with collecting_notes():
@@ -57,10 +57,17 @@ def _band(fitter: HasState, bounds: Bounds | None, question: Question) -> Array 
 
 
 def _curves(
-    state: State, quantity: str, X: Any, times: Array, cause: Any, under_test: bool, average: bool
+    state: State,
+    quantity: str,
+    X: Any,
+    times: Array,
+    cause: Any,
+    under_test: bool,
+    average: bool,
+    weights: Any,
 ) -> tuple[Question, Array]:
     """Return the question for some curves, and the time at which each ends."""
-    question = ask(state, quantity, X, times, cause, under_test, average)
+    question = ask(state, quantity, X, times, cause, under_test, average, weights=weights)
     ends = last_observed(state, question)
     return replace(question, at=with_ends(question.at, ends)), ends
 
@@ -110,6 +117,7 @@ def plot_curve(
     bounds: Bounds | None = None,
     under_test: bool = False,
     average: bool = False,
+    weights: Any = None,
     at_risk_counts: bool = False,
     show_censors: bool = False,
     censor_styles: Mapping[str, Any] | None = None,
@@ -121,7 +129,7 @@ def plot_curve(
     times = plot_times(state, X, times, under_test, average)
     if loc is not None:
         times = pd.Series(times, times).loc[loc].to_numpy()
-    question, ends = _curves(state, quantity, X, times, cause, under_test, average)
+    question, ends = _curves(state, quantity, X, times, cause, under_test, average, weights)
     curves = _computed(fitter, question, ends, ci_show, bounds)
     ax, step = layout.axes(ax, "curves"), None if quantity == "hazard" else _steps(state, average)
     names = style.RowNames([""]) if average else style.row_names(question.rows)
@@ -175,13 +183,14 @@ def plot_incidence(
     bounds: Bounds | None = None,
     under_test: bool = False,
     average: bool = False,
+    weights: Any = None,
     at_risk_counts: bool = False,
     **options: Any,
 ) -> Axes:
     """Stack the incidences; the band on each edge is that of the causes below it together."""
     state = fitter.state_
     times = plot_times(state, X, times, under_test, average)
-    question, ends = _curves(state, "incidence", X, times, None, under_test, average)
+    question, ends = _curves(state, "incidence", X, times, None, under_test, average, weights)
     if len(ends) > 1:
         raise ValueError(
             f"X: incidences are stacked for one row at a time, and it has {len(ends)}. For a curve of each "

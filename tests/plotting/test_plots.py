@@ -142,3 +142,16 @@ def test_traces():
     assert [" ".join(panel.get_ylabel().split()) for panel in panels] == names
     assert np.isin(panels[1].lines[0].get_ydata(), posterior.draws.iloc[:, 1]).all()
     assert not awkward.layout_faults(panels[0].figure)
+
+
+def test_weights_reach_a_mean_curve_and_its_band(model, ax):
+    X, weights, times = [[1.0], [2.0]], [3, 1], [10.0, 30.0]
+    resamples = model.bootstrap(40, random_state=0)
+    model.plot(X, times, average=True, weights=weights, bounds=resamples, ax=ax)
+    np.testing.assert_allclose(
+        ax.lines[0].get_ydata(), model.predict_survival_function(X, times) @ [0.75, 0.25]
+    )
+    repeated = resamples.estimate("survival", [1, 1, 1, 2], times, average=True)
+    assert band(ax).min() == pytest.approx(repeated.lower.min())
+    model.plot_cumulative_incidence(X, times, average=True, weights=weights, ci_show=False, ax=ax)
+    np.testing.assert_allclose(ax.lines[-1].get_ydata(), 1 - ax.lines[0].get_ydata())
