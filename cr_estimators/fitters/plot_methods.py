@@ -32,9 +32,9 @@ class PlotMethods(Estimates, PredictMethods[S]):
             default all causes act.
         **options
             ``ax``, ``label`` and ``ci_show`` (default True). ``bounds`` takes the band from a bootstrap or a
-            posterior, ``average=True`` draws the rows' mean curve, and ``under_test`` is as in the
-            predictions. lifelines' ``at_risk_counts``, ``show_censors``, ``censor_styles`` and ``loc`` work
-            too. Anything else goes to matplotlib's ``plot``.
+            posterior. ``average=True`` draws the rows' mean curve, with optional ``weights``.
+            ``under_test`` is as in the predictions. lifelines' ``at_risk_counts``, ``show_censors``,
+            ``censor_styles`` and ``loc`` work too. Anything else goes to matplotlib's ``plot``.
 
         Returns
         -------

@@ -55,7 +55,7 @@ def final_step(model: Any, X: Any) -> tuple[Scorable, Any]:
 
 def read_scored(state: State, reading: Reading, X: Any, y: Any, weights: Any = None) -> Scored:
     """Read outcomes as the fit read its own."""
-    roles = {} if y is not None or state.sample is None else state.sample.roles
+    roles = {} if y is not None or state.outline is None else state.outline.roles
     given, _ = sort_arguments(
         {"durations": X, "y" if state.needs_rows else "events": y, "weights": weights} | roles
     )
@@ -161,8 +161,7 @@ def concordance(
         sample, rows = split_at_changes(sample.unpacked(), rows.take(sample.unpacked_rows()), internal)
         X = rows.frame()
     risk = np.broadcast_to(risk_of(X), len(sample))
-    strata = state.stratum_codes(rows) if hasattr(state, "stratum_codes") else None
-    return scores.concordance(sample, risk, causes, chance, horizon, strata)
+    return scores.concordance(sample, risk, causes, chance, horizon, state.stratum_codes(rows))
 
 
 @quiet
