@@ -104,7 +104,8 @@ class Operation:
     applies: Callable = lambda tags: True
     #: The share of the cases that it meets by default; lower for slow ones.
     share: float = 0.5
-    #: The relative Monte Carlo error that a RANDOM answer without bounds may have; None if it is all noise.
+    #: The relative Monte Carlo error that a RANDOM answer may have; None if it is all noise. An answer with
+    #: bounds gives True, and is held to `comparisons.BOUNDS_NOISE` of its interval.
     noise: float | None = None
 
     @property

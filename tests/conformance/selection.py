@@ -2,19 +2,25 @@
 
 import hashlib
 import os
+from functools import cache
 
 from .invariances import INVARIANCES
-from .registry import CASES, OPERATIONS, collect
+from .registry import CASES, OPERATIONS, RANDOM, collect
 
 MODULES = collect()
 FULL = os.environ.get("CR_CONFORMANCE") == "full"
 #: Every case, operation and invariance runs at least this often.
 AT_LEAST = 2
 #: The share of the pairs of a case and an invariance that are fitted, and what then scales an operation's.
-PAIRS, THINNING = 0.09, 0.25
+PAIRS, THINNING = 0.06, 0.15
+#: What scales every operation's share of the cases.
+SAMPLED = 0.5
+#: Operations with at most this share refit many times. On the cases that are slow to fit, they are rarer still.
+REFITTING, ON_SLOW_CASES = 0.1, 0.1
 KINDS = list(dict.fromkeys(case.kind for case in CASES.values()))
 
 
+@cache
 def chance(*names):
     """Return a number in [0, 1) that depends on these names alone."""
     return int.from_bytes(hashlib.sha256(repr(names).encode()).digest()[:6]) / 2**48
@@ -31,10 +37,22 @@ def is_question(case, operation):
     return operation.applies(case.all_tags) and not lacking
 
 
+@cache
+def is_slow(case):
+    flexible = any(word in case.name for word in ("mixture", "own family", "lifelines", "estimated tau"))
+    return flexible or "histories" in case.all_tags or {"steps", "intervals"} <= case.all_tags
+
+
+def share(case, operation):
+    return operation.share * (ON_SLOW_CASES if operation.share <= REFITTING and is_slow(case) else 1.0)
+
+
 def cell_rank(case, operation):
     if operation.is_among(case.by_default_without):
         return float("inf")
-    return 0.0 if operation.is_among(case.focus) else chance(case.name, owner(operation)) / operation.share
+    if operation.is_among(case.focus):
+        return 0.0
+    return chance(case.name, owner(operation)) / share(case, operation) / SAMPLED
 
 
 def triple_rank(case, invariance, operation):
@@ -42,8 +60,10 @@ def triple_rank(case, invariance, operation):
         return float("inf")
     if operation.is_among(case.focus):
         return 0.0
-    asked = chance(case.name, invariance.name, owner(operation)) / operation.share / THINNING
-    return max(chance(case.name, invariance.name) / PAIRS, asked)
+    asked = chance(case.name, invariance.name, owner(operation)) / share(case, operation) / THINNING
+    rank = max(chance(case.name, invariance.name) / PAIRS, asked)
+    # Comparing other draws takes many of them.
+    return rank * (2 if invariance.redraws and RANDOM in operation.traits else 1)
 
 
 def select(cells, rank, at_least):

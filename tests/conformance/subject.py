@@ -35,6 +35,8 @@ class Subject:
     restate: object = lambda table: table
     obtain: object = lambda subject: subject.fit(subject.unfitted())
     present: object = lambda X: X
+    #: Whether to draw enough for random answers to be compared with those from other draws.
+    precise: bool = False
 
     def unfitted(self):
         # An invariance edits arguments in place, which must not reach the case's own.
@@ -73,13 +75,16 @@ class Subject:
     def model(self):
         return self.obtain(self)
 
+    def resamples(self, usual):
+        return 1000 if self.precise else usual
+
     @cached_property
     def bootstrap(self):
-        return self.model.bootstrap(120, random_state=0)
+        return self.model.bootstrap(self.resamples(120), random_state=0)
 
     @cached_property
     def posterior(self):
-        return self.model.sample_posterior(n_draws=400, random_state=0)
+        return self.model.sample_posterior(n_draws=4000 if self.precise else 400, random_state=0)
 
     @property
     def unit(self):

@@ -5,12 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache, lru_cache
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from cr_estimators import exceptions
 
-from .registry import CHECK, RANDOM
+from .comparisons import assert_complete, assert_same, has_bounds
+from .registry import CHECK, OPERATIONS, RANDOM
 from .selection import CELLS, TRIPLES
 from .subject import Subject
 
@@ -22,24 +22,47 @@ plain = cache(Subject)
 
 
 @lru_cache(maxsize=2)
-def changed(case, invariance):
-    return Subject(case, **invariance.changes)
+def changed(case, invariance, precise):
+    return Subject(case, precise=precise, **invariance.changes)
 
 
-@cache
-def answer(case, operation):
-    """Return the plain answer, and the warnings that came with it."""
-    subject = plain(case)
-    subject.model  # noqa: B018
+def listen(subject, operation, threads=1):
+    """Return the answers of one or more threads, and the text of the warnings that came with them."""
     with warnings.catch_warnings(record=True) as given:
         for category in OWN:
             warnings.simplefilter("always", category)
-        found = operation.ask(subject)
-    return None if CHECK in operation.traits else subject.in_plain_terms(found), given
+        filters = list(warnings.filters)
+        if threads == 1:
+            answers = [operation.ask(subject)]
+        else:
+            with ThreadPoolExecutor(threads) as pool:
+                answers = list(pool.map(operation.ask, [subject] * threads))
+            assert warnings.filters == filters
+    return answers, [str(each.message) for each in given]
 
 
-def has_bounds(found):
-    return isinstance(found, pd.DataFrame) and {"lower", "upper"} <= set(found)
+@cache
+def fitting_warnings(case):
+    return listen(Subject(case), OPERATIONS["causes_"])[1]
+
+
+def complete_answers(subject, operation, threads=1):
+    """Ask, and see that each answer is finite, but for the bounds that a warning is about."""
+    if threads == 1:
+        subject.model  # noqa: B018  The fit's own warnings are not about this answer.
+    answers, warned = listen(subject, operation, threads)
+    answers = [subject.in_plain_terms(found) for found in answers]
+    for found in answers:
+        # The fit itself may have said that a parameter's interval is open.
+        is_open = has_bounds(found) and np.isinf(found.to_numpy()).any() and not found.index[0].isdigit()
+        said = warned + fitting_warnings(subject.case) if is_open else warned
+        assert_complete(found, said, operation.is_among(subject.case.infinite))
+    return answers
+
+
+@cache
+def answer(case, operation, precise=False):
+    return complete_answers(plain(case, precise=precise), operation)[0]
 
 
 def names(cells):
@@ -50,44 +73,20 @@ def names(cells):
 def test_cell(case, operation):
     if refusal := operation.refusal(case):
         with pytest.raises(refusal.error, match=refusal.match):
-            operation.ask(plain(case))
-        return
-    found, warned = answer(case, operation)
-    if CHECK in operation.traits:
-        return
-    if has_bounds(found):
+            operation.ask(plain(case, precise=False))
+    elif CHECK in operation.traits:
+        operation.ask(plain(case, precise=False))
+    elif has_bounds(found := answer(case, operation, False)):
         assert not (found["lower"] > found["upper"]).any(), found
         if "estimate" in found and RANDOM not in operation.traits:
             slack = 1e-9 * found["estimate"].abs()
             assert not (found["lower"] > found["estimate"] + slack).any(), found
             assert not (found["upper"] < found["estimate"] - slack).any(), found
-        # A bound that the data leave open comes with a warning.
-        found = found.drop(columns=["lower", "upper"]) if warned else found
-    values = np.asarray(found)
-    assert (np.isfinite(values) | (np.isposinf(values) & operation.is_among(case.infinite))).all(), found
-
-
-def assert_same(found, expected, noise):
-    if isinstance(expected, pd.DataFrame):
-        assert (list(found.index), list(found)) == (list(expected.index), list(expected))
-    assert found.shape == expected.shape
-    if noise and has_bounds(expected):
-        width = np.maximum(*((table["upper"] - table["lower"]).to_numpy() for table in (found, expected)))
-        gap = (found - expected).abs().to_numpy()
-        assert not (gap > noise * width[:, None] + 1e-6).any(), f"{found}\n{expected}"
-    else:
-        np.testing.assert_allclose(found, expected, rtol=noise or 1e-3, atol=1e-5)
 
 
 @pytest.mark.parametrize(("case", "invariance", "operation"), TRIPLES, ids=names(TRIPLES))
 def test_invariance(case, invariance, operation):
-    expected, subject = answer(case, operation)[0], changed(case, invariance)
-    filters = list(warnings.filters)
-    if invariance.threads > 1:
-        with ThreadPoolExecutor(invariance.threads) as pool:
-            answers = list(pool.map(operation.ask, [subject] * invariance.threads))
-        assert warnings.filters == filters
-    else:
-        answers = [operation.ask(subject)]
-    for found in answers:
-        assert_same(subject.in_plain_terms(found), expected, invariance.redraws and operation.noise)
+    redrawn = invariance.redraws and RANDOM in operation.traits
+    expected = answer(case, operation, redrawn)
+    for found in complete_answers(changed(case, invariance, redrawn), operation, invariance.threads):
+        assert_same(found, expected, operation.noise if redrawn else None)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.stats import chi2
 from sklearn.model_selection import cross_val_score
 
 import cr_estimators as cr
@@ -9,10 +10,8 @@ from cr_estimators import metrics
 
 from ..registry import IN_CAUSE_ORDER, IN_TIME_UNIT, POINT, RANDOM, Refusal, operation
 
-EXACT = {
-    "intervals": Refusal("the score needs exact times", "exact times"),
-    "entry": Refusal("the censoring weights need every unit from age 0", "from age 0"),
-}
+EXACT = {"intervals": Refusal("the score needs exact times", "exact times")}
+FROM_AGE_0 = EXACT | {"entry": Refusal("its weights need every unit from age 0", "only Harrell's index")}
 
 
 def first_failures(tags):
@@ -35,7 +34,7 @@ operation("score", IN_TIME_UNIT)(lambda s: s.model.score(*s.features_and_target(
 operation("log_likelihood_scorer", IN_TIME_UNIT, applies=parametric)(
     lambda s: scored(s, metrics.log_likelihood_scorer())
 )
-operation("concordance_scorer", applies=first_failures, refusals=EXACT, share=0.2)(
+operation("concordance_scorer", applies=first_failures, refusals=FROM_AGE_0, share=0.2)(
     lambda s: scored(s, metrics.concordance_scorer(s.cause, s.times[-1]))
 )
 operation("integrated_brier_scorer", applies=first_failures, refusals=EXACT, share=0.2)(
@@ -87,13 +86,15 @@ NO_MAXIMUM = {
 
 @operation("likelihood_ratio_test", applies=parametric, refusals=NO_MAXIMUM, share=0.1)
 def likelihood_ratio(s):
-    """Fixing a parameter at its own estimate costs nothing."""
+    """A parameter that is fixed half a standard error from its estimate gives a statistic near 1/4."""
     errors = s.model.standard_errors_
     key = next(key for key in errors.index[errors > 0] if key[0] == s.cause)
     restricted = s.unfitted()
-    restricted.set_params(fixed={**(restricted.fixed or {}), key: s.model.params_[key]})
+    restricted.set_params(fixed={**(restricted.fixed or {}), key: s.model.params_[key] + errors[key] / 2})
     result = cr.likelihood_ratio_test(s.fit(restricted), s.model)
-    assert result["p_value"] > 0.9
+    if "cluster" not in s.table and not s.model.robust:  # Robust errors are not the likelihood's.
+        assert 0.12 < result["statistic"] < 0.4
+    np.testing.assert_allclose(result["p_value"], chi2.sf(result["statistic"], 1))
     return result["df"]
 
 

@@ -1,5 +1,7 @@
 """Answers that must agree with each other."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.testing import assert_allclose
 from scipy.integrate import simpson
@@ -98,3 +100,24 @@ def bounds_are_each_others(s):
     assert_allclose(s.model.estimate("survival", row, life["lower"], **options)["lower"], 0.8, atol=2e-3)
     wald = s.model.estimate("life", row, 0.2, side="lower")["lower"].iloc[0]
     assert 0.5 < np.log(wald / life["estimate"]) / np.log(life["lower"] / life["estimate"]) < 1.5
+
+
+def with_a_gap(table):
+    """Put off the middle half of the failures, until they come all but at once."""
+    failed = table["cause"] != "censored"
+    first, last = table["time"][failed].quantile([0.25, 0.75])
+    moved = failed & table["time"].between(first, last)
+    return table.assign(time=table["time"].mask(moved, last - (last - table["time"]) / 50))
+
+
+@operation(
+    "goodness_of_fit against a gap in the failures",
+    CHECK,
+    applies=lambda tags: smooth(tags) and not {"intervals", "histories", "unfittable"} & tags,
+    share=0.08,
+)
+def gap_is_noticed(s):
+    p_values = replace(s, restate=with_a_gap).model.goodness_of_fit(9, random_state=0, resolution=None)[
+        "p_value"
+    ]
+    assert p_values.min() < 0.15

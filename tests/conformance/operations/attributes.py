@@ -69,7 +69,8 @@ def feature_names(s):
 
 @operation("copula_", POINT)
 def copula(s):
-    assert isinstance(s.model.copula_, copulas.Copula | ProbitKernelCopula)
+    assert issubclass(copulas.ArchimedeanCopula, copulas.Copula)
+    assert isinstance(s.model.copula_, copulas.ArchimedeanCopula | ProbitKernelCopula)
     return s.model.copula_.cdf([[0.4, 0.4], [0.7, 0.7]])
 
 
