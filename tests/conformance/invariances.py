@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -33,11 +34,13 @@ class Invariance:
     threads: int = 1
 
     def holds_for(self, case, operation):
+        return self.applies(case.all_tags) and self.name not in case.exempt and self.keeps(operation)
+
+    @cache  # noqa: B019  Invariances live as long as the suite.
+    def keeps(self, operation):
         traits = set(operation.traits)
         return (
-            self.applies(case.all_tags)
-            and self.name not in case.exempt
-            and not traits & {CHECK, *self.alters}
+            not traits & {CHECK, *self.alters}
             and traits >= set(self.needs)
             and not (self.redraws and RANDOM in traits and operation.noise is None)
         )

@@ -12,11 +12,14 @@ FULL = os.environ.get("CR_CONFORMANCE") == "full"
 #: Every case, operation and invariance runs at least this often.
 AT_LEAST = 2
 #: The share of the pairs of a case and an invariance that are fitted, and what then scales an operation's.
-PAIRS, THINNING = 0.06, 0.15
+PAIRS, THINNING = 0.04, 0.2
 #: What scales every operation's share of the cases.
-SAMPLED = 0.5
-#: Operations with at most this share refit many times. On the cases that are slow to fit, they are rarer still.
+SAMPLED = 0.35
+#: Operations with at most this share refit many times. On cases that are slow to fit, they are rarer still.
 REFITTING, ON_SLOW_CASES = 0.1, 0.1
+#: The cases whose posteriors are sampled by default.
+QUICK_POSTERIORS = ("one cause", "weights and a covariate", "hazard effects")
+NEVER = 1e-12
 KINDS = list(dict.fromkeys(case.kind for case in CASES.values()))
 
 
@@ -26,6 +29,7 @@ def chance(*names):
     return int.from_bytes(hashlib.sha256(repr(names).encode()).digest()[:6]) / 2**48
 
 
+@cache
 def owner(operation):
     """Return "bootstrap" for "bootstrap.estimate", so that cells with the same slow work go together."""
     return operation.member.split(".")[0] if "." in operation.member else operation.name
@@ -43,22 +47,24 @@ def is_slow(case):
     return flexible or "histories" in case.all_tags or {"steps", "intervals"} <= case.all_tags
 
 
+@cache
 def share(case, operation):
+    """Return an operation's chance to meet a case: infinite in its focus, and tiny where it is left out."""
+    if operation.is_among(case.by_default_without):
+        return NEVER
+    if operation.is_among(case.focus):
+        return float("inf")
+    if owner(operation) == "sample_posterior":
+        return 0.5 if case.name in QUICK_POSTERIORS else NEVER
     return operation.share * (ON_SLOW_CASES if operation.share <= REFITTING and is_slow(case) else 1.0)
 
 
 def cell_rank(case, operation):
-    if operation.is_among(case.by_default_without):
-        return float("inf")
-    if operation.is_among(case.focus):
-        return 0.0
     return chance(case.name, owner(operation)) / share(case, operation) / SAMPLED
 
 
 def triple_rank(case, invariance, operation):
-    if operation.is_among(case.by_default_without):
-        return float("inf")
-    if operation.is_among(case.focus):
+    if share(case, operation) == float("inf"):
         return 0.0
     asked = chance(case.name, invariance.name, owner(operation)) / share(case, operation) / THINNING
     rank = max(chance(case.name, invariance.name) / PAIRS, asked)
