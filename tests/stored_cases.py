@@ -6,9 +6,11 @@ The files of a released format are never written again. For a new format, add it
 
 import json
 import pickle
+import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from helpers import fit_with, our_warnings_allowed
 
 import cr_estimators as cr
@@ -82,6 +84,39 @@ def build_since_format_2():
         }
 
 
+def without_rows(model):
+    with tempfile.TemporaryDirectory() as folder:
+        model.save(Path(folder, "model.json"), data=False)
+        return cr.load(Path(folder, "model.json"))
+
+
+def build_since_format_3():
+    mice, main = cr.datasets.load_mice()[::2], cr.CopulaCompetingRiskFitter
+    mice = mice.assign(batch=np.resize(["old", "new"], len(mice)), months=np.ceil(mice["time"] / 60))
+    mice.index = pd.MultiIndex.from_arrays([mice["batch"], pd.date_range("2020", periods=len(mice))])
+    data, X = (mice["time"], mice["cause"]), mice[["stress", "batch"]]
+    litters = {"cluster": np.arange(len(mice)) // 2, "weights": np.resize([1.0, 1.5, 2.5], len(mice))}
+    with our_warnings_allowed():
+        models = {
+            "efron": cr.CopulaCoxFitter("clayton", tau=0.3, ties="efron").fit(
+                mice["months"], mice["cause"], X
+            ),
+            "strata": cr.CopulaCoxFitter(strata="batch").fit(*data, X, **litters),
+            "reciprocal": main(acceleration={"stress": "reciprocal"}, formula="center(stress) + batch").fit(
+                *data, X
+            ),
+            "robust_curves": cr.CopulaGraphicFitter(tau=0, by="stress").fit(*data, X[["stress"]], **litters),
+        }
+        others = {
+            "spline": main("spline").fit(*data, X),
+            "no_failures": main(fixed={"shape": 2}).fit([500] * 8, [0] * 8),
+            "reliability": cr.NonparametricCopulaReliability("independence", use_stress=1).fit(
+                *data, X[["stress"]]
+            ),
+        }
+        return models | {f"{name}_without_rows": without_rows(m) for name, m in (models | others).items()}
+
+
 def readings(model):
     if isinstance(model, cr.ProbitKernelCopula):
         return [model.tau_, float(model.cdf([0.3, 0.6]))]
@@ -93,13 +128,16 @@ def readings(model):
     values += model.predict_cumulative_incidence(X, model.predict_median(X)).ravel().tolist()
     if hasattr(model, "AIC_"):
         values += [model.AIC_, *model.estimate("life", X, 0.1).iloc[0, -2:], *model.label_counts_]
+    elif model.state_.sample is None and model.state_.outline is not None:
+        with our_warnings_allowed():
+            values += model.estimate("survival", X, model.predict_median(X)).iloc[0, -2:].tolist()
     return [float(value) for value in values]
 
 
 if __name__ == "__main__":
     folder = FOLDER / f"format_{FORMAT}"
     folder.mkdir(parents=True)
-    models = build() | build_since_format_2()
+    models = build() | build_since_format_2() | build_since_format_3()
     for name, model in models.items():
         model.save(folder / f"{name}.json")
         (folder / f"{name}.pickle").write_bytes(pickle.dumps(model, protocol=5))

@@ -33,7 +33,8 @@ def _by_position(state: State, kind: str) -> pd.DataFrame:
     entry = np.zeros(len(sample)) if sample.entry is None else sample.entry
     times = np.column_stack([entry, sample.durations, sample.durations * (1 - 1e-4)])
     at_entry, at_exit, just_before = state.cause_specific_hazards(times).T
-    expected = at_exit - at_entry
+    # A unit that is there from the start also meets a step at time 0.
+    expected = at_exit - np.where(entry[:, None] > 0, at_entry, 0.0)
     # A masked failure is shared among its causes by their hazards.
     allowed = sample.events.patterns[sample.events.codes]
     rates = allowed * (np.maximum(at_exit - just_before, 0.0) + 1e-300)

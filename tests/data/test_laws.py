@@ -64,7 +64,7 @@ def test_every_fitter_and_its_saved_forms(kind, law, tmp_path):
     law, transform = LAWS[law]
     with our_warnings_allowed():
         models, expected = [FITS[kind](law, np.asarray)], life(FITS[kind]("linear", transform), transform)
-        for data in (True,):
+        for data in (True, False):
             models[0].save(tmp_path / "m.json", data)
             models.append(cr.load(tmp_path / "m.json", [SquareRoot()]))
         for model in (*models, pickle.loads(pickle.dumps(models[0]))):

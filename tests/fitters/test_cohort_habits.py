@@ -109,3 +109,18 @@ def test_harrells_index_under_delayed_entry_compares_a_failure_with_the_units_th
     assert model.score(
         x[:, None], cr.make_target(times, events, entry=entry, weights=weights)
     ) == pytest.approx(expected)
+
+
+def test_martingale_residuals_sum_to_zero_with_failures_at_time_zero():
+    data = weibull_test(90)
+    model = cr.CopulaCoxFitter(ties="efron").fit(np.floor(data.time / 15), data.cause, data[["x"]])
+    np.testing.assert_allclose(model.residuals().sum(), 0, atol=1e-8)
+
+
+@pytest.mark.parametrize("other", [{"ties": "efron"}, {"strata": "g"}])
+def test_cox_fits_with_other_ties_or_strata_are_not_nested(other):
+    data = weibull_test(90).assign(g=np.arange(90) % 2)
+    small = cr.CopulaCoxFitter(formula="x").fit(data, "time", "cause")
+    large = cr.CopulaCoxFitter(formula="x + I(x**2)", **other).fit(data, "time", "cause")
+    with pytest.raises(ValueError, match=f"different {next(iter(other))} are not nested"):
+        cr.likelihood_ratio_test(small, large)

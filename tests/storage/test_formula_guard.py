@@ -164,3 +164,31 @@ def test_any_heading_or_category_is_only_data(calls, tmp_path):
         model = cr.load(tmp_path / "m.json")
         assert model.log_likelihood_ == pytest.approx(expected), table.columns
         assert np.isfinite(model.predict(table)).all() and not calls
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("data", [True, False])
+def test_headings_that_name_strata_groups_or_shapes_are_only_data(data, calls, tmp_path):
+    rng = random.Random(3 + data)
+    heading, level = f"` + I(mark() or 1) + `{hostile(rng)}", hostile(rng)
+    table = pd.DataFrame({"x": X.x, heading: np.resize(["a", level], 40)})
+    for model in (
+        cr.CopulaCoxFitter(strata=heading, formula=". - x + log(x)"),
+        cr.CopulaGraphicFitter(by=heading),
+        Fitter(formula="x", ancillary=".", acceleration={heading: "linear"}),
+    ):
+        model.fit(T, X=table).save(tmp_path / "m.json", data)
+        np.testing.assert_allclose(cr.load(tmp_path / "m.json").predict(table), model.predict(table))
+    assert not calls
+
+
+@pytest.mark.parametrize("kind", [Fitter, cr.CopulaCoxFitter])
+def test_a_design_in_a_file_without_rows_runs_no_code(kind, calls, tmp_path):
+    document = kind(formula="log(x)").fit(T, X=X).to_document(portable=True, data=False)
+    del document["checksum"]
+    before, _, after = json.dumps(document | {"format": 1}).rpartition('["formula", "log(x)"]')
+    assert '"state"' in before
+    (tmp_path / "m.json").write_text(f'{before}["formula", "{CODE}"]{after}')
+    with suppress(ValueError):
+        cr.load(tmp_path / "m.json").predict(X)
+    assert not calls

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import PlainWeibull, ScaleAsRate, fit, our_warnings_allowed, weibull_test
-from stored_cases import FOLDER, QUESTIONS, build, build_since_format_2, readings
+from stored_cases import FOLDER, QUESTIONS, build, build_since_format_2, build_since_format_3, readings
 
 import cr_estimators as cr
+from cr_estimators.storage.documents import FORMAT
 
 STORED = sorted(p for p in FOLDER.glob("format_*/*") if p.stem not in ("expected", "results"))
 
@@ -48,9 +49,12 @@ def test_a_misdeclared_family_of_format_1_keeps_its_answers_and_warns(tmp_path):
 
 
 def test_every_fitter_survives_json_pickle_and_copying(tmp_path):
-    models = build() | build_since_format_2()
-    assert 2 * len(models) <= len(STORED)
+    models = build() | build_since_format_2() | build_since_format_3()
+    if (newest := FOLDER / f"format_{FORMAT}").exists():
+        assert set(models) <= {path.stem for path in newest.iterdir()}
+    assert {path.stem for path in STORED} <= set(models)
     for model in models.values():
+        expected = readings(model)
         model.save(tmp_path / "model.json")
         for twin in (
             cr.load(tmp_path / "model.json"),
@@ -58,7 +62,7 @@ def test_every_fitter_survives_json_pickle_and_copying(tmp_path):
             copy.deepcopy(model),
         ):
             assert repr(twin) == repr(model)
-            assert readings(twin) == readings(model)
+            assert readings(twin) == expected
     assert os.listdir(tmp_path) == ["model.json"]
 
 
