@@ -9,6 +9,7 @@ from lifelines.utils import k_fold_cross_validation
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 import cr_estimators as cr
 from cr_estimators import CopulaCompetingRiskFitter as Fitter
@@ -26,9 +27,9 @@ def test_fractional_weights_warn_with_nonparametric_bounds_and_the_remedy_works(
     weights = np.resize([10.5, 20.5], 150)
     fitter.fit(T, E, weights=weights)
     for source in (fitter, fitter.bootstrap(40, random_state=0)):
-        with pytest.warns(DataWarning, match="cluster=np.arange"):
+        with pytest.warns(DataWarning, match="robust=True"):
             source.estimate("survival", at=30)
-    by_rows = fitter.fit(T, E, weights=weights, cluster=np.arange(150)).bootstrap(100, random_state=0)
+    by_rows = clone(fitter).set_params(robust=True).fit(T, E, weights=weights).bootstrap(100, random_state=0)
     found, plain = (source.estimate("survival", at=30).iloc[0] for source in (by_rows, fitter.fit(T, E)))
     assert found.upper - found.lower == pytest.approx(plain.upper - plain.lower, rel=0.3)
 

@@ -149,7 +149,9 @@ def test_it_is_saved_again_scored_on_new_data_and_varied(model, tmp_path):
     loaded = reloaded(model, tmp_path)
     loaded.save(tmp_path / "again.json")
     assert (tmp_path / "again.json").read_text() == (tmp_path / "m.json").read_text()
-    assert pickle.loads(pickle.dumps(loaded)).score(DATA) == pytest.approx(model.score(DATA))
+    assert pickle.loads(pickle.dumps(loaded)).score(X, cr.make_target(T, E)) == pytest.approx(
+        model.score(DATA)
+    )
     varied = [copy.copy(each).from_parameters({("a", "shape"): 3}).predict(NEW) for each in (loaded, model)]
     np.testing.assert_allclose(*varied)
 
