@@ -98,6 +98,18 @@ def cohort_p_values(family, grid, second_scale, seed):
         return model.goodness_of_fit(99, random_state=rng, progress=False, method="linearized")["p_value"]
 
 
+def estimated_tau_p_values(seed):
+    rng = np.random.default_rng(seed)
+    lives = (-np.log(cr.copulas.Clayton(tau=0.3).sample(300, random_state=rng))) ** [1 / 1.5, 1 / 2.5]
+    stop = rng.uniform(0.5, 2, 300)
+    times = np.minimum(lives.min(axis=1), stop)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model = cr.CopulaCompetingRiskFitter("weibull", "clayton")
+        model.fit(times, (1 + lives.argmin(axis=1)) * (times < stop))
+        return model.goodness_of_fit(99, random_state=rng, progress=False, method="linearized")["p_value"]
+
+
 def report(name, test, count, workers):
     tests = Parallel(n_jobs=workers)(delayed(test)(seed) for seed in range(count))
     rejected = 100 * (pd.concat(tests, axis=1) <= 0.05).mean(axis=1)
@@ -116,6 +128,7 @@ def main(runs=1000, workers=-1, only=""):
         cases[f"{record}, lognormal truth"] = partial(coarse_p_values, record, "lognormal"), runs // 5
     cases["cohort, rounded up"] = partial(cohort_p_values, "weibull", 0.1, 2), runs
     cases["cohort, a spline on about 20 failures"] = partial(cohort_p_values, "spline", None, 20), runs
+    cases["300 units, linearized with an estimated tau"] = estimated_tau_p_values, runs
     for name, (test, count) in cases.items():
         if only in name:
             report(name, test, count, workers)

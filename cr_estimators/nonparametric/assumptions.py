@@ -39,7 +39,9 @@ def unobserved_start(sample: Sample) -> float:
     until = np.sort(sample.durations[failed])[:_EARLY_FAILURES][-1]
     exposure = sample.units @ np.maximum(np.minimum(sample.durations, until) - sample.entry, 0.0)
     failures = sample.counts @ (failed & (sample.durations <= until))
-    return first if first * failures > _NEGLIGIBLE_HAZARD * exposure else 0.0
+    # In a small sample the gap must also exceed the noise of the cumulative hazard.
+    negligible = max(_NEGLIGIBLE_HAZARD, (sample.counts @ failed) ** -0.5)
+    return first if first * failures > negligible * exposure else 0.0
 
 
 def late_entry_notes(sample: Sample, needed_by: str | None, where: str = "") -> list[Note]:

@@ -12,6 +12,7 @@ import pandas as pd
 from .. import limits
 from ..data.columns import as_times, one_of, whole_number
 from ..exceptions import ConvergenceError, DataWarning, warn
+from ..families import Exponential, Weibull
 from ..inference.coarse import packed, pieces_needed
 from ..inference.goodness import STATISTICS
 from ..inference.goodness_linearized import LinearizedTask
@@ -42,7 +43,6 @@ def _obstacle(fitted: Fitted, plan: Any) -> str | None:
         "a plan": plan is not None,
         "a two-stage fit": fitted.specification.settings.two_stage,
         "a penalizer": likelihood.ridge > 0,
-        "an estimated tau": likelihood.layout.estimates_dependence,
         "a threshold": any(family.threshold_parameter for family in likelihood.model.families),
     }
     return next((name for name, present in obstacles.items() if present), None)
@@ -58,7 +58,9 @@ def _is_linearized(fitted: Fitted, method: str, plan: Any, intervals: int) -> bo
     # Measured costs, in rows of two independent Weibull causes. An interval's cause needs quadrature.
     rows = fitted.data.units.sum() + intervals * (40 if len(model.families) > 1 else 10)
     size = sum(len(family.parameters) for family in model.families) / 4
-    return bool(rows * max(size, size**2.5) * (1 if model.independent else 5) > _CHEAP_REFIT)
+    quick = all(isinstance(family, Weibull | Exponential) for family in model.families)
+    per_row = max(size, size**2.5, 0.0 if quick else 2.5) * (1 if model.independent else 8)
+    return bool(rows * per_row > _CHEAP_REFIT)
 
 
 def _judge(fitted: Fitted, rounded: bool, method: str, plan: Any) -> Judge:

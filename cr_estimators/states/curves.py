@@ -94,12 +94,3 @@ class CurveState(StepState, Protocol):
 
     def cause_specific_hazards(self, times: Array) -> Array:
         return self.lives(self.data.covariates, under_test=True).cause_specific_hazards(times)
-
-
-def weights_caveat(sample: Sample) -> Note | None:
-    """Tell of weights that cannot be counts, unless there are clusters."""
-    if sample.weights is None or sample.cluster is not None or not (sample.weights % 1).any():
-        return None
-    return Note(
-        "weights: some are not whole numbers, yet these bounds take each as a count of units.", DataWarning
-    )

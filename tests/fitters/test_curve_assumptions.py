@@ -100,3 +100,8 @@ def test_ties_alone_make_no_sensitivity_to_tau():
     model = CopulaGraphicFitter(tau=0).fit(times, np.append(np.ones(300, dtype=int), 2))
     found = model.sensitivity(at=3.0, cause=1, taus=[0, 0.4, 0.8])
     np.testing.assert_allclose(found.estimate, np.mean(times > 3))
+
+
+def test_a_first_entry_that_is_late_only_by_chance_is_not_warned_of():
+    times, causes = first_failures(25)
+    assert not CopulaGraphicFitter(tau=0.5).fit(times + 0.05, causes, entry=np.full(25, 0.05)).state_.notes
