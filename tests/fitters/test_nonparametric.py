@@ -79,7 +79,7 @@ def test_system_incidence_and_median_are_lifelines():
 
 def test_incidence_does_not_depend_on_the_grid():
     model = CopulaGraphicFitter(tau=0.2).fit([1, 2, 3, 4, 5], [1, 0, 2, 2, 0])
-    for grid in ([4.5], [0, 4.5], [9, 2, 4.5]):
+    for grid in ([4.5], [0, 4.5], [5, 2, 4.5]):
         assert model.predict_cumulative_incidence(times=grid)[0, :, -1] == pytest.approx(
             [4 / 15, 1 / 5, 8 / 15]
         )

@@ -21,6 +21,8 @@ from cr_estimators.inference.rounding import DOWN, UP, Rounding, detect_step
 from cr_estimators.model.observations import Observations
 from cr_estimators.results.goodness import goodness_of_fit
 
+# These tests fit rounded times as exact ones on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:durations. the failure times")
 ONE_CAUSE = np.array([[False], [True]])
 SEEDS, UNITS = st.integers(0, 10**6), st.floats(1e-6, 1e6)
 
@@ -234,7 +236,6 @@ def test_floating_point_error_in_rounded_times_changes_no_p_value():
 
 
 @pytest.mark.parametrize("record", [tables.masked, lambda table: rounded_up(table, 0.2)])
-@pytest.mark.filterwarnings("ignore:durations:cr_estimators.exceptions.DataWarning")  # of the grid
 def test_linearized_refits_give_the_p_values_of_whole_ones(record):
     model = fit(record(tables.lives(200, (1.5, 3.5), seed=2)))
     whole, linear = (fit_test(model, 299, method=method) for method in ("refit", "linearized"))
