@@ -4,7 +4,8 @@ Usage: python benchmarks/read_out_coverage.py [most failures at one read-out] [m
 
 The shape is known. Every outcome with up to so many failures is fitted, and the chance of a miss is summed
 exactly. It is greatest when the truth lies just below some outcome's bound, so those truths are examined. The
-last column counts the pairs in which one more failure, or an earlier one, raised the bound.
+last column counts the pairs in which one more failure, or an earlier one, raised the bound by over a
+millionth, which is the solver's precision.
 """
 
 import itertools
@@ -46,7 +47,7 @@ def study(n, times, shape, most):
     for truth in values[values >= values[counts[:, -1] == n - most].max()] * (1 - 1e-9):
         survival = truth ** ((np.array([0, *times]) / times[-1]) ** shape)
         misses.append(stats.multinomial.pmf(counts[values > truth], n, [*-np.diff(survival), truth]).sum())
-    raised = sum(bounds.get(other, 0) > bounds[each] for each in outcomes for other in worse(each))
+    raised = sum(bounds.get(other, 0) > bounds[each] + 1e-6 for each in outcomes for other in worse(each))
     row = {"units": n, "read-outs": len(times), "shape": shape, "outcomes": len(outcomes)}
     return row | {"worst miss, %": round(100 * max(misses), 3), "raised": raised}
 

@@ -176,6 +176,20 @@ class ParametricFitter(Fitter[Fitted]):
             Significant digits.
         style : {"ascii", "html"}, optional
             By default HTML in a notebook, and text elsewhere.
+
+        See Also
+        --------
+        summary : The estimates as a table.
+        lifelines.WeibullAFTFitter.print_summary : Its counterpart in lifelines.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> model = cr.CopulaCompetingRiskFitter("exponential")
+        >>> model = model.fit([120, 340, 500, 500, 500], [1, 1, 0, 0, 0])
+        >>> model.print_summary()  # doctest: +ELLIPSIS
+        CopulaCompetingRiskFitter
+        ...
         """
         fitted = self.state_
         facts, table, notes = (
@@ -218,10 +232,10 @@ class ParametricFitter(Fitter[Fitted]):
 
         Parameters
         ----------
-        method : {"log-wald", "wald", "profile", "calibrated"}, default "log-wald"
-            ``"log-wald"`` works on the log scale for positive parameters. A parameter on a boundary has
-            no Wald interval, and gets its one-sided profile interval under every method. An end that the
-            data leave open is the end of the parameter's range, with a warning.
+        method : {"log-wald", "wald", "profile", "calibrated", "chi-square"}, default "log-wald"
+            As in `estimate`; ``"log-wald"`` works on the log scale for positive parameters. A parameter on
+            a boundary has no Wald interval, and gets its one-sided profile interval instead. An end that
+            the data leave open is the end of the parameter's range, with a warning.
         alpha, side, plan, n_resamples, random_state
             As in `estimate`.
 
@@ -229,6 +243,18 @@ class ParametricFitter(Fitter[Fitted]):
         -------
         DataFrame
             ``lower`` and ``upper``, indexed as ``params_``.
+
+        See Also
+        --------
+        estimate : Bounds on survival, life and other quantities.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> model = cr.CopulaCompetingRiskFitter("exponential")
+        >>> model = model.fit([120, 340, 500, 500, 500], [1, 1, 0, 0, 0])
+        >>> model.confidence_intervals("chi-square", alpha=0.1).round().to_numpy()
+        array([[ 311., 5516.]])
         """
         level, simulation = Level.read(alpha, side, self.alpha), Simulation(plan, n_resamples, random_state)
         return intervals.parameter_intervals(self.state_, method, level, simulation)
@@ -257,20 +283,23 @@ class ParametricFitter(Fitter[Fitted]):
         Parameters
         ----------
         quantity : str
-            ``"survival"``, ``"hazard"``, ``"cumulative_hazard"``, ``"incidence"`` or ``"restricted_mean"``,
-            at times; ``"life"``, at a fraction failed (B10 is ``at=0.1``); ``"mean"``; or
-            ``"acceleration_factor"``, the median life at the stress ``at`` over that at X.
+            At times: ``"survival"`` (or ``"reliability"``), ``"hazard"``, ``"cumulative_hazard"``,
+            ``"incidence"``, ``"restricted_mean"`` and ``"time_lost"``, the area under the incidence. Also
+            ``"life"``, at a fraction failed (B10 is ``at=0.1``); ``"mean"``; and ``"acceleration_factor"``,
+            the median life at the stress ``at`` over that at X.
         X : array-like or DataFrame, optional
             The stresses and covariates.
         at : float or array-like, optional
             As the quantity needs. The reference stress of an acceleration factor is by default the use
             condition of a step-stress fit, and otherwise the first row of X.
         cause : label or list of labels, optional
-            Life with only these causes acting. For ``"incidence"`` all act, and these are counted.
-        method : {"wald", "profile", "calibrated"}, default "wald"
-            The delta method, on a scale that keeps the bounds in range; the profile likelihood; or that
-            with its level found by simulation, which holds with few failures. After a test without
-            failures every method gives the exact bounds.
+            Life with only these causes acting. For ``"incidence"`` and ``"time_lost"`` all the causes
+            act, and only these are counted.
+        method : {"wald", "profile", "calibrated", "chi-square"}, default "wald"
+            ``"wald"`` is the delta method, on a scale that keeps the bounds in range. ``"profile"`` is the
+            likelihood-ratio bound. ``"calibrated"`` corrects its level by simulation, and holds with few
+            failures. ``"chi-square"`` is the classical bound for one cause whose scale is the only estimated
+            parameter. After a test without failures, every method gives the exact bounds.
         under_test : bool, default False
             For a step-stress fit, life under the test's own profile.
         average : bool, default False
@@ -283,16 +312,39 @@ class ParametricFitter(Fitter[Fitted]):
         side : {"two-sided", "lower", "upper"}, default "two-sided"
             With one side, the other end is that of the quantity's range.
         plan : Plan or dict, optional
-            For calibrated bounds, as in `bootstrap`. With none, units are censored as the data show.
+            The censoring plan, as in `bootstrap`. Without one, calibrated bounds censor their simulated
+            tests as the data show, and chi-square bounds take the test to have stopped at a fixed time
+            (2r + 2 degrees of freedom for r failures) unless every unit failed.
         n_resamples : int, default 2000
             The number of tests simulated at each trial value of a calibrated bound.
         random_state : int, Generator or None
+            Seeds those tests.
+        weights : array-like, optional
+            With ``average=True``, a weight for each row of X.
+        details : bool, default False
+            Add the column ``standard_error``.
 
         Returns
         -------
         DataFrame
             A row for each row of X and value of ``at``, with ``estimate``, ``lower`` and ``upper``. For
             calibrated bounds, ``attrs["n_failed"]`` is the most simulated tests left out at any bound.
+
+        See Also
+        --------
+        contrast : Compares two rows or populations.
+        confidence_intervals : Bounds on the parameters.
+        sensitivity : The same answer under other assumed dependence.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> test = cr.datasets.load_electrodes()
+        >>> model = cr.CopulaCompetingRiskFitter().fit(test["time"], test["cause"])
+        >>> b10 = model.estimate("life", at=0.1, cause="D")
+        >>> b10[["estimate", "lower", "upper"]].round()
+           estimate  lower  upper
+        0     230.0  200.0  266.0
         """
         question = ask(
             self.state_,
@@ -330,15 +382,18 @@ class ParametricFitter(Fitter[Fitted]):
         side: str = "two-sided",
         warranty: Any = None,
     ) -> pd.DataFrame:
-        """Forecast how many units of a fleet will fail, with prediction bounds. None is replaced.
+        """Forecast how many units of a fleet will fail, with prediction bounds.
+
+        Failed units are not replaced.
 
         Parameters
         ----------
         horizon : float or array-like
-            The further time for which every unit runs.
+            The time from now within which failures are counted.
         ages : float or array-like, optional
             The age of each working unit, or kind of unit. By default the fleet is the fit's own survivors,
-            censored and withdrawn, which go on under the stresses that they had.
+            censored and withdrawn, which go on under the stresses that they had. A unit with a negative
+            age enters service that much later.
         X : array-like or DataFrame, optional
             Their stresses and covariates. A history counts from each unit's age 0.
         counts : int or array-like, optional
@@ -352,12 +407,31 @@ class ParametricFitter(Fitter[Fitted]):
             As in `bootstrap`; but with no plan, tests are simulated and censored as the data show.
         under_test, alpha, side
             As in `estimate`.
+        warranty : float or array-like, optional
+            The age after which failures do not count. With ``ages``, it may have an entry for each.
 
         Returns
         -------
         DataFrame
             A row for each ``horizon``, with ``expected``, ``lower`` and ``upper``. ``attrs["n_failed"]``
             counts the resamples that were left out.
+
+        See Also
+        --------
+        estimate : The chance that one unit fails.
+        cr_estimators.plotting.plot_forecast : Draws this table.
+
+        Examples
+        --------
+        A thousand units have run for 20 months, and 500 more ship in 3 months:
+
+        >>> import cr_estimators as cr
+        >>> values = {("wear", "scale"): 100.0, ("wear", "shape"): 2.0}
+        >>> truth = cr.CopulaCompetingRiskFitter("weibull").from_parameters(values)
+        >>> fleet = {"ages": [20, -3], "counts": [1000, 500], "warranty": 24}
+        >>> truth.forecast(12, **fleet, method="plug-in").round(1)
+           horizon  expected  lower  upper
+        0     12.0      21.5     13     31
         """
         fitted = self.state_
         fitted.require_failures(
@@ -394,6 +468,20 @@ class ParametricFitter(Fitter[Fitted]):
         Returns
         -------
         float
+
+        See Also
+        --------
+        cr_estimators.compare : Ranks models by cross-validated scores.
+        sklearn.model_selection.cross_val_score : Calls this on each fold.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> model = cr.CopulaCompetingRiskFitter("exponential")
+        >>> model = model.fit([120, 340, 500, 500, 500], [1, 1, 0, 0, 0])
+        >>> y = cr.make_target([200, 500], [1, 0])
+        >>> round(model.score(None, y), 2)
+        -3.8
         """
         one_of(scoring_method, "scoring_method", ("log_likelihood", "concordance_index"))
         sample, rows = self.read_outcomes(X, y, sample_weight)
@@ -432,6 +520,20 @@ class ParametricFitter(Fitter[Fitted]):
         Returns
         -------
         Bootstrap
+
+        See Also
+        --------
+        estimate : Bounds that need no resampling, or are calibrated.
+        sample_posterior : The Bayesian counterpart.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> test = cr.datasets.load_electrodes()
+        >>> model = cr.CopulaCompetingRiskFitter().fit(test["time"], test["cause"])
+        >>> resamples = model.bootstrap(200, random_state=0)
+        >>> resamples.params.shape
+        (200, 4)
         """
         return run_bootstrap(self._snapshot(), n_resamples, plan, n_inner, random_state, n_jobs, progress)
 
@@ -454,6 +556,19 @@ class ParametricFitter(Fitter[Fitted]):
         Returns
         -------
         Posterior
+
+        See Also
+        --------
+        bootstrap : The frequentist counterpart.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> model = cr.CopulaCompetingRiskFitter("exponential")
+        >>> model = model.fit([120, 340, 500, 500, 500], [1, 1, 0, 0, 0])
+        >>> posterior = model.sample_posterior(random_state=0)
+        >>> list(posterior.confidence_intervals())
+        ['lower', 'upper']
         """
         one_of(sampler, "sampler", ("ensemble", "metropolis"))
         n_draws, fitter = experiments.check_resamples(n_draws, "n_draws", 2), self._snapshot()
@@ -497,12 +612,13 @@ class ParametricFitter(Fitter[Fitted]):
         kind: str = "difference",
         alpha: float | None = None,
         side: str = "two-sided",
+        weights: Any = None,
     ) -> pd.DataFrame:
         """Refit under each assumed tau, and estimate a quantity at each.
 
         Parameters
         ----------
-        quantity, X, at, cause, under_test, average, conditional_after, alpha, side
+        quantity, X, at, cause, under_test, average, conditional_after, alpha, side, weights
             As in `estimate`. The quantity may also be a parameter's key in ``params_``.
         reference, kind
             As in `contrast`, whose sensitivity is then given.
@@ -515,8 +631,27 @@ class ParametricFitter(Fitter[Fitted]):
         -------
         DataFrame
             ``tau``, ``log_likelihood`` and ``AIC``, then the columns of `estimate`, with Wald bounds.
+
+        See Also
+        --------
+        estimate : The answer under the fitter's own tau.
+        cr_estimators.plotting.plot_sensitivity : Draws this table.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> test = cr.datasets.load_electrodes()
+        >>> model = cr.CopulaCompetingRiskFitter().fit(test["time"], test["cause"])
+        >>> table = model.sensitivity("life", at=0.1, cause="D", taus=[0, 0.5])
+        >>> table["estimate"].round().tolist()
+        [230.0, 206.0]
         """
-        options = {"under_test": under_test, "average": average, "conditional_after": conditional_after}
+        options = {
+            "under_test": under_test,
+            "average": average,
+            "conditional_after": conditional_after,
+            "weights": weights,
+        }
         contrast = None if reference is None else (reference, kind)
         question = sensitivity.ask_or_key(self.state_, quantity, X, at, cause, contrast=contrast, **options)
         return sensitivity.sensitivity(
@@ -558,6 +693,20 @@ class ParametricFitter(Fitter[Fitted]):
         DataFrame
             ``statistic``, ``p_value`` and ``n_failed`` (samples left out), indexed by ``"system"`` or the
             cause, and by ``"KS"``, ``"CvM"`` or ``"AD"``.
+
+        See Also
+        --------
+        cr_estimators.plotting.plot_probability : The same check by eye.
+        cr_estimators.compare : Ranks models against each other.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> test = cr.datasets.load_electrodes()
+        >>> model = cr.CopulaCompetingRiskFitter().fit(test["time"], test["cause"])
+        >>> table = model.goodness_of_fit(39, random_state=0)
+        >>> bool((table["p_value"] > 0.05).all())
+        True
         """
         self.state_.warn_if_robust(
             "The test of fit", "Its p-values are too small; compare models by their scores."
@@ -579,6 +728,19 @@ class ParametricFitter(Fitter[Fitted]):
         Returns
         -------
         A fitter of the same class.
+
+        See Also
+        --------
+        simulate : Draws data from the copy.
+        cr_estimators.planning.evaluate : Plans a test from it.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> values = {("wear", "scale"): 100.0, ("wear", "shape"): 2.0}
+        >>> truth = cr.CopulaCompetingRiskFitter("weibull").from_parameters(values)
+        >>> truth.estimate("life", at=0.1)["estimate"].round(1).tolist()
+        [32.5]
         """
         if not isinstance(parameters, Mapping | pd.Series):
             raise ValueError(f"from_parameters: give a dict of values, not {parameters!r}.")
@@ -617,5 +779,19 @@ class ParametricFitter(Fitter[Fitted]):
         DataFrame
             ``duration``, ``event``, ``removals``, ``weights`` and the columns of X. Units that differ in X
             each keep a row, so their withdrawals appear as censored rows.
+
+        See Also
+        --------
+        from_parameters : Makes a model without data.
+        cr_estimators.monte_carlo : Simulates and analyzes many tests.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> values = {("wear", "scale"): 100.0, ("wear", "shape"): 2.0}
+        >>> truth = cr.CopulaCompetingRiskFitter("weibull").from_parameters(values)
+        >>> data = truth.simulate(cr.TypeII(10, 3), random_state=0)
+        >>> data["removals"].tolist()
+        [0, 0, 7]
         """
         return experiments.simulate(self.state_, plan, X, random_state, self._arguments["censored_label"])

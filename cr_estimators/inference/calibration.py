@@ -34,7 +34,7 @@ from .grouped_tests import ReadOutTest
 from .inversion import Inverse, inverse_of, inverted_end
 from .known_shape import only_scale_is_free
 from .life_tests import Reruns
-from .parallel import progress_bar
+from .parallel import progress_bar, report_progress
 from .profile import End, Profile, Profiled, profile_end, under_spring
 from .resampling import GOOD, LACKS_CAUSE, refit
 
@@ -225,6 +225,7 @@ class _BoundSearch:
             slope = outwards * tested.expand(x[None], own)[1][0]
             roots = simulated_roots(reruns, x, roots_of, slope, z)
             return self._compared(z, roots, np.ones(roots.size), 1.0)
+        report_progress()
         if listed := test.likely_tables(x, _NEGLIGIBLE * self.tail, _MOST_OUTCOMES):
             tables, counts = listed[0], reruns.count * listed[1]
         else:

@@ -10,6 +10,7 @@ from ..model.derived_lives import Remaining
 from ..model.lives import Lives, Population
 from ..numerics import Array, quiet
 from ..numerics.quadrature import gauss_legendre, integrate
+from .parallel import report_progress
 
 # Units times points whose chances are computed at once.
 _CHUNK = 50_000
@@ -86,6 +87,7 @@ class Exposure:
 
     @quiet
     def _chances(self, x: Array, rough: bool) -> Array:
+        report_progress()
         lives, model = self.population.at(x), self.population.model
         starts, ends = np.tile(self.starts, len(x)), np.tile(self.ends, len(x))
         spans = (ends - starts)[:, None]

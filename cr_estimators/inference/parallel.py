@@ -38,8 +38,8 @@ def progress_bar(total: int | None, unit: str, progress: bool | str = "auto") ->
     """
     if not isinstance(progress, bool) and progress != "auto":
         raise ValueError(f"progress: give True, False or 'auto', not {progress!r}.")
-    if (outer := _outermost.get()) is not None:
-        yield lambda count: outer(0)
+    if _outermost.get() is not None:
+        yield lambda count: report_progress()
         return
     with ExitStack() as stack:
         advance: Advance = _no_bar
@@ -51,6 +51,11 @@ def progress_bar(total: int | None, unit: str, progress: bool | str = "auto") ->
             advance = stack.enter_context(bar).update
         stack.callback(_outermost.reset, _outermost.set(advance))
         yield advance
+
+
+def report_progress(count: int = 0) -> None:
+    """Advance the bar of the computation that is running, if there is one; with 0, only its clock."""
+    (_outermost.get() or _no_bar)(count)
 
 
 def run_in_chunks(

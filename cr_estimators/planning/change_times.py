@@ -141,6 +141,19 @@ def step_stress(truth: Any, n: int, time: float, stresses: Any, **goal: Any) -> 
     -------
     PlannedTest
         Its ``plan`` is ``{Steps: TypeI}``.
+
+    See Also
+    --------
+    constant_stress : Keeps each unit at one stress.
+    evaluate : The precision of steps of your own.
+
+    Examples
+    --------
+    >>> import cr_estimators as cr
+    >>> values = {(1, "scale", "Intercept"): 8.0, (1, "scale", "load"): -2.0}
+    >>> truth = cr.CopulaCompetingRiskFitter("exponential").from_parameters(values)
+    >>> step_stress(truth, 200, 300, [1, 2], X=[0]).plan
+    {Steps([236.3], [1, 2]): TypeI(n=200, time=300.0)}
     """
     rule, truths = TypeI(whole_number(n, "n"), time), read_truths(truth, goal)
     steps = _read_steps(truths, stresses)

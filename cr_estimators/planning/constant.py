@@ -44,6 +44,9 @@ def constant_stress(
 ) -> PlannedTest:
     """Find the levels of stress, and the units at each, that estimate the goal best.
 
+    Levels that are within a tenth of every range of each other are merged, if that raises the standard error
+    by less than 1% in all.
+
     Parameters
     ----------
     truth : parametric fitter, or a list of them
@@ -69,6 +72,20 @@ def constant_stress(
     -------
     PlannedTest
         Its ``plan`` is ``{stress: TypeI}``.
+
+    See Also
+    --------
+    step_stress : Runs every unit through several stresses.
+    evaluate : The precision of a plan of your own.
+
+    Examples
+    --------
+    >>> import cr_estimators as cr
+    >>> values = {(1, "scale", "Intercept"): 8.0, (1, "scale", "load"): -2.0}
+    >>> truth = cr.CopulaCompetingRiskFitter("exponential").from_parameters(values)
+    >>> planned = constant_stress(truth, 200, 300, {"load": (1, 2)}, X=[0])
+    >>> planned.levels[["load", "units"]].to_numpy().tolist()
+    [[1.0, 147.0], [2.0, 53.0]]
     """
     variance = one_of(criterion, "criterion", ("variance", "determinant")) == "variance"
     n, time = whole_number(n, "n"), TypeI(1, time).time

@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from ..data.covariates import Covariates
+from ..inference.parallel import report_progress
 from ..numerics import Array
 from .basis import InformationBasis
 from .information import Nodes, UnitInformation, surviving
@@ -81,7 +82,8 @@ class Criterion:
         return np.stack(information, axis=1), np.hstack(chances)
 
     def per_unit(self, rows: Covariates, time: float) -> tuple[Array, Array]:
-        """Return the information of one unit of each row, and its chance of each truth's each cause."""
+        """Return the information of one unit of each row, and its chance of each cause under each truth."""
+        report_progress(rows.n_rows)
         return self._summed([UnitInformation(truth, rows).until(time) for truth in self.truths], rows.n_rows)
 
     def _parts(self, information: Array) -> tuple[Array, Array, Array]:

@@ -11,6 +11,7 @@ from typing import Any, ParamSpec
 from ..censoring import Plan
 from ..data.covariates import Covariates
 from ..exceptions import announce, collecting_notes, warn
+from ..inference.parallel import progress_bar
 from ..numerics import Array, Seed, generator
 from ..results.experiments import read_plans
 from .cautions import cautions
@@ -26,7 +27,7 @@ def keeping_notes(function: Callable[_P, PlannedTest]) -> Callable[_P, PlannedTe
 
     @functools.wraps(function)
     def wrapper(*args: _P.args, **kwargs: _P.kwargs) -> PlannedTest:
-        with collecting_notes() as notes:
+        with collecting_notes() as notes, progress_bar(None, " plans"):
             result = function(*args, **kwargs)
         announce(notes)
         return replace(result, notes=tuple(dict.fromkeys(note.message for note in notes)))
@@ -89,6 +90,11 @@ def evaluate(truth: Any, plan: Any, *, random_state: Seed = 0, **goal: Any) -> P
     Returns
     -------
     PlannedTest
+
+    See Also
+    --------
+    constant_stress, step_stress, progressive : Search for the best plan.
+    cr_estimators.monte_carlo : Checks a plan by simulation.
 
     Examples
     --------

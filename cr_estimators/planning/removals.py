@@ -11,6 +11,7 @@ import numpy as np
 
 from ..censoring import ProgressiveTypeII, TypeII
 from ..data.covariates import Covariates
+from ..inference.parallel import report_progress
 from ..numerics import Array, Seed
 from .at_risk import LAST_HAZARD, DeathChain, numbers_at_risk
 from .criteria import IMPOSSIBLE, Criterion
@@ -78,6 +79,7 @@ class _Schemes:
 
     def information(self, schemes: Array) -> tuple[Array, Array]:
         """Return each scheme's information, and its chance of never ending."""
+        report_progress(len(schemes))
         chain = DeathChain(numbers_at_risk(schemes))
         parts = [np.tensordot(chain(h).units, density, 1) for h, density in zip(self.hazards, self.densities)]
         return np.stack(parts, axis=1), chain(np.array([self.reached])).running[:, 0]
@@ -134,6 +136,19 @@ def progressive(
     -------
     PlannedTest
         Its ``plan`` is a ``ProgressiveTypeII``, or ``{stress: ProgressiveTypeII}``.
+
+    See Also
+    --------
+    cr_estimators.ProgressiveTypeII : The kind of plan that is found.
+    evaluate : The precision of removals of your own.
+
+    Examples
+    --------
+    >>> import cr_estimators as cr
+    >>> values = {("wear", "scale"): 100.0, ("wear", "shape"): 2.0}
+    >>> truth = cr.CopulaCompetingRiskFitter("weibull").from_parameters(values)
+    >>> progressive(truth, n=23, m=21).plan.m
+    21
     """
     size, truths = TypeII(n, m), read_truths(truth, goal)
     columns = truths[0].columns

@@ -36,6 +36,18 @@ class PlannedTest:
         In whole units, as ``simulate`` and ``monte_carlo`` take it, and ``bootstrap`` after the test.
     notes : tuple of str
         The warnings that came with it.
+
+    See Also
+    --------
+    evaluate, constant_stress, step_stress, progressive : Each returns one.
+
+    Examples
+    --------
+    >>> import cr_estimators as cr
+    >>> truth = cr.CopulaCompetingRiskFitter("exponential").from_parameters({(1, "scale"): 500.0})
+    >>> planned = cr.planning.evaluate(truth, cr.TypeII(60, 25), quantity="mean")
+    >>> planned.n, round(planned.precision_factor, 2)
+    (60, 1.48)
     """
 
     plan: Any
@@ -117,6 +129,18 @@ class PlannedTest:
         Returns
         -------
         int
+
+        See Also
+        --------
+        precision_curve : The precision over a range of sizes.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> truth = cr.CopulaCompetingRiskFitter("exponential").from_parameters({(1, "scale"): 500.0})
+        >>> planned = cr.planning.evaluate(truth, cr.TypeII(60, 25), quantity="mean")
+        >>> planned.units_for(1.25)
+        186
         """
         if not isinstance(precision_factor, numbers.Real) or not 1 < precision_factor < np.inf:
             raise ValueError(
@@ -142,6 +166,18 @@ class PlannedTest:
         DataFrame
             Indexed by the units or the stress, with a column for each truth. ``attrs["planned"]`` is the
             plan's own place in the index.
+
+        See Also
+        --------
+        units_for : The units for one precision.
+
+        Examples
+        --------
+        >>> import cr_estimators as cr
+        >>> truth = cr.CopulaCompetingRiskFitter("exponential").from_parameters({(1, "scale"): 500.0})
+        >>> planned = cr.planning.evaluate(truth, cr.TypeII(60, 25), quantity="mean")
+        >>> planned.precision_curve().loc[[60, 240], 0].round(2).tolist()
+        [1.48, 1.22]
         """
         errors = [_goal(expected) for expected in self._by_truth]
         if np.isinf([error for _, error in errors]).any():

@@ -80,6 +80,19 @@ def monte_carlo(
         ``"quantity"``. It has ``truth``; ``mean``, ``bias``, ``mse``, ``absolute_error``, ``relative_error``,
         ``coverage``, ``length`` and ``interval_score``, each with its Monte Carlo error in ``*_se``; and the
         counts ``n_runs`` (used), ``n_failed`` and ``n_warned``.
+
+    See Also
+    --------
+    cr_estimators.planning.evaluate : A test's large-sample precision, without simulation.
+
+    Examples
+    --------
+    >>> import cr_estimators as cr
+    >>> values = {("wear", "scale"): 100.0, ("wear", "shape"): 2.0}
+    >>> truth = cr.CopulaCompetingRiskFitter("weibull").from_parameters(values)
+    >>> study = cr.monte_carlo(truth, cr.TypeII(40, 30), n_runs=20, random_state=0)
+    >>> study[["truth", "n_runs"]].round().to_numpy().tolist()
+    [[100.0, 20.0], [2.0, 20.0]]
     """
     if not isinstance(truth, ParametricFitter) or not isinstance(fitter, ParametricFitter | None):
         raise ValueError(

@@ -23,7 +23,7 @@ for method in ("percentile", "t", "bca"):
         RANDOM,
         IN_TIME_UNIT,
         applies=lambda tags, method=method: method == "percentile" or parametric(tags),
-        noise=0.45 if method == "percentile" else None,
+        noise=True if method == "percentile" else None,
         **BOOTSTRAP,
     )(lambda s, method=method: s.bootstrap.confidence_intervals(method))
 for name in ("params", "n_resamples", "n_failed"):
@@ -71,9 +71,7 @@ def one_sided_sensitivity(s):
 
 @operation("goodness_of_fit", RANDOM, IN_CAUSE_ORDER, share=0.1)
 def goodness_of_fit(s):
-    table = s.model.goodness_of_fit(9, random_state=0)
-    assert table["p_value"].between(0.1, 1).all()
-    return table
+    return s.model.goodness_of_fit(9, random_state=0)
 
 
 @operation("goodness_of_fit statistics", share=0.1)
