@@ -1,9 +1,9 @@
-"""Cox margins bound to their causes and columns: from rows to risk sets and to curves."""
+"""Cox margins bound to their causes and columns: from a sample to its risk sets."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -18,10 +18,8 @@ from ..data.histories import Ramp
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, warn
 from ..model.layout import Key
-from ..nonparametric.cox.batches import Baselines, Batch, HistoryBatch, Spells
 from ..nonparametric.cox.expansions import CoxLikelihood
-from ..nonparametric.cox.failure_times import Grid, Point, Runs, Terms, consecutive, take_rows
-from ..nonparametric.cox.lives import CoxLives
+from ..nonparametric.cox.failure_times import Grid, Terms, consecutive, take_rows
 from ..nonparametric.cox.ties import RiskData
 from ..numerics import Array, group_rows
 from .cox_effects import Effects
@@ -58,7 +56,7 @@ def _segment_at(segments: Segments, own: Array, times: Array) -> Array:
     return own[np.maximum(np.searchsorted(segments.start[own], times) - 1, 0)]
 
 
-def _spells(segments: Segments, grid: Grid, codes: Array, last: Array) -> tuple[Array, Array, Array]:
+def cut_into_spells(segments: Segments, grid: Grid, codes: Array, last: Array) -> tuple[Array, Array, Array]:
     """Return the spells of constant covariates: each one's segment, and its stages before and at its end.
 
     ``codes`` are the rows' strata. A cycle is read at the failure times up to the row's ``last`` stage, so
@@ -204,7 +202,7 @@ class CoxModel:
             before, after = first[order], last[order]
         else:
             designs = self.designs(segments.stresses(0.5), codes[segments.owner])
-            source, before, after = _spells(segments, grid, codes, last)
+            source, before, after = cut_into_spells(segments, grid, codes, last)
             owner = segments.owner[source]
             before, after = np.maximum(before, first[owner]), np.minimum(after, last[owner])
         # Each spell that holds a failure time is an exit and, unless it is there from the outset, an entry.
@@ -233,79 +231,3 @@ class CoxModel:
         ones = np.ones(likelihood.terms.stage.size)
         spreads = [np.linalg.eigvalsh(moments(x, ones)[1]) for x in likelihood.terms.designs]
         return bool(self.penalizer) or all((spread > 1e-10).all() for spread in spreads)
-
-
-@dataclass(frozen=True)
-class CoxCurves:
-    """A model with its baselines and effects, from which the curves of any rows follow."""
-
-    model: CoxModel
-    grid: Grid
-    point: Point
-    _baselines: dict[int, Baselines] = field(default_factory=dict, init=False)
-
-    def _batch(self, stratum: int, designs: Sequence[Array], rows: Array) -> Batch:
-        if stratum not in self._baselines:
-            self._baselines[stratum] = Baselines.of_stratum(self.grid, self.point.log_jumps, stratum)
-        shifts = self.model.log_ratios(designs, self.point.effects)
-        own = vars(self._baselines[stratum])
-        return Batch(**own, copula=self.model.copula, rows=rows, designs=designs, shifts=shifts)
-
-    def _with_histories(self, rows: Covariates, codes: Array) -> Iterator[Batch]:
-        histories, examples = rows.cells(self.model.used)  # equal rows share one history
-        segments, strata = self.model.segments(rows.take(examples)), codes[examples]
-        assert segments is not None
-        designs = self.model.designs(segments.stresses(0.5), strata[segments.owner], examples[segments.owner])
-        source, start, stop = _spells(segments, self.grid, strata, self.grid.bounds[strata + 1])
-        history = segments.owner[source]
-        order = np.lexsort([start, history])
-        order = order[(stop > start)[order]]
-        spells_of = {strata[history[order[own[0]]]]: order[own] for own in _members(strata[history[order]])}
-        for own in _members(codes):
-            stratum, own = codes[own[0]], own[np.argsort(histories[own], kind="stable")]
-            if stratum not in spells_of:  # it has no failures, so covariates do not matter
-                yield self._batch(stratum, take_rows(designs, 0 * own), own)
-                continue
-            chosen, offset = spells_of[stratum], self.grid.bounds[stratum]
-            batch = self._batch(stratum, take_rows(designs, source[chosen]), own)
-            spells = Spells(history[chosen], start[chosen] - offset, stop[chosen] - offset)
-            yield HistoryBatch.over(batch, spells, histories[own])
-
-    def lives(self, rows: Covariates) -> CoxLives:
-        """Return the life distributions of the rows."""
-        model, grid, codes = self.model, self.grid, self.model.strata.codes(rows)
-        if changing_columns(rows, model.used):
-            batches = list(self._with_histories(rows, codes))
-        else:
-            designs = model.designs(rows, codes, np.arange(rows.n_rows))
-            batches = [self._batch(codes[own[0]], take_rows(designs, own), own) for own in _members(codes)]
-        return CoxLives(batches, len(model.causes), grid.last_time, grid.times_per_stratum)
-
-
-@dataclass(frozen=True)
-class RiskTotals:
-    """Each cause's sum of the hazard ratios of the units under observation, at each time of a grid."""
-
-    grid: Grid
-    totals: Array
-
-    @classmethod
-    def of(cls, model: CoxModel, effects: Array, sample: Sample) -> RiskTotals:
-        """Sum at every time when a unit leaves."""
-        rows = sample.unpacked()
-        all_failed = replace(rows, events=replace(rows.events, codes=np.ones_like(rows.events.codes)))
-        grid, terms, *_ = model.risk_data(all_failed, rows.counts)
-        risks = terms.units * np.exp(model.log_ratios(terms.designs, effects))
-        leaving = np.column_stack([np.bincount(terms.stage, own, grid.times.size + 1)[1:] for own in risks])
-        return cls(grid, np.maximum(Runs(grid.bounds).accumulate(leaving, backwards=True).T, 0.0))
-
-    def at(self, times: Array, codes: Array) -> Array:
-        """Return the totals at times of shape (rows, T), in the rows' strata: shape (causes, rows, T)."""
-        places = self.grid.stage(np.nextafter(times, -1), codes[:, None])
-        return self.totals.take(places, axis=1, mode="clip") * (places < self.grid.bounds[codes + 1, None])
-
-
-def _members(codes: Array) -> list[Array]:
-    """Return the positions that have each code that occurs."""
-    order = np.argsort(codes, kind="stable")
-    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if codes.size else []

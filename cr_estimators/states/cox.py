@@ -36,7 +36,8 @@ from ..nonparametric.cox.search import Maximum, maximise, profile_bound
 from ..numerics import Array, quiet
 from ..specification.binding import parameter_index
 from ..specification.checks import STACKED_HISTORIES
-from ..specification.proportional import CoxCurves, CoxModel, CoxSettings, RiskTotals
+from ..specification.cox_curves import CoxCurves, RiskTotals
+from ..specification.proportional import CoxModel, CoxSettings
 from ..specification.segments import at_reference
 from .cox_checks import (
     are_matched_sets,

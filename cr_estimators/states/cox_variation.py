@@ -9,7 +9,7 @@ import numpy as np
 from ..inference.cox import CoxCovariance
 from ..nonparametric.cox.slopes import add_gradients
 from ..numerics import Array
-from ..specification.proportional import CoxCurves
+from ..specification.cox_curves import CoxCurves
 from .delta import Curve, Variation
 
 

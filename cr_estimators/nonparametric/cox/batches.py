@@ -21,7 +21,7 @@ from .failure_times import Grid, Runs
 from .likelihood import LOG_ZERO
 
 # Values computed at a time, so that they stay in the cache.
-_BLOCK = 32_768
+_BLOCK = 50_000
 # The log of the largest hazard ratio or cumulative hazard, above which sums would overflow.
 _LOG_LARGEST = 600.0
 
@@ -40,6 +40,15 @@ class Joined(NamedTuple):
     def hazard(self) -> Array:
         """H, kept finite."""
         return np.exp(np.minimum(self.log_hazard, _LOG_LARGEST))
+
+
+class Shares(NamedTuple):
+    """Each cause's share of each step, shape (causes, rows, steps)."""
+
+    values: Array
+    #: The steps in which several causes jump, and the log of their total rise in g there.
+    tied: Array
+    log_rise: Array
 
 
 class Spells(NamedTuple):
@@ -132,24 +141,28 @@ class Batch(Baselines):
             return sum(others, first)
         return np.exp(np.minimum(self.log_hazard(stages, causes), _LOG_LARGEST))
 
-    def shares(self, stages: Array, joined: Joined) -> tuple[Array, Array]:
-        """Return each cause's share of the steps between stages, and the log of their total rise in g."""
-        rises = [
-            part[:, 1:]
-            + np.log(np.maximum(-np.expm1(-np.diff(part)), 1e-300) * (np.diff(passed[stages]) > 0))
-            for part, passed in zip(joined.parts, self.grid.passed)
-        ]
+    def shares(self, stages: Array, joined: Joined) -> Shares:
+        """Share the steps between stages among the causes."""
+        jumped = np.diff(self.grid.passed.take(stages, axis=1)) > 0
+        values = np.broadcast_to(jumped, (len(jumped), self.rows.size, jumped.shape[2]))
+        tied = np.flatnonzero((jumped.sum(axis=0) > 1).any(axis=0))
+        if not tied.size:
+            return Shares(values, tied, np.zeros((1, 0)))
+        rises = []
+        for part, own in zip(joined.parts, jumped[..., tied]):
+            before, after = part.take(tied, axis=1), part.take(tied + 1, axis=1)
+            rises.append(after + np.log(np.maximum(-np.expm1(before - after), 1e-300) * own))
         largest = np.maximum(np.max(rises, axis=0), -1e300)
-        shares = np.exp(rises - largest)
-        total = np.maximum(shares.sum(axis=0), 1.0)
-        return shares / total, largest + np.log(total)
+        parts, values = np.exp(rises - largest), values.astype(float, order="C")
+        total = np.maximum(parts.sum(axis=0), 1.0)
+        values[..., tied] = parts / total
+        return Shares(values, tied, largest + np.log(total))
 
     def steps(self, stages: Array) -> tuple[Array, Array]:
         """Return H with all causes acting, and each cause's share of its steps between the stages."""
         if self.copula is not None:
             joined = self.join(stages)
-            begun = self.grid.passed.sum(axis=0)[stages] > 0
-            return joined.hazard * begun, self.shares(stages, joined)[0]
+            return joined.hazard * (stages > 0), self.shares(stages, joined).values
         hazards = np.array([self.net_hazard(k, stages) for k in self.acting(None)])
         rises = np.maximum(np.diff(hazards), 0.0)
         return hazards.sum(axis=0), rises / np.maximum(rises.sum(axis=0), 1e-300)

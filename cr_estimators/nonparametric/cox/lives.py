@@ -34,7 +34,8 @@ def running(steps: Array) -> Array:
 
 def falls(hazard: Array) -> Array:
     """Return the falls of survival from stage to stage, with their digits kept where they are small."""
-    return np.exp(-hazard[:, :-1]) * -np.expm1(-np.maximum(np.diff(hazard), 0.0))
+    steps = np.expm1(np.minimum(hazard[:, :-1] - hazard[:, 1:], 0.0))
+    return np.abs(steps, out=steps) * np.exp(-hazard[:, :-1])
 
 
 def edges(batch: Batch) -> Array:

@@ -18,6 +18,9 @@ from .batches import Batch, HistoryBatch
 from .failure_times import consecutive
 from .lives import CoxLives, edges, falls
 
+# The log of the steepest slope of a share, which keeps a step that is lost in rounding finite.
+_LOG_STEEPEST = 50.0
+
 Curve = Literal["survival", "incidence"]
 
 
@@ -40,9 +43,9 @@ def _slopes(
     since = np.maximum(hazard - hazard[:, :1], 0.0)
     alive = terms = weights[:, None] * np.exp(-since)
     if curve == "incidence":
-        fallen, (shares, log_rise) = weights[:, None] * falls(since), rows.shares(nodes[None], joined)
-        share = shares[list(causes)].sum(axis=0)
-        terms, places = fallen * share, places[1:]
+        fallen, (shares, tied, log_rise) = weights[:, None] * falls(since), rows.shares(nodes[None], joined)
+        share, places = sum(shares[k] for k in causes), places[1:]
+        terms = fallen * share
     for k, part, part_slope in zip(acting, joined.parts, joined.part_slopes):
         log_slope = part + part_slope
         hazard_slope = hazard * np.exp(log_slope + joined.total_slope - joined.total)
@@ -53,10 +56,18 @@ def _slopes(
             yield _Slopes(k, places, -fall_slope)
             continue
         # A cause's share of a step is its rise in g over that of all.
-        pull = fallen * ((k in causes) - share) * (np.diff(rows.grid.passed[k, nodes]) > 0)
-        for side, sign in ((np.s_[:, 1:], 1), (np.s_[:, :-1], -1)):
-            moved = pull * np.exp(np.minimum(log_slope[side] - log_rise, 50.0))
-            yield _Slopes(k, places - (sign < 0), sign * (moved + share * fall_slope[side]))
+        jumped = rows.grid.passed[k, nodes[tied + 1]] > rows.grid.passed[k, nodes[tied]]
+        pull = fallen[:, tied] * ((k in causes) - share[:, tied]) * jumped
+        after, before = share * fall_slope[:, 1:], -(share * fall_slope[:, :-1])
+        after[:, tied] += pull * np.exp(np.minimum(log_slope[:, tied + 1] - log_rise, _LOG_STEEPEST))
+        before[:, tied] -= pull * np.exp(np.minimum(log_slope[:, tied] - log_rise, _LOG_STEEPEST))
+        yield _Slopes(k, places, after)
+        yield _Slopes(k, places - 1, before)
+
+
+def _as_slice(stages: Array) -> Array | slice:
+    """Return increasing stages as a slice if they are consecutive, which is faster."""
+    return slice(stages[0], stages[-1] + 1) if stages[-1] - stages[0] + 1 == stages.size else stages
 
 
 class _Gradient:
@@ -110,7 +121,10 @@ class _Gradient:
         """Apply the factors to the sums, and return the gradients in the batch's log jumps."""
         batch, by_jump = self._batch, []
         for k, stages, plain, by_column in self._sums.values():
-            np.add.at(self._by_stage[k], stages, (self._factors * plain).T)
+            if stages[0] == stages[-1]:  # all the terms are at the rows' age
+                self._by_stage[k, stages[0]] += self._factors @ plain
+            else:
+                self._by_stage[k][_as_slice(stages)] += (self._factors * plain).T
             self.effects[k] += self._factors @ by_column
         for k, (part, jumps) in enumerate(zip(batch.grid.parts, batch.grid.jumps)):
             # A jump raises the log of every later level by its share of that level.

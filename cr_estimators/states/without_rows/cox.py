@@ -20,8 +20,9 @@ from ...nonparametric.cox.failure_times import Grid, Point
 from ...nonparametric.cox.search import Maximum
 from ...numerics import Array, quiet
 from ...specification.aliasing import Alias
+from ...specification.cox_curves import RiskTotals
 from ...specification.cox_effects import Effects
-from ...specification.proportional import CoxModel, RiskTotals
+from ...specification.proportional import CoxModel
 from ...specification.regressions import Regression
 from ...specification.strata import Strata
 from ..cox import CoxState
