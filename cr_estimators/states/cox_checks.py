@@ -68,7 +68,7 @@ def entry_notes(firsts: Array, strata: Strata) -> Iterator[Note]:
 
 def small_strata_notes(sample: Sample, n_strata: int) -> Iterator[Note]:
     """Tell a fit under a copula that it has too many baselines for its failures."""
-    failures = np.count_nonzero(sample.events.codes)
+    failures = int(np.count_nonzero(sample.events.codes))
     if sample.weights is not None and are_whole(sample.weights):
         failures = int(sample.totals()[1:].sum())
     if n_strata > max(_FEW_STRATA, _STRATA_PER_ROOT * np.sqrt(failures)):

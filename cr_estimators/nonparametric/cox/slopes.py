@@ -44,7 +44,7 @@ def _slopes(
     alive = terms = weights[:, None] * np.exp(-since)
     if curve == "incidence":
         fallen, (shares, tied, log_rise) = weights[:, None] * falls(since), rows.shares(nodes[None], joined)
-        share, places = sum(shares[k] for k in causes), places[1:]
+        share, places = sum((shares[k] for k in causes[1:]), 1.0 * shares[causes[0]]), places[1:]
         terms = fallen * share
     for k, part, part_slope in zip(acting, joined.parts, joined.part_slopes):
         log_slope = part + part_slope
