@@ -20,6 +20,11 @@ REFITTING, ON_SLOW_CASES = 0.1, 0.1
 #: The cases whose posteriors are sampled by default.
 QUICK_POSTERIORS = ("one cause", "weights and a covariate", "hazard effects")
 NEVER = 1e-12
+#: Comparisons of different draws are slow, so these few stand for them by default.
+REDRAWN = {
+    ("weights and a covariate", "one row a unit", "bootstrap.estimate survival"),
+    ("graphic", "row order", "bootstrap.estimate incidence"),
+}
 KINDS = list(dict.fromkeys(case.kind for case in CASES.values()))
 
 
@@ -64,7 +69,7 @@ def cell_rank(case, operation):
 
 
 def triple_rank(case, invariance, operation):
-    if share(case, operation) == float("inf"):
+    if share(case, operation) == float("inf") or (case.name, invariance.name, operation.name) in REDRAWN:
         return 0.0
     asked = chance(case.name, invariance.name, owner(operation)) / share(case, operation) / THINNING
     rank = max(chance(case.name, invariance.name) / PAIRS, asked)

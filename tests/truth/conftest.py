@@ -5,7 +5,7 @@ def pytest_terminal_summary(terminalreporter):
     """End with the count of each verdict."""
     counts = Counter(
         dict(report.user_properties).get("verdict", "wrong")
-        for outcome in ("passed", "failed", "xfailed")
+        for outcome in ("passed", "failed")
         for report in terminalreporter.stats.get(outcome, [])
         if "test_cells.py::test_cell[" in report.nodeid
     )

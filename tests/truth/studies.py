@@ -247,10 +247,9 @@ def clustered(population, rng, n):
     return follow(population, rng, cluster % 2 * 1.0, cluster=cluster).assign(cluster=cluster)
 
 
-NOT_ROBUST = (Excuse("units as independent|weights as counts", applies=nonparametric, bounds_only=True),)
-study("case-cohort weights", case_cohort, ask.USUAL, excuses=NOT_ROBUST)
-study("propensity weights", propensity, ask.USUAL, excuses=NOT_ROBUST)
-study("clusters", clustered, ask.USUAL, excuses=NOT_ROBUST)
+study("case-cohort weights", case_cohort, ask.USUAL)
+study("propensity weights", propensity, ask.USUAL)
+study("clusters", clustered, ask.USUAL)
 
 # What the model meets. Studies with hardly any failures are enumerated, in cells/small_samples.py.
 

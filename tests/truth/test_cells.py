@@ -1,23 +1,17 @@
 """Every cell ends right, warned of, or refused with a remedy that works."""
 
 import ast
-import os
 from pathlib import Path
 
 import pytest
 
 from . import simulator
-from .pending import PENDING
-from .registry import CELLS, REFUSED, RIGHT, WARNED, is_among
+from .registry import CELLS, REFUSED, RIGHT, WARNED
 from .selection import SELECTED
 
 
 @pytest.mark.parametrize("name", SELECTED)
-def test_cell(name, record_property, request):
-    if is_among(name, PENDING):
-        request.applymarker(pytest.mark.xfail(reason="pending"))
-        if os.environ.get("CR_TRUTH") != "full":
-            pytest.skip("pending")
+def test_cell(name, record_property):
     verdict = CELLS[name].run()
     assert verdict in (RIGHT, WARNED, REFUSED)
     record_property("verdict", verdict)

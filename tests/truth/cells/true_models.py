@@ -3,10 +3,12 @@
 from dataclasses import replace
 from functools import partial
 
-from cr_estimators import metrics
+import numpy as np
+
+from cr_estimators import make_target, metrics
 
 from .. import judges
-from ..registry import Excuse, cell, trials
+from ..registry import RIGHT, WARNED, Excuse, cell, trial, trials
 
 
 def effects_times(factor):
@@ -31,7 +33,8 @@ RIVALS = {
 TIMES = [0.3, 0.55, 0.9, 1.2]
 SCORERS = {
     "score": lambda model, X, y: model.score(X, y),
-    "concordance": metrics.concordance_scorer(),
+    # Uno's weights would differ between the fits, which have samples of their own. It has its cell below.
+    "concordance": metrics.concordance_scorer(weighted=False),
     "Brier": metrics.integrated_brier_scorer(times=TIMES),
     "Brier of a cause": metrics.integrated_brier_scorer("a", TIMES),
 }
@@ -66,3 +69,25 @@ for each in [
         population=strong_effects(each.study), excuses=(*each.study.excuses, FROM_THE_START)
     )
     cell(f"scores / {each.name}", share=0.2)(partial(judged, scored))
+
+
+def uno(trial, horizon=1.2):
+    """Censoring does not move the weighted concordance from its value on complete lives."""
+    table = trial.draw(20_000)
+    scorer, target = metrics.concordance_scorer(horizon=horizon), make_target(**trial.outcomes(table))
+    found, said = judges.listen(scorer, trial.fit(table), trial.features(table), target)
+    times = np.linspace(0, horizon, 2001)
+    low, high = (trial.population.survival(times, x=x) for x in (0.0, 1.0))
+    # In half the pairs both units have one x, and tie.
+    right, pairs = np.trapezoid(low, -high), (1 - ((low[-1] + high[-1]) / 2) ** 2) / 2
+    truth = (right + (2 - low[-1] ** 2 - high[-1] ** 2) / 4) / 4 / pairs
+    if abs(found - truth) < 0.007:  # Four standard errors.
+        return RIGHT
+    assert any("censoring" in text for text in said), f"{found:.4f} for a true {truth:.4f}"
+    return WARNED
+
+
+for name in ("random dropout", "censoring that depends on X"):
+    each = trial(name, "parametric")
+    each = each.with_study(population=strong_effects(each.study))
+    cell(f"Uno's concordance / {each.name}", share=float(name == "random dropout"))(partial(uno, each))
