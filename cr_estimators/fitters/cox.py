@@ -33,6 +33,7 @@ from ..results.cox_diagnostics import proportional_hazards_table, schoenfeld_tab
 from ..results.experiments import check_resamples
 from ..results.intervals import interval_table
 from ..results.levels import Level, level_name
+from ..specification.binding import parameter_index
 from ..specification.proportional import CoxSettings
 from ..specification.strata import strata_names
 from ..states.cox import CoxState
@@ -168,7 +169,10 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
     @property
     def standard_errors_(self) -> pd.Series:
         """The standard errors: 0 for a term without an effect, and NaN for an infinite one."""
-        return pd.Series(np.sqrt(np.diag(self.state_.covariance)), self.params_.index, name="se(coef)")
+        state = self.state_
+        return pd.Series(
+            np.sqrt(np.diag(state.covariance)), parameter_index(state.model.keys), name="se(coef)"
+        )
 
     @property
     def variance_matrix_(self) -> pd.DataFrame:

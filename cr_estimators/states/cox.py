@@ -103,11 +103,9 @@ class CoxState(StepState):
         data = model.risk_data(sample, _units_in_ties(sample, robust))
         likelihood = model.likelihood(sample, data)
         best = maximise(likelihood, start)
-        bias = (
-            0.0
-            if model.ties == "efron"
-            else data.breslow_bias(model.copula is not None, _largest_z(model, best))
-        )
+        bias = 0.0
+        if model.ties == "breslow" and data.tied_units.sum(axis=0).max() > 1:
+            bias = data.breslow_bias(model.copula is not None, _largest_z(model, best))
         return cls(sample, model, copula, robust, likelihood.grid, best, bias)
 
     def under(self, copula: Copula) -> CoxState:
@@ -445,6 +443,8 @@ def _units_in_ties(sample: Sample, robust: bool) -> Array:
 
 
 def _infinite(model: CoxModel, best: Maximum) -> Array:
+    if not best.flat.size:
+        return np.zeros(len(model.whitening), dtype=bool)
     along_flat = np.linalg.norm(model.whitening @ best.flat, axis=1)
     return along_flat > _ALONG_FLAT * np.linalg.norm(model.whitening, axis=1)
 

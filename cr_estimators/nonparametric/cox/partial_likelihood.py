@@ -77,8 +77,8 @@ class PartialLikelihood(CoxLikelihood):
 
 def _weighted_square(matrix: Array, weights: Array) -> Array:
     """Return ``matrix.T @ diag(weights) @ matrix``."""
-    total = np.zeros((matrix.shape[1], matrix.shape[1]))
-    for first in range(0, len(matrix), _BLOCK):
+    total = matrix[:_BLOCK].T @ (matrix[:_BLOCK] * weights[:_BLOCK, None])
+    for first in range(_BLOCK, len(matrix), _BLOCK):
         block = matrix[first : first + _BLOCK]
         total += block.T @ (block * weights[first : first + _BLOCK, None])
     return total
