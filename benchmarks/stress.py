@@ -119,6 +119,7 @@ def make_case(seed):
     resolved = as_family(family)
     low, high = {"independence": (0, 0), "amh": (-0.15, 0.3), "frank": (-0.6, 0.8)}.get(copula, (0.02, 0.8))
     tau = rng.uniform(low if len(causes) == 2 else abs(low) / 10, high)
+    copula, tau = (copula, tau) if len(causes) > 1 else ("independence", 0.0)
     values = {(k, name): value for k in causes for name, value in margin(family, rng, unit).items()}
     stressed = rng.random() < 0.4
     if stressed:
@@ -149,7 +150,7 @@ def make_case(seed):
     estimated = copula != "independence" and len(causes) > 1 and rng.random() < 0.15
     if isinstance(family, Spline):
         family = Spline(family.n_knots, link=family.link)
-    fitter = cr.CopulaCompetingRiskFitter(family, copula, tau=None if estimated else tau)
+    fitter = cr.CopulaCompetingRiskFitter(family, copula, tau=None if estimated else tau, censored_label=0)
     return fitter, truth, arguments | ({"X": data[["x"]]} if stressed else {})
 
 

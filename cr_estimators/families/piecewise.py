@@ -17,6 +17,9 @@ from ..numerics.special import Pair, hazard_to_odds, odds_to_hazard
 from .base import Family, Parameter
 from .builtin import ClosedForm
 
+# The points between the outer knots at which a spline is tabulated, to start its inversion.
+_TABLE = 1024
+
 
 def _rising_times(given: Any, name: str, fewest: int) -> tuple[float, ...]:
     try:
@@ -170,8 +173,15 @@ class Spline(ClosedForm):
         return log_hazard, outer + log_slope
 
     def _rough_log_age(self, log_hazard: Array, *shapes: Array) -> Array:
-        # The spline's value at the knots, joined by straight lines.
         knots, goal = self._log_knots, log_hazard if self.link == "hazard" else hazard_to_odds(log_hazard)[0]
+        if log_hazard.size > _TABLE and all((shape == shape[0]).all() for shape in shapes):
+            # Many lives of one curve are read off a table, whose outer entries continue its straight ends.
+            ages = np.concatenate([knots[:1] - 50, np.linspace(knots[0], knots[-1], _TABLE), knots[-1:] + 50])
+            values = self.log_curve(ages, *(shape[0] for shape in shapes))[0]
+            values = values if self.link == "hazard" else hazard_to_odds(values)[0]
+            if np.isfinite(values).all():
+                return np.asarray(np.interp(goal, values, ages))
+        # The spline's value at the knots, joined by straight lines.
         slopes = np.stack([p.solver_scale.from_line(s) for p, s in zip(self.parameters[1:], shapes[1:])])
         values = shapes[0] + self._taylor[0, :, 1:].T @ slopes
         passed = np.clip((goal - values[:-1]) / (np.diff(values, axis=0) + 1e-100), 0.0, 1.0)

@@ -199,7 +199,9 @@ class _Changing:
     def _factors(self, kinds: _Kinds) -> Number:
         """Return f at the nodes of every segment, shape (nodes, kinds, segments)."""
         regressors = (
-            self.paths.at_nodes if len(self.paths.starts) == 1 else self.paths.at_nodes[:, :, kinds.path]
+            self.paths.at_nodes
+            if len(self.paths.starts) == 1
+            else self.paths.at_nodes.take(kinds.path, axis=2)
         )
         return np.exp(self._log_factor(list(regressors), kinds.local[: self.paths.n_coefficients]))
 
@@ -338,7 +340,7 @@ class ChangingHazard(_Changing):
         ends = np.exp(capped(baseline(np.log(starts + widths))[0], -np.inf, _LOG_CERTAIN))
         gained = ends - rearranged(ends, lambda a: np.pad(a[:, :-1], ((0, 0), (1, 0))))
         log_factors = self._log_factor(
-            list(paths.at_nodes[:, :, kinds.path, :n_segments]), kinds.local[:count]
+            list(paths.at_nodes[..., :n_segments].take(kinds.path, axis=2)), kinds.local[:count]
         )
         if paths.has_ramps:
             nodes = starts + paths.rule[0][:, None, None] * widths

@@ -218,9 +218,6 @@ def profile_dependence(likelihood: Likelihood, strengths: Array) -> Solution:
     return best if small is likelihood else climb(likelihood, best.x, hold_dependence=True)
 
 
-trace = profile_dependence
-
-
 def tau_grid(likelihood: Likelihood) -> tuple[Array, Array]:
     """Return a grid over the whole range of tau, and the strengths at it."""
     copula = likelihood.model.copula

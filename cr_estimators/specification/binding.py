@@ -23,8 +23,8 @@ from ..model.likelihood import Likelihood
 from ..model.lives import Population
 from ..model.observations import Observations
 from ..model.structure import Model
-from ..numerics import Array
-from ..stress import BUILT_IN, Arrhenius, Law, Linear
+from ..numerics import Array, formatting
+from ..stress import Arrhenius, Law, Linear
 from .aliasing import rows_that_need
 from .assembly import Assembly
 from .coefficients import hold_aliased, list_coefficients
@@ -94,11 +94,8 @@ def _families_are_as_declared(settings: Settings, causes: Sequence[Any]) -> bool
 
 
 def _law_name(law: Law) -> str:
-    name = type(law).__name__
-    if isinstance(law, Arrhenius):
-        unit = {"celsius": "°C", "fahrenheit": "°F"}.get(law.unit or "", "K")
-        return f"{name} ({unit})"
-    return name.lower() if type(law) in BUILT_IN.values() else name
+    name = formatting.proper(type(law).__name__.lower())
+    return f"{name} in {law.unit}" if isinstance(law, Arrhenius) and law.unit else name
 
 
 class Learnt(NamedTuple):

@@ -26,7 +26,7 @@ from ..inference.sandwich import Clusters
 from ..model.layout import Coefficient, Key
 from ..model.likelihood import Likelihood
 from ..model.search import SearchResult, at_threshold, ran_away
-from ..numerics import Array, quiet
+from ..numerics import Array, formatting, quiet
 from ..specification.binding import Specification, stated_families
 
 # The profile of tau is flat if the values that it accepts span this much of tau, or that share of its range.
@@ -309,13 +309,15 @@ def _grid_notes(likelihood: Likelihood, fit: Fit, robust: bool) -> Iterator[Note
     if (bias := rounding_bias(likelihood, fit, robust)) is None:
         return
     if bias.step is None:
-        found, lower = "take only a few values, as if found at inspections", "the inspection before"
+        found, ends = "take only a few values, as if found at inspections", "from the inspection before to t"
     else:
-        found, lower = f"lie on a grid of {bias.step:g}", f"t - {bias.step:g} (if they were rounded up)"
+        step = formatting.number(bias.step)
+        found = f"lie on a grid of {step}"
+        ends = f"from t - {step} to t if times were rounded up, or from t to t + {step} if rounded down"
     yield Note(
         f"durations: the failure times {found}, and are read as exact. Read as intervals, they would move "
         f"the estimates by about {bias.standard_errors:.2g} standard errors. Give each failure at t as an "
-        f"interval, with {lower} as its duration and t as its upper.",
+        f"interval, with its start as the duration and its end as upper: {ends}.",
         DataWarning,
     )
 

@@ -221,3 +221,12 @@ def test_lives_that_never_end_under_a_copula():
     plt.close("all")
     assert times[-1] < 50
     assert survival[-1] == pytest.approx(never, abs=0.01)
+
+
+@pytest.mark.parametrize("link", ["hazard", "odds"])
+def test_many_quantiles_of_one_spline_invert_its_survival(link):
+    spline, failed = Spline(knots=[1, 3, 6, 10], link=link), np.linspace(1e-9, 1 - 1e-9, 3000)
+    values = {"level": -3.0, "slope_1": 0.1, "slope_2": 0.0, "slope_3": 4.0}
+    np.testing.assert_allclose(
+        1 - spline.survival(spline.quantile(failed, **values), **values), failed, atol=1e-10
+    )

@@ -120,6 +120,7 @@ MARGINS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:durations. the failure times lie on a grid")
 @pytest.mark.parametrize("margin", MARGINS.values(), ids=MARGINS)
 def test_no_answer_changes_with_the_time_unit(margin):
     answers = []

@@ -25,7 +25,7 @@ def test_times_that_were_rounded_up_warn_and_their_intervals_give_the_truth():
     model = Fitter().fit(times - 2, causes, upper=times)
     assert (np.abs(model.params_ - [10, 1.2, 12, 2.0]) < 3 * model.standard_errors_).all()
     gap = (model.params_ - exact.params_).to_numpy()
-    stated = float(str(caught[0].message).split("about ")[1].split()[0])
+    stated = float(str(caught[-1].message).split("about ")[1].split()[0])
     assert stated == pytest.approx(np.sqrt(gap @ exact.information_matrix_.to_numpy() @ gap), rel=0.3)
 
 
@@ -71,4 +71,4 @@ def test_a_summary_names_the_laws_that_are_not_linear():
     lives, causes = two_causes(60)
     X = pd.DataFrame(np.random.default_rng(0).uniform(50, 90, (60, 3)), columns=["oven", "volts", "age"])
     model = Fitter(acceleration={"oven": Arrhenius("C"), "volts": "power"}).fit(lives, causes, X)
-    assert dict(model.state_.facts())["acceleration"] == "oven: Arrhenius (°C), volts: power"
+    assert dict(model.state_.facts())["acceleration"] == "oven: Arrhenius in celsius, volts: power"

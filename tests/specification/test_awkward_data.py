@@ -17,6 +17,7 @@ def with_zeros():
     return data.assign(time=np.floor(data.time / 8) * 8)
 
 
+@pytest.mark.filterwarnings("ignore:durations. the failure times lie on a grid")
 def test_failures_at_time_zero_lie_before_the_first_positive_time():
     data = with_zeros()
     times, failed = data.time.to_numpy(), (data.cause != "censored").to_numpy()

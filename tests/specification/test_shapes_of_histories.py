@@ -1,11 +1,13 @@
 """A shape's regression on a column that changes takes nothing from a unit's future."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from cr_estimators import CopulaCompetingRiskFitter as Fitter
-from cr_estimators import Ramp, Steps
+from cr_estimators import Ramp, Steps, load
 from cr_estimators.exceptions import DataWarning
 
 
@@ -38,3 +40,9 @@ def test_under_the_power_law_a_ramp_from_zero_gives_the_shape_its_first_other_va
     with pytest.warns(DataWarning, match="one shape for life"):
         found = model.predict_cumulative_hazard({"v": [Ramp([0, 1, 2], [0, 2, 5])]}, 3.0).iloc[0, 0]
     assert found == pytest.approx((3 / np.e) ** 2)
+
+
+def test_a_model_saved_with_the_highest_value_keeps_its_answers_and_says_so():
+    with pytest.warns(DataWarning, match="takes the highest value"):
+        model = load(Path(__file__).with_name("shape_at_highest_format_2.json"))
+    assert model.predict_median({"m": [Steps([1], [0.0, 2.0])]})[0] == pytest.approx(4.650238)
