@@ -46,15 +46,19 @@ class _Scored(NamedTuple):
     #: The source of the censoring weights and the default times: the training data, where they are kept.
     reference: Sample
     time_unit: str | None
+    #: The columns of X as it came, on which censoring may depend.
+    columns: dict[str, Any]
 
     @classmethod
     def read(cls, estimator: Any, X: Any, y: Any, weights: Any) -> _Scored:
+        # A table that holds its own outcomes may hold other columns that follow from them.
+        columns = {} if X is None or y is None else split_columns(X)[0]
         model, X = unwrap(estimator, X)
         if isinstance(model, Fitter):
             outcomes, X = model.read_outcomes(X, y, weights)
-            return cls(model, X, outcomes, model.state_.sample or outcomes, model.time_unit_)
+            return cls(model, X, outcomes, model.state_.sample or outcomes, model.time_unit_, columns)
         outcomes, training = foreign_outcomes(model, y, weights)
-        return cls(model, X, outcomes, training or outcomes, outcomes.time_unit)
+        return cls(model, X, outcomes, training or outcomes, outcomes.time_unit, columns)
 
 
 class _Scorer:
@@ -95,7 +99,7 @@ class _Concordance(_Scorer):
     weighted: bool
 
     def __call__(self, estimator: Any, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        model, X, sample, reference, time_unit = _Scored.read(estimator, X, y, sample_weight)
+        model, X, sample, reference, time_unit, columns = _Scored.read(estimator, X, y, sample_weight)
         scores.require_exact(sample)
         if sample.entry is not None and (self.weighted or self.cause is not None):
             raise ValueError(
@@ -104,7 +108,10 @@ class _Concordance(_Scorer):
             )
         causes = list(labels.positions(self.cause, sample.causes))
         horizon = np.inf if self.horizon is None else as_times(self.horizon, "horizon", time_unit)[0]
-        chance = scores.uncensored_chance(reference) if self.weighted else None
+        chance = None
+        if self.weighted:
+            scoring.warn_if_censoring_varies(sample, columns)
+            chance = scores.uncensored_chance(reference)
         overall, times = (
             self.cause is None and self.horizon is None,
             np.array([min(horizon, sample.ends.max())]),
@@ -130,7 +137,7 @@ class _Brier(_Scorer):
     times: Any
 
     def __call__(self, estimator: Any, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        model, rows, sample, reference, time_unit = _Scored.read(estimator, X, y, sample_weight)
+        model, rows, sample, reference, time_unit, columns = _Scored.read(estimator, X, y, sample_weight)
         scores.require_exact(sample)
         causes = list(labels.positions(self.cause, sample.causes))
         if self.times is None:
@@ -138,8 +145,6 @@ class _Brier(_Scorer):
         else:
             times = np.unique(as_times(self.times, "times", time_unit))
         predicted = incidence(model, rows, times, sample, causes)
-        # A table that holds its own outcomes may hold other columns that follow from them.
-        columns = {} if X is None or y is None else split_columns(X)[0]
         state = model.state_ if isinstance(model, Fitter) else None
         weights = scoring.censoring_weights(sample, reference, times, columns, state, rows)
         counts = sample.unpacked().counts

@@ -219,3 +219,9 @@ def test_concordance_within_strata_pools_the_pairs_of_each(seed):
     pairs = failed[:, None] & later & (strata[:, None] == strata)
     expected = (np.sign(risk[:, None] - risk)[pairs].mean() + 1) / 2
     assert concordance(sample_of(times, failed), 1.0 * risk, strata=strata) == pytest.approx(expected)
+
+
+def test_unos_index_warns_where_censoring_depends_on_x():
+    with pytest.warns(DataWarning, match="censoring depends on it"):
+        concordance_scorer()(with_slope(-1), *study("levels", 400))
+    assert concordance_scorer()(with_slope(-1), *study("coarse", 400)) > 0.55

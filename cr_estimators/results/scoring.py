@@ -120,6 +120,17 @@ def _features(sample: Sample, columns: dict[str, Any]) -> list[Array]:
     return as_features(at_baseline(rows, internal_columns(rows, sample.ends)).columns.values())
 
 
+def warn_if_censoring_varies(sample: Sample, columns: dict[str, Any]) -> None:
+    """Say that Uno's index, which has one curve of censoring for all units, does not suit these data."""
+    if not CensoringModel.learn(sample, _features(sample, columns)).is_pooled:
+        warn(
+            "X: censoring depends on it (log-rank test, p < 0.005), but the weighted concordance takes "
+            "censoring as the same for all units, and is then biased. Use integrated_brier_scorer(), whose "
+            "weights allow for it.",
+            DataWarning,
+        )
+
+
 def censoring_weights(
     sample: Sample, training: Sample, times: Array, columns: dict[str, Any], state: State | None, X: Any
 ) -> Weights:
