@@ -14,5 +14,6 @@ A cell ends *right*; or *warned*, if each wrong answer came with a warning that 
 answer; or *refused*, if the study lists the error and its remedy works. Anything else fails.
 
 To add a feature, add a file to ``cells/``, which is collected automatically. ``cells/options.py`` is a short
-example. By default a seeded part runs. ``CR_TRUTH=full`` runs every cell.
+example. By default a seeded part runs. ``CR_TRUTH=full`` runs every cell but the slowest comparisons with
+the bootstrap, and ``CR_TRUTH=long`` runs those too.
 """

@@ -1,4 +1,4 @@
-"""The cells that run: all with ``CR_TRUTH=full``, and otherwise a part chosen by a hash of their names."""
+"""The cells that run. By default it is a part, which is chosen by a hash of their names."""
 
 import hashlib
 import importlib
@@ -6,7 +6,7 @@ import os
 import pkgutil
 
 from . import cells
-from .registry import CELLS
+from .registry import CELLS, is_among
 
 for module in pkgutil.iter_modules(cells.__path__, f"{cells.__name__}."):
     importlib.import_module(module.name)
@@ -17,5 +17,12 @@ def chance(name):
     return int.from_bytes(hashlib.sha256(name.encode()).digest()[:6]) / 2**48
 
 
-FULL = os.environ.get("CR_TRUTH") == "full"
-SELECTED = [name for name, cell in CELLS.items() if FULL or chance(name) < cell.share]
+#: These refit a slow model a thousand times, and together take as long as all the others.
+LONG = [f"Wald against the bootstrap / * / {name} / *" for name in ("mixture", "Cox", "copula-graphic")]
+EXTENT = os.environ.get("CR_TRUTH", "part")
+RULES = {
+    "part": lambda name: chance(name) < CELLS[name].share,
+    "full": lambda name: not is_among(name, LONG),
+    "long": lambda name: True,
+}
+SELECTED = list(filter(RULES[EXTENT], CELLS))
