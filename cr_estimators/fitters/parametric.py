@@ -566,7 +566,7 @@ class ParametricFitter(Fitter[Fitted]):
         >>> import cr_estimators as cr
         >>> model = cr.CopulaCompetingRiskFitter("exponential")
         >>> model = model.fit([120, 340, 500, 500, 500], [1, 1, 0, 0, 0])
-        >>> posterior = model.sample_posterior(random_state=0)
+        >>> posterior = model.sample_posterior(n_draws=2000, random_state=0)
         >>> list(posterior.confidence_intervals())
         ['lower', 'upper']
         """

@@ -111,8 +111,8 @@ class ReadOutTest:
         series = []
         # Units that leave between two read-outs are seen then, and the others are not.
         for chosen in group_rows(_equal(groups.row, groups.entry, groups.schedule, groups.limit * alone)):
-            row, entry, limits, schedule, sizes = groups.take(chosen)
-            times = np.zeros(0) if once else schedules[schedule[0]].times
+            row, entry, limits, positions, sizes = groups.take(chosen)
+            times = np.zeros(0) if once else schedules[positions[0]].times
             times = times[(times > entry[0] * (1 + SAME_TIME)) & (times < limits.max() * (1 - SAME_TIME))]
             times = np.append(times, limits.max())
             sizes = np.bincount(np.searchsorted(times, limits * (1 - SAME_TIME)), sizes)
@@ -168,7 +168,7 @@ class ReadOutTest:
         rows, entry, starts, ends = np.transpose(intervals)[:, interval]
         return rows[0].astype(int), Observations(
             self.likelihood.data.patterns,
-            np.where(codes > 0, starts, ends),
+            np.asarray(np.where(codes > 0, starts, ends)),
             codes.astype(np.int16),
             tables[:, used],
             entry=entry if entry.any() else None,

@@ -147,7 +147,7 @@ class UnitInformation:
             settled.append(Nodes(*(part[~rough] for part in nodes)))
             if not rough.any() or rough.sum() > 50 * widths.size:
                 break
-            pieces = pieces.halved(rough)
+            pieces = pieces.halved(np.flatnonzero(rough))
         if rough.any():
             settled.append(Nodes(*(part[rough] for part in nodes)))
             text = "The integral of the information did not settle. Check the plan with monte_carlo."

@@ -165,26 +165,57 @@ class LevelSearch:
             raise self._no_plan()
         return self._without_near_levels(best) if self.region.continuous else best
 
-    def _joined(self, design: ExactDesign, pair: list[int]) -> ExactDesign | None:
-        """Put the units of two levels at one, and find the best units and places again."""
+    def _joined(self, design: ExactDesign, pair: list[int], allowed: float) -> ExactDesign | None:
+        """Put the units of two levels at one, if some such plan has a loss below that which is allowed."""
         points, units = design.levels.points.copy(), design.units.copy()
         points[pair[0]], units[pair[0]] = np.average(points[pair], 0, units[pair]), units[pair].sum()
-        levels, units = self._at(np.delete(points, pair[1], axis=0)), np.delete(units, pair[1])
-        return self._placed(self._rounded(levels, units), self._optimizer())
+        levels, units = self._at(np.delete(points, pair[1], axis=0), rounded=True), np.delete(units, pair[1])
+        joined = self._placed(self._rounded(levels, units), self._optimizer())
+        if joined and self.criterion(joined.information) < allowed:
+            return joined
+        return self._with_distant_level(ExactDesign(levels, units), pair[0], allowed)
+
+    def _with_distant_level(self, design: ExactDesign, source: int, allowed: float) -> ExactDesign | None:
+        """Move some of one level's units to a candidate that is unlike every level.
+
+        Two near levels may be all that tells the effects of two stresses apart. A few units far away do that
+        better. Of the moves that cost little, the one that gives the greatest determinant is made.
+        """
+        candidates, (levels, units) = self.candidates, design
+        far = (np.abs(candidates.points[:, None] - levels.points).max(axis=2) > _ALIKE).all(axis=1)
+        moved = np.unique(np.ceil(np.geomspace(1, units[source] / 2, 12)))[:, None]
+        gained = candidates.information - levels.information[source]
+        information = design.information + (moved / self.n)[..., None, None, None] * gained
+        losses = self.criterion(information)
+        possible = far & (moved >= self._fewest_units(candidates))
+        possible &= units[source] - moved >= max(self._fewest_units(levels)[source], 1)
+        cheap = possible & (losses < allowed - _MERGING_LOSS / 2)
+        if not (usable := cheap if cheap.any() else possible & (losses < allowed)).any():
+            return None
+        volumes = replace(self.criterion, gradients=None).losses(information).sum(axis=-1)
+        size, chosen = np.unravel_index(np.argmin(np.where(usable, volumes, np.inf)), usable.shape)
+        count = int(moved[size, 0])
+        units = np.append(units - count * (np.arange(units.size) == source), count)
+        found = ExactDesign(
+            self._at(np.vstack([levels.points, candidates.points[chosen]]), rounded=True), units
+        )
+        enough = (units >= self._fewest_units(found.levels)).all()
+        return found if enough and self.criterion(found.information) < allowed else None
 
     def _without_near_levels(self, design: ExactDesign) -> ExactDesign:
         """Merge levels that are nearly the same, the nearest first, while that costs little precision."""
         allowed = self.criterion(design.information) + _MERGING_LOSS
-        while True:
+        for _ in range(design.units.size):
             points = design.levels.points
             pairs = [
                 (np.abs(points[i] - points[j]).max(), [i, j]) for j in range(len(points)) for i in range(j)
             ]
-            trials = (self._joined(design, pair) for distance, pair in sorted(pairs) if distance <= _ALIKE)
-            merged = next((t for t in trials if t and self.criterion(t.information) < allowed), None)
+            near = (pair for distance, pair in sorted(pairs) if distance <= _ALIKE)
+            merged = next(filter(None, (self._joined(design, pair, allowed) for pair in near)), None)
             if merged is None:
-                return design
+                break
             design = merged
+        return design
 
     def _three_levels(self, ends: ExactDesign, middle_units: int) -> ExactDesign | None:
         """Move the two ends of one range, with the middle always midway between them."""

@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+import cr_estimators as cr
 from cr_estimators.inference import parallel
 from cr_estimators.inference.parallel import progress_bar
 
@@ -38,3 +39,16 @@ def test_an_error_closes_the_bar(capsys):
         raise KeyError
     with progress_bar(1, "second", True):
         assert "second" in capsys.readouterr().err
+
+
+def test_calibrated_bounds_forecasts_and_searches_each_show_a_bar(monkeypatch, capsys):
+    monkeypatch.setattr(parallel, "_is_interactive", lambda: True)
+    monkeypatch.setattr(parallel, "_DELAY", 0)
+    model = cr.CopulaCompetingRiskFitter("exponential").fit([1, 2, 3, 4, 5], [1, 1, 1, 1, 0])
+    for unit, call in {
+        "bound": lambda: model.estimate("mean", method="calibrated", n_resamples=50, random_state=0),
+        "horizon": lambda: model.forecast(1, method="plug-in"),
+        "plans": lambda: cr.planning.progressive(model, 23, 22),
+    }.items():
+        call()
+        assert unit in capsys.readouterr().err

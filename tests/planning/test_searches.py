@@ -13,7 +13,7 @@ from planning_truths import RANGE, USE, motors, pair, single, sloped
 import cr_estimators as cr
 from cr_estimators import TypeI, families
 from cr_estimators.exceptions import DataWarning
-from cr_estimators.planning import constant_stress, evaluate, progressive, removals, step_stress
+from cr_estimators.planning import constant_stress, evaluate, level_search, progressive, removals, step_stress
 
 
 def information(truth, plan, X):
@@ -245,3 +245,39 @@ def test_a_compromise_plan_can_check_a_law_that_is_fixed():
         levels = constant_stress(truth, 100, 5.0, {"x": (0, 1)}, X=[0], middle_share=0.2).levels
     assert levels["units"].iloc[1] == 20 and levels["units"].min() >= 8
     assert levels["x"].iloc[1] == pytest.approx(levels["x"].iloc[[0, 2]].mean(), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "values", [(3.3, -2.8, -2.7, 2.8, 3.3, -1.5, -2.5, 1.4), (3.7, -1.6, -1.4, 2.3, 3.6, -2.9, -1.3, 2.0)]
+)
+def test_levels_that_a_laboratory_could_not_tell_apart_are_merged_at_little_cost(monkeypatch, values):
+    """In the second case the model needs both near levels, so a distant one takes the place of one."""
+    terms = [("scale", "Intercept"), ("scale", "a"), ("scale", "b"), ("shape",)]
+    keys = [(cause, *term) for cause in (1, 2) for term in terms]
+    truth = cr.CopulaCompetingRiskFitter(copula="clayton", tau=0.4).from_parameters(dict(zip(keys, values)))
+
+    def search():
+        with our_warnings_allowed():
+            found = constant_stress(truth, 200, 1, {"a": (0, 1), "b": (0, 1)}, X={"a": [-0.3], "b": [-0.3]})
+        return found, min(np.abs(np.subtract(*pair)).max() for pair in itertools.combinations(found.plan, 2))
+
+    merged, nearest = search()
+    monkeypatch.setattr(level_search, "_ALIKE", 0.0)
+    optimal, nearest_before = search()
+    assert nearest_before < 0.1 < nearest and merged.n == 200
+    assert merged.standard_error < 1.01 * optimal.standard_error
+    assert not any("cannot identify" in note for note in merged.notes)
+
+
+def test_planning_for_the_wrong_dependence_costs_units():
+    values = {("wear", "scale", "Intercept"): -6.5, ("wear", "scale", "celsius"): 0.5, ("wear", "shape"): 3.0}
+    values |= {
+        ("short", "scale", "Intercept"): -14.2,
+        ("short", "scale", "celsius"): 0.8,
+        ("short", "shape"): 1.5,
+    }
+    model = cr.CopulaCompetingRiskFitter(copula="clayton", acceleration=cr.Arrhenius("celsius"))
+    truth, wrong = (model.set_params(tau=tau).from_parameters(values) for tau in (0.7, 0.0))
+    goal = {"X": [110], "cause": "wear"}
+    plans = [constant_stress(each, 200, 1000, (130, 200), **goal).plan for each in (truth, wrong)]
+    assert [evaluate(truth, plan, **goal).units_for(1.25) for plan in plans] == [222, 309]
