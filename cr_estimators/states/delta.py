@@ -265,11 +265,11 @@ class _Delta:
         """Differentiate the survivors' mean of the cohorts' hazards, each the rise of H over a window."""
         cohorts = [curve for curve, _ in self._cohorts(question, by_end=True)]
         alive = [self._reading(curve, "survival") * curve.shares.sum() for curve in cohorts]
-        terms = []
+        terms, total = [], np.sum(alive, axis=0)
         for curve, own in zip(cohorts, alive):
             hazard, weight = (
                 self._reading(curve, "hazard"),
-                own / sum(alive) if len(cohorts) > 1 else np.ones(1),
+                own / total if len(cohorts) > 1 else np.ones(1),
             )
             window = self.state.hazard_window(curve.rows, curve.times[None])
             ends = [
@@ -279,7 +279,7 @@ class _Delta:
             by_end = [_Term(ends[0], 1 / before), _Term(ends[1], -1 / after)]
             terms += _scaled(by_end, weight * hazard / np.log(before / after))
             if len(cohorts) > 1:
-                terms += _scaled([_Term(curve, hazard - found)], 1 / sum(alive))
+                terms += _scaled([_Term(curve, hazard - found)], 1 / total)
         return terms
 
     def _terms(self, question: Question, found: Array) -> list[_Term]:

@@ -78,6 +78,6 @@ for quantity in POWERS:
         partial(ask, method="profile", rows=slice(-1, None))
     )
     for name, source, share in (("bootstrap", "bootstrap", 0.1), ("sample_posterior", "posterior", 0.03)):
-        operation(f"{name}.estimate {quantity}", RANDOM, applies=applies, share=share, noise=0.45)(
+        operation(f"{name}.estimate {quantity}", RANDOM, applies=applies, share=share, noise=True)(
             partial(ask, source=source)
         )

@@ -10,7 +10,15 @@ from cr_estimators.inference.quantities import QUANTITIES
 
 from ..registry import RIGHT, cell, trials
 
-TRIALS = {each.name: each for each in trials(["random dropout"])}
+# Independence is Clayton's limit, so most fitters are tried under the copula alone.
+TRIALS = {
+    each.name: each
+    for fitters, copula in (
+        (["parametric", "step stress", "Cox", "copula-graphic", "reliability"], "Clayton"),
+        (["parametric", "mixture"], "independence"),
+    )
+    for each in trials(["random dropout"], fitters, [copula])
+}
 # Pooled curves have Wald bounds that allow for everything only where there is no acceleration to estimate.
 for name in [name for name in TRIALS if "reliability" in name]:
     TRIALS[name] = TRIALS[name].using(acceleration=None).with_study(columns=())
@@ -21,7 +29,8 @@ BY_DEFAULT = {"random dropout / parametric / independence": tuple(QUANTITIES)}
 
 @cache
 def sources(name):
-    table = TRIALS[name].draw(UNITS)
+    # A mixture's two rates are hard to tell apart, so it needs more units before its estimates are normal.
+    table = TRIALS[name].draw(UNITS * (3 if "mixture" in name else 1))
     model = TRIALS[name].fit(table)
     return model, model.bootstrap(RESAMPLES, random_state=0), table["time"].median()
 
