@@ -87,7 +87,7 @@ def calibrated_is_near_the_profile(s):
     """With so many failures the signed root is nearly normal."""
     question, level = ("life", s.rows(slice(1)), 0.2), {"alpha": 0.1, "side": "lower"}
     profile = s.model.estimate(*question, method="profile", **level).iloc[0]
-    found = s.model.estimate(*question, method="calibrated", n_resamples=s.resamples(60), random_state=0, **level).iloc[0]
+    found = s.model.estimate(*question, method="calibrated", n_resamples=60, random_state=0, **level).iloc[0]
     assert 0.4 < (found["estimate"] - found["lower"]) / (profile["estimate"] - profile["lower"]) < 2
 
 
@@ -102,7 +102,9 @@ def plug_in(s):
 
 @operation("forecast of the survivors", RANDOM, refusals=NO_FLEET, share=0.06, noise=True)
 def survivors(s):
-    return s.model.forecast(s.times[1:], n_resamples=s.resamples(60), random_state=0)[["expected", "lower", "upper"]]
+    return s.model.forecast(s.times[1:], n_resamples=s.resamples(60), random_state=0)[
+        ["expected", "lower", "upper"]
+    ]
 
 
 operation("predict a cause", share=0.2)(lambda s: s.model.predict(s.X, s.cause))
