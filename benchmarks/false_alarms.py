@@ -15,7 +15,7 @@ import numpy as np
 from stress import make_case
 
 import cr_estimators as cr
-from cr_estimators.data.forms import Reading, read_sample, sort_arguments
+from cr_estimators.data.fit_arguments import Reading, read_sample, sort_arguments
 from cr_estimators.exceptions import Note, collecting_notes
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import cr_estimators as cr
-from cr_estimators.data.forms import Reading, read_sample, sort_arguments
+from cr_estimators.data.fit_arguments import Reading, read_sample, sort_arguments
 from cr_estimators.specification.regressions import Regression
 
 

@@ -20,9 +20,9 @@ from scipy.optimize import minimize
 
 import cr_estimators as cr
 from cr_estimators import exceptions
-from cr_estimators.data.forms import Reading, read_sample
+from cr_estimators.data.fit_arguments import Reading, read_sample
 from cr_estimators.families import Cure, PiecewiseExponential, Spline, Threshold, as_family
-from cr_estimators.model.search import at_threshold
+from cr_estimators.model.solver.global_search import at_threshold
 from cr_estimators.specification.binding import Specification
 
 FAMILIES = [

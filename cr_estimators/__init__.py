@@ -3,10 +3,10 @@
 from . import copulas, datasets, exceptions, families, metrics, old_pickles, planning, plotting  # noqa: F401
 from .censoring import AdaptiveProgressive, ProgressiveHybrid, ProgressiveTypeII, TypeI, TypeII
 from .comparison import compare
-from .data.forms import make_target
-from .data.histories import Ramp, Steps
-from .data.start_stop import histories
-from .data.units import expand_units
+from .data.expansion import expand_units
+from .data.fit_arguments import make_target
+from .data.time_varying.histories import Ramp, Steps
+from .data.time_varying.start_stop import histories
 from .fitters.competing_risks import CopulaCompetingRiskFitter
 from .fitters.copula_graphic import CopulaGraphicFitter
 from .fitters.cox import CopulaCoxFitter
@@ -14,8 +14,8 @@ from .fitters.kernel import ProbitKernelCopula
 from .fitters.reliability import NonparametricCopulaReliability
 from .fitters.step_stress import StepStressFitter, StepStressMixtureFitter
 from .folds import CauseStratifiedKFold
+from .likelihood_ratio import likelihood_ratio_test
 from .loading import load
-from .nesting import likelihood_ratio_test
 from .results.groups import gray_test
 from .stress import Arrhenius, Eyring, Law
 from .studies import monte_carlo

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .data.columns import as_numbers, one_of, refuse, whole_number
-from .data.forms import Reading, read_sample
+from .data.fit_arguments import Reading, read_sample
 from .numerics import Array, Seed, generator
 
 __all__ = ["AdaptiveProgressive", "Plan", "ProgressiveHybrid", "ProgressiveTypeII", "TypeI", "TypeII"]

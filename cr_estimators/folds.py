@@ -12,7 +12,7 @@ from sklearn.model_selection import BaseCrossValidator
 
 from .data.columns import as_numbers, as_vector, whole_number
 from .data.events import Events, read_events
-from .data.forms import read_cluster, target_fields
+from .data.fit_arguments import read_cluster, target_fields
 from .exceptions import DataWarning, warn
 from .numerics import Array, Seed, generator
 

@@ -12,7 +12,7 @@ from sklearn.model_selection import GridSearchCV, cross_validate
 
 import cr_estimators as cr
 from cr_estimators import CopulaCompetingRiskFitter as Fitter
-from cr_estimators.data.forms import Reading, read_sample
+from cr_estimators.data.fit_arguments import Reading, read_sample
 from cr_estimators.exceptions import DataWarning
 from cr_estimators.metrics import concordance_scorer, integrated_brier_scorer, log_likelihood_scorer
 from cr_estimators.nonparametric.censoring_weights import CensoringModel, _FollowUp

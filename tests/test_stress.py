@@ -7,7 +7,7 @@ from mixture_search import shortfall
 from stress import FAULTS, FIRST_FLEXIBLE, make_case, run_case
 
 from cr_estimators.exceptions import ConvergenceWarning
-from cr_estimators.model.search import climb
+from cr_estimators.model.solver.global_search import climb
 
 
 @pytest.mark.parametrize("block", range(3))

@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from ..data.covariates import Covariates, split_columns
-from ..data.forms import Reading, make_target, read_sample, sort_arguments
+from ..data.fit_arguments import Reading, make_target, read_sample, sort_arguments
 from ..data.sample import Sample
 from ..fitters.base import Fitter
 from ..numerics import Array

@@ -15,8 +15,8 @@ from sklearn.base import clone
 from ..data.columns import one_of, whole_number
 from ..data.covariates import Covariates
 from ..data.features import as_features
-from ..data.internal_covariates import at_baseline, internal_columns
 from ..data.sample import Sample
+from ..data.time_varying.internal_covariates import at_baseline, internal_columns
 from ..exceptions import ConvergenceWarning, IdentifiabilityWarning, collecting_notes, warn
 from ..fitters.base import Fitter
 from ..fitters.parametric import ParametricFitter

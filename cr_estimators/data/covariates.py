@@ -14,9 +14,9 @@ from ..exceptions import DataWarning, warn
 from ..numerics import Array
 from . import labels
 from .columns import as_numbers, as_vector, is_missing, parse_numbers, refuse, table_columns
-from .formula_text import AllColumns, select
-from .histories import History, Ramp, changes_over_time, column_of, distinct_cells
-from .tables import declared_categories, find_column, is_empty, is_nameless, refuse_unsplit, why_absent
+from .regressors.formula_text import AllColumns, select
+from .spreadsheets import declared_categories, find_column, is_empty, is_nameless, refuse_unsplit, why_absent
+from .time_varying.histories import History, Ramp, changes_over_time, column_of, distinct_cells
 
 
 @dataclass(frozen=True)

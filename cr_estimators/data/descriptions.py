@@ -8,7 +8,7 @@ from typing import Any
 
 from ..numerics import formatting
 from .covariates import Covariates
-from .histories import History, Ramp
+from .time_varying.histories import History, Ramp
 
 # A history with more values than this is described by its range.
 _MOST_VALUES = 4

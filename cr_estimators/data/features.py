@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..numerics import Array
-from .histories import History
+from .time_varying.histories import History
 
 # A column with more categories than this holds names, and not levels.
 _MOST_CATEGORIES = 30

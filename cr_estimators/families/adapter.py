@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..numerics import Number, group_rows, quiet
+from ..numerics.autograd_lock import elementwise_grad
 from ..numerics.special import Pair
-from ..numerics.tracing import elementwise_grad
 from .base import Family, Parameter
 from .lifelines_formulas import formula_of, own_name
 

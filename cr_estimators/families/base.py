@@ -14,12 +14,12 @@ from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
 from ..numerics import Array, Number, quiet
+from ..numerics.autograd_lock import elementwise_grad
 from ..numerics.differences import through_differences
 from ..numerics.jet import Jet, raw
 from ..numerics.ranges import LINE, Range
 from ..numerics.roots import LOG_LIMIT, solve_rising
 from ..numerics.special import Pair
-from ..numerics.tracing import elementwise_grad
 
 #: Added to a direct formula's H and hazard, so that their logs keep finite derivatives where they underflow.
 HAZARD_FLOOR = 1e-150

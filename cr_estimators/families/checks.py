@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from ..numerics import Array, Number, quiet
+from ..numerics.autograd_lock import elementwise_grad
 from ..numerics.ranges import POSITIVE, Range
 from ..numerics.special import Pair
-from ..numerics.tracing import elementwise_grad
 from .base import Family, Parameter
 
 _TIMES = np.geomspace(1e-3, 1e3, 37)

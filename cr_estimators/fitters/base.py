@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils import Tags
 
-from ..data.forms import Reading, read_sample
+from ..data.fit_arguments import Reading, read_sample
 from ..data.sample import Sample
 from ..exceptions import NotAvailableError, announce
 from ..numerics import Array

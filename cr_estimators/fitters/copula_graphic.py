@@ -12,7 +12,7 @@ from .. import limits
 from ..copulas import as_copula, one_cause_notes
 from ..data.columns import refuse
 from ..data.covariates import split_columns
-from ..data.forms import sort_arguments
+from ..data.fit_arguments import sort_arguments
 from ..data.sample import Sample
 from ..exceptions import DataWarning, IdentifiabilityWarning, announce, warn
 from ..results.levels import Level

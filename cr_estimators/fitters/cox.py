@@ -13,8 +13,8 @@ import pandas as pd
 from .. import limits
 from ..copulas import Copula, Independence, as_copula
 from ..data.columns import one_of, refuse
-from ..data.design import formula_columns
-from ..data.forms import sort_arguments
+from ..data.fit_arguments import sort_arguments
+from ..data.regressors.design import formula_columns
 from ..data.sample import Sample
 from ..exceptions import (
     ConvergenceError,

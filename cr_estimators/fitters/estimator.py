@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
 
 from ..data.columns import as_times
-from ..data.formula_guard import reading_from
+from ..data.regressors.formula_guard import reading_from
 from ..exceptions import NotAvailableError
 from ..storage import documents, files
 

@@ -13,7 +13,7 @@ from sklearn.base import clone
 
 from ..copulas import Copula, as_copula
 from ..data.columns import one_of
-from ..data.forms import sort_arguments
+from ..data.fit_arguments import sort_arguments
 from ..exceptions import collecting_notes
 from ..inference.sampling import run_chains
 from ..numerics import Array, Seed, generator

@@ -12,7 +12,7 @@ import numpy as np
 from ..copulas import Copula, as_copula, one_cause_notes
 from ..data import labels
 from ..data.columns import as_numbers, check_indexes, one_of, refuse, table_columns
-from ..data.forms import sort_arguments
+from ..data.fit_arguments import sort_arguments
 from ..data.near_ties import merge_near_ties
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, announce, collecting_notes, warn

@@ -9,8 +9,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..model.derived_lives import Remaining
-from ..model.layout import Layout
 from ..model.lives import LifeDistributions, Lives, Population
+from ..model.parameter_map import Layout
 from ..numerics import Array, quiet
 from ..numerics.differences import differentiate, forward_gradient
 from ..numerics.jet import Jet

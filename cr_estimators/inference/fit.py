@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..model.layout import Layout
 from ..model.likelihood import Likelihood
-from ..model.newton import maximise, without
-from ..model.search import SearchResult, search
+from ..model.parameter_map import Layout
+from ..model.solver.global_search import SearchResult, search
+from ..model.solver.newton import maximise, without
 from ..numerics import Array, quiet
 
 # A direction with less information than this, a standard error above 300 on the solver's scale, is flat.

@@ -13,8 +13,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import gammaincinv
 
-from ..model.layout import Key
 from ..model.likelihood import Likelihood
+from ..model.parameter_map import Key
 from ..numerics import Array, quiet
 from ..numerics.roots import solve_rising
 

@@ -31,10 +31,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.special import ndtri
 
-from ..model.layout import Layout
 from ..model.likelihood import Likelihood
-from ..model.newton import Solution, maximise
-from ..model.search import off_independence, ran_away
+from ..model.parameter_map import Layout
+from ..model.solver.global_search import off_independence, ran_away
+from ..model.solver.newton import Solution, maximise
 from ..numerics import Array, quiet
 from ..numerics.jet import Jet
 from .fit import Fit, rival_starts

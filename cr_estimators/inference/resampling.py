@@ -11,9 +11,9 @@ import numpy as np
 from ..data.covariates import Covariates
 from ..data.sample import Sample
 from ..model.likelihood import Likelihood
-from ..model.newton import Solution
 from ..model.observations import Observations
-from ..model.search import climb, climb_from_each, off_independence
+from ..model.solver.global_search import climb, climb_from_each, off_independence
+from ..model.solver.newton import Solution
 from ..numerics import Array, group_rows
 from .fit import Fit, invert, on_bound, rival_starts, unbounded
 from .sandwich import Clusters, sandwich

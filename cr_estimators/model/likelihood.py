@@ -11,14 +11,14 @@ import numpy as np
 
 from ..numerics import Array, quiet
 from ..numerics.jet import Jet
-from .automatic import by_autograd
-from .blocks import Block
-from .chain_rule import RowDerivatives
-from .layout import Affine, Form, Layout
+from .derivatives.by_autograd import by_autograd
+from .derivatives.chain_rule import RowDerivatives
+from .derivatives.to_coefficients import Block
+from .derivatives.weibull_sums import WeibullSums
 from .observations import BLOCK, Observations
-from .rows import IntervalRows, PointRows
+from .parameter_map import Affine, Form, Layout
+from .row_terms import IntervalRows, PointRows
 from .structure import Model
-from .weibull_sums import WeibullSums
 
 # Blocks are kept between evaluations while rows times parameters stay below this.
 _KEPT = 16_000_000

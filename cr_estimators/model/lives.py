@@ -14,7 +14,7 @@ from ..numerics.jet import log_sum_exp
 from ..numerics.quadrature import integrate
 from ..numerics.roots import LOG_LIMIT, solve_rising
 from ..numerics.tables import teams_of_alike
-from .layout import Affine
+from .parameter_map import Affine
 from .structure import Model
 
 Causes = Sequence[int] | None

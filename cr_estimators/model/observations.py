@@ -10,7 +10,7 @@ import numpy as np
 
 from ..numerics import Array, quiet
 from ..numerics.quadrature import gauss, tanh_sinh
-from .rows import IntervalRows, PointRows
+from .row_terms import IntervalRows, PointRows
 
 #: Array elements handled at a time, in a batch of short samples.
 BLOCK = 12288

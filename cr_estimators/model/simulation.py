@@ -9,9 +9,9 @@ import numpy as np
 
 from ..censoring import Plan, SimulatedRows
 from ..numerics import Array, quiet
-from .layout import Affine
 from .lives import Lives
 from .observations import Observations
+from .parameter_map import Affine
 from .structure import Model
 
 

@@ -13,7 +13,7 @@ from scipy.stats import qmc
 from ..censoring import TypeI
 from ..data.columns import whole_number
 from ..data.covariates import Covariates
-from ..data.histories import Steps, changes_over_time, column_of
+from ..data.time_varying.histories import Steps, changes_over_time, column_of
 from ..exceptions import DataWarning, warn
 from ..numerics import Array
 from . import panels

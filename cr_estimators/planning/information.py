@@ -15,7 +15,7 @@ import numpy as np
 
 from ..data.covariates import Covariates
 from ..exceptions import ConvergenceWarning, warn
-from ..model.chain_rule import as_jet
+from ..model.derivatives.chain_rule import as_jet
 from ..model.lives import Lives
 from ..numerics import Array, quiet
 from ..numerics.jet import Jet, raw

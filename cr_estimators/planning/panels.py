@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import limits
 from ..data.covariates import Covariates
-from ..data.histories import History, changes_over_time
+from ..data.time_varying.histories import History, changes_over_time
 from ..model.lives import Lives
 from ..numerics import Array, quiet
 from ..numerics.roots import LOG_LIMIT

@@ -12,7 +12,7 @@ from scipy.stats import qmc
 from ..data import labels
 from ..data.columns import as_numbers
 from ..data.covariates import Covariates, respelled, split_columns
-from ..data.histories import History
+from ..data.time_varying.histories import History
 from ..numerics import Array, quiet
 from ..stress import Law, Levels
 from .truths import Truth

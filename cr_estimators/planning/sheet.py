@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..censoring import Plan
-from ..data.histories import History, Steps
+from ..data.time_varying.histories import History, Steps
 from ..numerics import formatting
 from ..results.levels import level_name
 from ..specification.step_test import STEP

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from ..data.covariates import Covariates
-from ..data.histories import Ramp
+from ..data.time_varying.histories import Ramp
 from ..numerics import Array, quiet
 from ..specification.segments import Segments, changing_columns
 from .expectations import Expectations

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from itertools import groupby
 
-from ..data.formula_text import INTERCEPT
+from ..data.regressors.formula_text import INTERCEPT
 from ..numerics import formatting
 from ..results import report, wording
 from ..states.parametric import Fitted

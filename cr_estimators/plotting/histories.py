@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..data.histories import History
+from ..data.time_varying.histories import History
 from ..numerics import Array, formatting, group_rows
 from ..results import wording
 from ..specification.segments import changing_columns

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..data import labels
 from ..data.covariates import Covariates
-from ..data.histories import History
 from ..data.sample import Sample
+from ..data.time_varying.histories import History
 from ..numerics import Array, formatting, quiet
 from ..results import wording
 from ..results.levels import level_name, significance

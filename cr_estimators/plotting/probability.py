@@ -12,8 +12,8 @@ import pandas as pd
 from ..data import labels
 from ..data.covariates import Covariates
 from ..data.descriptions import describe_rows
-from ..data.histories import History
 from ..data.sample import Sample
+from ..data.time_varying.histories import History
 from ..exceptions import DataWarning, collecting_notes, warn
 from ..inference.resampling import stress_levels
 from ..numerics import formatting, group_rows, quiet

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..data.columns import as_times
 from ..data.covariates import Covariates
-from ..data.histories import changes_over_time
+from ..data.time_varying.histories import changes_over_time
 from ..exceptions import collecting_notes
 from ..numerics import Array, quiet
 from ..states.interface import Question, State

@@ -17,8 +17,8 @@ from ..inference.parallel import progress_bar, run_in_chunks
 from ..inference.resampling import BootstrapTask, Refits
 from ..model.lives import Population
 from ..numerics import Array, Seed
-from ..numerics.counts import count_quantiles
 from ..numerics.formatting import number
+from ..numerics.poisson_binomial import count_quantiles
 from ..states.parametric import Fitted
 from . import experiments, wording
 from .bootstrap import report_failures

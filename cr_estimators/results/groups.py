@@ -11,7 +11,7 @@ from scipy.special import chdtrc
 from .. import limits
 from ..data.columns import as_vector, check_indexes, is_missing, refuse
 from ..data.covariates import read_covariates
-from ..data.forms import Reading, read_sample
+from ..data.fit_arguments import Reading, read_sample
 from ..data.sample import Sample
 from ..exceptions import DataWarning, IdentifiabilityWarning, warn
 from ..nonparametric.gray import gray_score

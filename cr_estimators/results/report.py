@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.descriptions import describe_rows
-from ..model.layout import Key
+from ..model.parameter_map import Key
 from ..numerics import formatting
 from ..states.parametric import Fitted
 from ..stress import Arrhenius, Law, Levels, Linear, Power

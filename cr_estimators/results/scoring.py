@@ -10,9 +10,9 @@ import numpy as np
 from ..data.columns import check_indexes
 from ..data.covariates import Covariates
 from ..data.features import as_features
-from ..data.forms import Reading, read_sample, sort_arguments
-from ..data.internal_covariates import at_baseline, internal_columns, split_at_changes
+from ..data.fit_arguments import Reading, read_sample, sort_arguments
 from ..data.sample import Sample
+from ..data.time_varying.internal_covariates import at_baseline, internal_columns, split_at_changes
 from ..exceptions import DataWarning, collecting_notes, warn
 from ..inference.fit import resolved
 from ..model.derived_lives import Remaining

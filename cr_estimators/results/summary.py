@@ -15,7 +15,7 @@ from scipy.special import log_ndtr
 from ..data.columns import one_of
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, warn
-from ..model.layout import Key
+from ..model.parameter_map import Key
 from ..numerics import Array, formatting, quiet
 from ..specification.predictors import CauseDesign, Predictor
 from ..states.interface import Fact, State

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.design import moments
+from ..data.regressors.design import moments
 from ..numerics import Array
 from .regressions import Regression
 

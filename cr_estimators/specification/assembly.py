@@ -10,7 +10,7 @@ import numpy as np
 from ..copulas import Copula
 from ..data.covariates import Covariates
 from ..model.clocks import STEADY, ChangingHazard, Clock, Exposure
-from ..model.layout import Form, Key, Layout
+from ..model.parameter_map import Form, Key, Layout
 from ..model.structure import Model
 from ..numerics import Array
 from ..stress import Power

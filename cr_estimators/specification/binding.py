@@ -12,16 +12,16 @@ import pandas as pd
 
 from ..copulas import Copula, Independence
 from ..data.covariates import Covariates, match_covariates
-from ..data.histories import History
 from ..data.sample import Sample
+from ..data.time_varying.histories import History
 from ..exceptions import DataWarning, IdentifiabilityWarning, warn
 from ..families import Family, as_family
 from ..families.checks import Redeclared
 from ..inference.sandwich import Clusters
-from ..model.layout import Form, Key
 from ..model.likelihood import Likelihood
 from ..model.lives import Population
 from ..model.observations import Observations
+from ..model.parameter_map import Form, Key
 from ..model.structure import Model
 from ..numerics import Array, formatting
 from ..stress import Arrhenius, Law, Linear

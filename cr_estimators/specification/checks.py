@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..data.columns import refuse
-from ..data.histories import History
 from ..data.sample import Sample
+from ..data.time_varying.histories import History
 from ..exceptions import ConvergenceError, DataWarning, IdentifiabilityWarning, Note
 from ..numerics import group_rows
 from ..stress import Levels, Power

@@ -12,7 +12,7 @@ import numpy as np
 from ..copulas import Copula, Independence
 from ..data import labels
 from ..families import Parameter
-from ..model.layout import Coefficient, Key, Role
+from ..model.parameter_map import Coefficient, Key, Role
 from ..numerics.ranges import POSITIVE, Range
 from .aliasing import Alias, find_aliases
 from .predictors import CauseDesign, Predictor

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.covariates import Covariates
-from ..data.design import formula_columns, moments
+from ..data.regressors.design import formula_columns, moments
 from ..data.sample import Sample
 from ..numerics import Array
 from .aliasing import Alias, find_aliases, rows_that_need

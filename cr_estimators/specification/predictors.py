@@ -11,10 +11,10 @@ import numpy as np
 from ..data import labels
 from ..data.columns import one_of
 from ..data.covariates import Covariates
-from ..data.design import assign_laws
+from ..data.regressors.design import assign_laws
 from ..exceptions import DataWarning, warn
 from ..families import Family, Parameter
-from ..model.layout import Key
+from ..model.parameter_map import Key
 from ..model.structure import Margin
 from ..numerics import Array
 from ..numerics.ranges import LINE

@@ -13,11 +13,11 @@ from .. import limits
 from ..copulas import Copula
 from ..data.columns import refuse
 from ..data.covariates import Covariates
-from ..data.design import moments
-from ..data.histories import Ramp
+from ..data.regressors.design import moments
 from ..data.sample import Sample
+from ..data.time_varying.histories import Ramp
 from ..exceptions import IdentifiabilityWarning, warn
-from ..model.layout import Key
+from ..model.parameter_map import Key
 from ..nonparametric.cox.expansions import CoxLikelihood
 from ..nonparametric.cox.failure_times import Grid, Terms, consecutive, take_rows
 from ..nonparametric.cox.ties import RiskData

@@ -14,8 +14,8 @@ from .. import limits
 from ..data import labels
 from ..data.columns import refuse
 from ..data.covariates import Covariates
-from ..data.design import Design, assign_laws, moments
-from ..data.histories import History
+from ..data.regressors.design import Design, assign_laws, moments
+from ..data.time_varying.histories import History
 from ..exceptions import DataWarning, no_data, warn
 from ..numerics import Array, quiet
 from ..stress import BUILT_IN, Law, Levels, Linear, Power

@@ -19,7 +19,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.layout import Coefficient, HazardCentring, Layout
+from ..model.parameter_map import Coefficient, HazardCentring, Layout
 from ..numerics import Array
 from .predictors import CauseDesign, Predictor
 

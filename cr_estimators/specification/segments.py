@@ -14,7 +14,7 @@ import pandas as pd
 from .. import limits
 from ..data import labels
 from ..data.covariates import Covariates
-from ..data.histories import History, Pieces, changes_over_time
+from ..data.time_varying.histories import History, Pieces, changes_over_time
 from ..model.clocks import followed_cycles
 from ..numerics import Array
 from ..stress import Law, Power

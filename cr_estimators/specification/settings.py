@@ -8,8 +8,8 @@ from typing import Any
 
 from ..copulas import Copula
 from ..data import labels
-from ..data.design import formula_columns
-from ..model.layout import Coefficient
+from ..data.regressors.design import formula_columns
+from ..model.parameter_map import Coefficient
 from .step_test import StepTest
 
 #: The owners of parameters that belong to no single cause.

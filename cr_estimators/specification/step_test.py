@@ -11,8 +11,8 @@ import pandas as pd
 
 from ..data.columns import refuse
 from ..data.covariates import Covariates, match_covariates, split_columns
-from ..data.design import assign_laws
-from ..data.histories import Steps
+from ..data.regressors.design import assign_laws
+from ..data.time_varying.histories import Steps
 from ..numerics import Array, quiet
 from ..stress import Law, Levels, Linear
 from .regressions import Regression

@@ -12,7 +12,7 @@ import numpy as np
 from ..data import labels
 from ..data.columns import refuse
 from ..data.covariates import Covariates
-from ..data.tables import find_column
+from ..data.spreadsheets import find_column
 from ..numerics import Array
 from .segments import changing_columns
 

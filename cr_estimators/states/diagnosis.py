@@ -23,9 +23,9 @@ from ..families.base import HAZARD_FLOOR
 from ..inference.fit import Fit, diverged, on_bound, unbounded
 from ..inference.rounding_bias import rounding_bias
 from ..inference.sandwich import Clusters
-from ..model.layout import Coefficient, Key
 from ..model.likelihood import Likelihood
-from ..model.search import SearchResult, at_threshold, ran_away
+from ..model.parameter_map import Coefficient, Key
+from ..model.solver.global_search import SearchResult, at_threshold, ran_away
 from ..numerics import Array, formatting, quiet
 from ..specification.binding import Specification, stated_families
 

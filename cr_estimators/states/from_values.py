@@ -11,7 +11,7 @@ import numpy as np
 from ..copulas import one_cause_notes
 from ..data import labels
 from ..data.covariates import Covariates, read_covariates
-from ..data.design import INTERCEPT
+from ..data.regressors.design import INTERCEPT
 from ..exceptions import announce
 from ..specification.binding import Specification
 from ..specification.coefficients import DEPENDENCE, check_value

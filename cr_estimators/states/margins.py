@@ -10,11 +10,11 @@ import numpy as np
 
 from ..copulas import Copula
 from ..data.covariates import Covariates
-from ..data.design import Design, assign_laws
+from ..data.regressors.design import Design, assign_laws
 from ..data.sample import Sample
 from ..exceptions import DataWarning, IdentifiabilityWarning, Note, warn
-from ..model.layout import Key
 from ..model.lives import Lives
+from ..model.parameter_map import Key
 from ..nonparametric.acceleration import (
     Exits,
     disagreement,

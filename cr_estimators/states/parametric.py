@@ -25,7 +25,7 @@ from ..inference.sandwich import Clusters, sandwich
 from ..inference.wald import MOVES, spread, two_sided_p, wald_bounds
 from ..model.likelihood import Likelihood
 from ..model.lives import Lives
-from ..model.search import at_threshold
+from ..model.solver.global_search import at_threshold
 from ..numerics import Array, formatting, quiet
 from ..specification import checks
 from ..specification.binding import Specification

@@ -12,8 +12,8 @@ import pandas as pd
 
 from ..copulas import Copula, Independence
 from ..data.covariates import Covariates, match_covariates
-from ..data.design import Design
 from ..data.events import Events
+from ..data.regressors.design import Design
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, Note
 from ..inference.resampling import stress_levels

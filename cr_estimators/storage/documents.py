@@ -21,9 +21,9 @@ import pandas as pd
 from .. import copulas, families, stress
 from ..data.covariates import Covariates
 from ..data.events import Events
-from ..data.formula_guard import Medium, check_storable
-from ..data.histories import History, Ramp, Steps, column_of
+from ..data.regressors.formula_guard import Medium, check_storable
 from ..data.sample import Outline, Sample
+from ..data.time_varying.histories import History, Ramp, Steps, column_of
 from . import row_labels, validation
 
 LIBRARY = "cr_estimators"

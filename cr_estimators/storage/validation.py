@@ -13,9 +13,9 @@ from ..data import labels
 from ..data.columns import refuse, unit_length
 from ..data.covariates import Covariates
 from ..data.events import Events
-from ..data.forms import check_numbers
-from ..data.histories import History, changes_over_time
+from ..data.fit_arguments import check_numbers
 from ..data.sample import Outline, Sample
+from ..data.time_varying.histories import History, changes_over_time
 from ..numerics import Array
 
 #: How deep lists and objects may nest.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..model.layout import Key
+from ..model.parameter_map import Key
 from ..numerics import Array, quiet
 from ..specification.binding import Specification
 from ..stress import Linear

@@ -19,8 +19,8 @@ from ..inference.fit import invert
 from ..inference.inversion import delta_or_inverted, needs_inverse
 from ..inference.resampling import GOOD, refit
 from ..inference.wald import spread
-from ..model.layout import Key
 from ..model.observations import Observations
+from ..model.parameter_map import Key
 from ..model.simulation import Experiment
 from ..numerics import Array, quiet
 from ..results.experiments import as_data

@@ -7,7 +7,7 @@ from scipy import stats
 
 from cr_estimators import CauseStratifiedKFold, make_target
 from cr_estimators import CopulaCompetingRiskFitter as Fitter
-from cr_estimators.data.forms import Reading, read_sample
+from cr_estimators.data.fit_arguments import Reading, read_sample
 from cr_estimators.exceptions import DataWarning
 
 LIVES = 100 * np.random.default_rng(0).weibull(2, 80)

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import cr_estimators as cr
 from cr_estimators import CopulaCompetingRiskFitter as Fitter
-from cr_estimators.data.forms import Reading, read_sample, sort_arguments
+from cr_estimators.data.fit_arguments import Reading, read_sample, sort_arguments
 from cr_estimators.exceptions import DataWarning, collecting_notes
 
 RNG = np.random.default_rng(1)

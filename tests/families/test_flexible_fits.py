@@ -15,7 +15,7 @@ import cr_estimators as cr
 from cr_estimators import CopulaCompetingRiskFitter as Fitter
 from cr_estimators.exceptions import BoundaryWarning, ConvergenceError, IdentifiabilityWarning
 from cr_estimators.families import Cure, PiecewiseExponential, Spline, Threshold, as_family
-from cr_estimators.model.search import climb
+from cr_estimators.model.solver.global_search import climb
 
 
 def regular(law, n=60):

@@ -6,9 +6,9 @@ import reference
 from helpers import COPULAS, PARAMETERS, fit, weibull_test
 
 from cr_estimators import CopulaCompetingRiskFitter, StepStressFitter, families, make_target
-from cr_estimators.data.forms import Reading, read_sample
+from cr_estimators.data.fit_arguments import Reading, read_sample
 from cr_estimators.exceptions import DataWarning
-from cr_estimators.model.newton import maximise
+from cr_estimators.model.solver.newton import maximise
 from cr_estimators.specification.binding import Specification
 
 NAMES = list(PARAMETERS)

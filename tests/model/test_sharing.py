@@ -7,7 +7,7 @@ from scipy.integrate import quad
 
 from cr_estimators import Steps
 from cr_estimators.copulas import Clayton
-from cr_estimators.data.histories import column_of, distinct_cells
+from cr_estimators.data.time_varying.histories import column_of, distinct_cells
 from cr_estimators.families.builtin import Weibull
 from cr_estimators.model.lives import Lives
 from cr_estimators.model.structure import Margin, Model

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from cr_estimators import CopulaCompetingRiskFitter as Fitter
-from cr_estimators.model.weibull_sums import WeibullSums
+from cr_estimators.model.derivatives.weibull_sums import WeibullSums
 
 RNG = np.random.default_rng(0)
 X = pd.DataFrame({"a": RNG.uniform(300, 400, 90), "b": RNG.uniform(1, 2, 90)})

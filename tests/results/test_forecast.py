@@ -9,7 +9,7 @@ from scipy import stats
 
 import cr_estimators as cr
 from cr_estimators import CopulaCompetingRiskFitter as Fitter
-from cr_estimators.numerics.counts import count_quantiles
+from cr_estimators.numerics.poisson_binomial import count_quantiles
 from cr_estimators.results.forecast import Fleet, refits
 
 LEVELS = np.array([0.025, 0.5, 0.975])

@@ -21,7 +21,7 @@ from cr_estimators import (
 )
 from cr_estimators.exceptions import BoundaryWarning, ConvergenceWarning, IdentifiabilityWarning
 from cr_estimators.inference.resampling import refit
-from cr_estimators.model.search import search
+from cr_estimators.model.solver.global_search import search
 from cr_estimators.results import experiments
 
 DROP = stats.chi2.ppf(0.95, 1) / 2

@@ -15,8 +15,8 @@ import pandas as pd
 import pytest
 
 import cr_estimators as cr
-from cr_estimators.data.formula_guard import reading_from
-from cr_estimators.data.formulas import Formula
+from cr_estimators.data.regressors.formula_guard import reading_from
+from cr_estimators.data.regressors.formulas import Formula
 from cr_estimators.storage import documents
 
 Fitter = cr.CopulaCompetingRiskFitter

@@ -22,7 +22,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU
 
 from ...copulas import Copula
-from ...model.chain_rule import Outcomes, dependent_causes
+from ...model.derivatives.chain_rule import Outcomes, dependent_causes
 from ...numerics import Array, quiet
 from ...numerics.jet import Jet
 from .expansions import BaselineCovariance, CoxLikelihood, Quadratic, factor_positive

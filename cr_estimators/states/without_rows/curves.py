@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ...copulas import Copula, Independence
 from ...data.covariates import Covariates
-from ...data.design import Design
+from ...data.regressors.design import Design
 from ...data.sample import Outline, Sample
 from ...exceptions import Note, no_data
 from ...nonparametric.influence import RiskRows

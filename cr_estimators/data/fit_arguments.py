@@ -33,7 +33,7 @@ from .covariates import read_covariates, respelled, split_columns
 from .events import Endings, is_auto, read_endings
 from .near_ties import merge_near_ties
 from .sample import Sample
-from .tables import blanks, declared_categories, find_column, take_rows, why_absent
+from .spreadsheets import blanks, declared_categories, find_column, take_rows, why_absent
 
 #: Each argument of the first form, with its field in a target and its keyword in lifelines' form.
 FIELDS = {

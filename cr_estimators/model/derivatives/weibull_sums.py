@@ -16,11 +16,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..families import Weibull
-from ..numerics import Array
-from .layout import Affine
-from .rows import IntervalRows, PointRows
-from .structure import Model
+from ...families import Weibull
+from ...numerics import Array
+from ..parameter_map import Affine
+from ..row_terms import IntervalRows, PointRows
+from ..structure import Model
 
 # The products of the design's columns are kept, so they may have only so many entries.
 _MOST_PRODUCTS = 2**20

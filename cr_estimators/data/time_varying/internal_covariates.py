@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..numerics import Array
-from .covariates import Covariates, read_covariates
+from ...numerics import Array
+from ..covariates import Covariates, read_covariates
+from ..sample import Sample
 from .histories import History, Ramp, changes_over_time, column_of
-from .sample import Sample
 
 # So many different histories, none of which runs on after its unit, are not a set of planned profiles.
 _MANY_PATHS = 5

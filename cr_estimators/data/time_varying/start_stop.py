@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..numerics import Array
-from . import labels
-from .columns import DEFAULT_TIME_UNIT, as_numbers, as_vector, is_timedelta, refuse, table_columns
-from .covariates import read_covariates
-from .events import read_events
-from .forms import make_target
+from ...numerics import Array
+from .. import labels
+from ..columns import DEFAULT_TIME_UNIT, as_numbers, as_vector, is_timedelta, refuse, table_columns
+from ..covariates import read_covariates
+from ..events import read_events
+from ..fit_arguments import make_target
+from ..near_ties import ROUNDING, merge_near_ties
+from ..spreadsheets import blanks, find_column, why_absent
 from .histories import Steps, column_of
-from .near_ties import ROUNDING, merge_near_ties
-from .tables import blanks, find_column, why_absent
 
 _IF_IT_CHANGES = {
     "cluster_col": "Give one value for each unit.",

@@ -13,7 +13,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from ..numerics import Array, quiet
+from ...numerics import Array, quiet
 
 #: Takes points and their members' positions; returns values, gradients and Hessians.
 Objective = Callable[[Array, Array], tuple[Array, Array, Array]]

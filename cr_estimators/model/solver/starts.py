@@ -9,11 +9,11 @@ import numpy as np
 from scipy.linalg.lapack import dgesv
 from scipy.special import logit
 
-from ..families import Family
-from ..numerics import Array, quiet
-from ..numerics.special import Pair
-from .layout import Affine
-from .likelihood import Likelihood
+from ...families import Family
+from ...numerics import Array, quiet
+from ...numerics.special import Pair
+from ..likelihood import Likelihood
+from ..parameter_map import Affine
 
 # A cause with this many failures of its own, and no more than as many masked ones, has one maximum.
 _SETTLED = 25

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..numerics import Array
-from . import labels
-from .columns import as_numbers, as_vector, is_missing, parse_numbers, refuse
+from ...numerics import Array
+from .. import labels
+from ..columns import as_numbers, as_vector, is_missing, parse_numbers, refuse
 
 
 class Pieces(NamedTuple):

@@ -12,7 +12,7 @@ from ..numerics import Array, Number
 from ..numerics.exponentials import log_mean_exp
 from ..numerics.jet import log_sum_exp, log_sum_exp_leading, raw, total
 from ..numerics.special import Pair, log_cdf
-from .chain_rule import Outcomes, RowDerivatives, as_jet, dependent_causes, independent_causes
+from .derivatives.chain_rule import Outcomes, RowDerivatives, as_jet, dependent_causes, independent_causes
 from .structure import Hazards, Model
 
 # The log of a ratio that vanishes beside 1.

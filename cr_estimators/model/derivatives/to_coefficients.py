@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..numerics import Array
+from ...numerics import Array
+from ..parameter_map import Affine
+from ..row_terms import IntervalRows, PointRows
 from .chain_rule import RowDerivatives
-from .layout import Affine
-from .rows import IntervalRows, PointRows
 from .weibull_sums import WeibullSums
 
 # An outer product of more locals than this is summed by one product of matrices, and not entry by entry.

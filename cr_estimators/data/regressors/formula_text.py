@@ -13,7 +13,7 @@ import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
-from .tables import find_column
+from ..spreadsheets import find_column
 
 INTERCEPT = "Intercept"
 #: A string literal that means the same wherever it is pasted.

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from ..exceptions import DataWarning, warn
-from ..numerics import Array, quiet
-from ..stress import Law, Levels, Linear, as_law
-from . import labels
-from .columns import refuse
-from .covariates import Covariates
+from ... import limits
+from ...exceptions import DataWarning, warn
+from ...numerics import Array, quiet
+from ...stress import Law, Levels, Linear, as_law
+from .. import labels
+from ..columns import refuse
+from ..covariates import Covariates
+from ..spreadsheets import find_column
 from .formula_text import INTERCEPT, formula_columns, select, term_label
 from .formulas import Formula, mixes_rows
-from .tables import find_column
 
 __all__ = ["INTERCEPT", "Design", "assign_laws", "formula_columns", "moments"]
 

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from ..numerics import Array
-from . import labels
-from .columns import refuse
+from ... import limits
+from ...numerics import Array
+from .. import labels
+from ..columns import refuse
 from .formula_guard import check_before_evaluating
 from .formula_text import INTERCEPT, Rewritten
 

@@ -12,8 +12,8 @@ from ..numerics import Array
 from .columns import as_numbers, as_vector, check_indexes, refuse
 from .covariates import split_columns
 from .events import read_events
-from .forms import make_target, target_fields
-from .tables import take_rows
+from .fit_arguments import make_target, target_fields
+from .spreadsheets import take_rows
 
 
 def expand_units(

@@ -29,10 +29,10 @@ from typing import Any
 
 import numpy as np
 
-from ..copulas import Copula
-from ..numerics import Array, Number
-from ..numerics.jet import Jet, accumulate, add_scaled, add_square, log_sum_exp, times
-from ..numerics.special import Pair
+from ...copulas import Copula
+from ...numerics import Array, Number
+from ...numerics.jet import Jet, accumulate, add_scaled, add_square, log_sum_exp, times
+from ...numerics.special import Pair
 
 #: A gradient by row: an array for each local that it depends on.
 Gradient = dict[int, Any]

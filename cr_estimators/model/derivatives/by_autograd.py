@@ -8,12 +8,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from autograd import make_vjp
 
-from ..numerics import Array, Number
-from ..numerics.jet import Jet, raw, total
-from ..numerics.tracing import TRACING
+from ...numerics import Array, Number
+from ...numerics.autograd_lock import TRACING
+from ...numerics.jet import Jet, raw, total
+from ..row_terms import IntervalRows, PointRows
+from ..structure import Model
 from .chain_rule import RowDerivatives
-from .rows import IntervalRows, PointRows
-from .structure import Model
 
 # Below this many elements, Python's overhead outweighs the arithmetic.
 _SMALL = 4096

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..families.wrappers import NOT_BEGUN
-from ..numerics import Array, quiet
-from .likelihood import Likelihood
+from ...families.wrappers import NOT_BEGUN
+from ...numerics import Array, quiet
+from ..likelihood import Likelihood
 from .newton import Solution, maximise
 from .starts import Starts, propose
 

@@ -1,0 +1,1 @@
+"""From columns to design matrices: codings, formulas, and the guard that keeps text from running."""

@@ -1,0 +1,1 @@
+"""Stresses and covariates that change over time."""

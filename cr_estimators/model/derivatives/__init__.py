@@ -1,0 +1,1 @@
+"""The derivatives of the log-likelihood: by row, through the copula, and in the coefficients."""

@@ -1,0 +1,1 @@
+"""Finding the maximum of the likelihood: starting points, Newton's method and the global search."""
