@@ -24,9 +24,9 @@ from scipy.optimize import brentq, least_squares
 from sklearn.base import clone
 
 import cr_estimators as cr
-from cr_estimators.inference.calibration import Hypothesis, signed_roots
 from cr_estimators.inference.profile import ProfiledParameters
-from cr_estimators.inference.resampling import refit
+from cr_estimators.inference.simulated_tests.calibrated_bounds import Hypothesis, signed_roots
+from cr_estimators.inference.simulated_tests.resampling import refit
 from cr_estimators.results.questions import ask
 from cr_estimators.results.reruns import reruns
 

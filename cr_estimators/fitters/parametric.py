@@ -15,7 +15,7 @@ from ..copulas import Copula, as_copula
 from ..data.columns import one_of
 from ..data.fit_arguments import sort_arguments
 from ..exceptions import collecting_notes
-from ..inference.sampling import run_chains
+from ..inference.bayes.sampling import run_chains
 from ..numerics import Array, Seed, generator
 from ..results import experiments, goodness, intervals, report, scoring, sensitivity, summary
 from ..results.bootstrap import Bootstrap, run_bootstrap

@@ -22,9 +22,9 @@ from scipy.special import ndtri
 
 from ..model.likelihood import Likelihood
 from ..numerics import Array, quiet
+from .averages import Averaged
 from .estimands import Derived, Target
-from .fit import Fit
-from .populations import Averaged
+from .maximum import Fit
 from .profile import End, Profile, Profiled, profile_bounds, profile_end
 from .quantities import QUANTITIES, Quantity
 from .wald import wald_bounds

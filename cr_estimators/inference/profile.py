@@ -37,7 +37,7 @@ from ..model.solver.global_search import off_independence, ran_away
 from ..model.solver.newton import Solution, maximise
 from ..numerics import Array, quiet
 from ..numerics.jet import Jet
-from .fit import Fit, rival_starts
+from .maximum import Fit, rival_starts
 from .wald import spread
 
 # An end is found when the root of the deviance is this close to its target; one more step follows.

@@ -13,7 +13,7 @@ import numpy as np
 from ..data.sample import Sample
 from ..nonparametric.cox.partial_likelihood import RiskSets
 from ..numerics import Array
-from .cox import cluster_sums
+from .cox_covariance import cluster_sums
 from .sandwich import Clusters
 
 TRANSFORMS = ("km", "rank", "identity", "log")

@@ -16,7 +16,7 @@ import numpy as np
 from ..model.likelihood import Likelihood
 from ..model.observations import Observations
 from ..numerics import Array
-from .fit import Fit
+from .maximum import Fit
 from .rounding import detect_step
 
 # The shares of an interval that lie below the recorded time: rounded to the nearest step, and rounded up.

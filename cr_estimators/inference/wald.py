@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from ..numerics import Array, quiet
 from .estimands import Estimand
-from .fit import Fit
+from .maximum import Fit
 from .quantities import CONTRAST_SCALES
 
 #: An answer depends on an infinite effect if its working value moves by this much for each unit of it.

@@ -18,8 +18,8 @@ import numpy as np
 
 from ..copulas import Copula
 from ..numerics import Array, quiet
-from .curves import JoinedCurves
 from .product_limit import RiskTable
+from .step_lives import JoinedCurves
 
 # The step in log survival of the difference quotients through a copula.
 _STEP = 1e-4

@@ -15,7 +15,7 @@ from ..data.covariates import Covariates
 from ..exceptions import BoundaryWarning, DataWarning, warn
 from ..fitters.parametric import ParametricFitter
 from ..inference.estimands import Target
-from ..inference.fit import on_bound
+from ..inference.maximum import on_bound
 from ..inference.quantities import LOG_LOG
 from ..numerics import Array, quiet
 from ..results.levels import significance

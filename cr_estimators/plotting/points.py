@@ -14,7 +14,7 @@ from ..data.covariates import Covariates
 from ..data.sample import Sample
 from ..model.lives import Lives
 from ..nonparametric.product_limit import RiskTable
-from ..nonparametric.self_consistent import self_consistent
+from ..nonparametric.turnbull import self_consistent
 from ..numerics import Array
 from ..states.interface import HasState
 from ..states.parametric import Fitted

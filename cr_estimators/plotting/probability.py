@@ -15,7 +15,7 @@ from ..data.descriptions import describe_rows
 from ..data.sample import Sample
 from ..data.time_varying.histories import History
 from ..exceptions import DataWarning, collecting_notes, warn
-from ..inference.resampling import stress_levels
+from ..inference.simulated_tests.resampling import stress_levels
 from ..numerics import formatting, group_rows, quiet
 from ..results import wording
 from ..results.levels import level_name, significance

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..data import labels
-from ..inference.goodness import residual_curve, residuals
+from ..inference.goodness_of_fit.statistics import residual_curve, residuals
 from ..numerics import quiet
 from ..results import wording
 from ..states.interface import HasState

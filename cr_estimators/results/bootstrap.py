@@ -11,10 +11,10 @@ import pandas as pd
 from .. import limits
 from ..data.columns import one_of
 from ..exceptions import BoundaryWarning, ConvergenceError, ConvergenceWarning, warn
-from ..inference.bootstrap import METHODS, Resampled, bootstrap_bounds
+from ..inference.bootstrap_intervals import METHODS, Resampled, bootstrap_bounds
 from ..inference.estimands import Estimand, Parameters
 from ..inference.parallel import run_in_chunks
-from ..inference.resampling import GOOD, LACKS_CAUSE, BootstrapTask, Refits
+from ..inference.simulated_tests.resampling import GOOD, LACKS_CAUSE, BootstrapTask, Refits
 from ..numerics import Seed
 from ..states.interface import Bounded, Question
 from ..states.open_bounds import widened

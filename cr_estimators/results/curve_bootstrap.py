@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..data.columns import one_of
 from ..exceptions import ConvergenceWarning, collecting_notes, warn
-from ..inference.bootstrap import quantiles, spread_of, tails, two_sided
+from ..inference.bootstrap_intervals import quantiles, spread_of, tails, two_sided
 from ..inference.parallel import run_in_chunks
 from ..numerics import Array
 from ..states.answers import values

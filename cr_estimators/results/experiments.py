@@ -16,7 +16,12 @@ from ..data.columns import whole_number
 from ..data.covariates import Covariates
 from ..data.sample import Sample
 from ..exceptions import DataWarning, warn
-from ..inference.resampling import ClusterResampling, NestedScheme, UnitResampling, stress_levels
+from ..inference.simulated_tests.resampling import (
+    ClusterResampling,
+    NestedScheme,
+    UnitResampling,
+    stress_levels,
+)
 from ..model.likelihood import Likelihood
 from ..model.simulation import Experiment, masking_chances
 from ..numerics import Array, Seed, generator, group_rows

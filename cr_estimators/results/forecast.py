@@ -14,7 +14,7 @@ from ..data.columns import as_numbers, as_times, check_indexes, refuse
 from ..data.covariates import Covariates
 from ..inference.fleet import Exposure
 from ..inference.parallel import progress_bar, run_in_chunks
-from ..inference.resampling import BootstrapTask, Refits
+from ..inference.simulated_tests.resampling import BootstrapTask, Refits
 from ..model.lives import Population
 from ..numerics import Array, Seed
 from ..numerics.formatting import number

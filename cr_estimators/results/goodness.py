@@ -13,13 +13,13 @@ from .. import limits
 from ..data.columns import as_times, one_of, whole_number
 from ..exceptions import ConvergenceError, DataWarning, warn
 from ..families import Exponential, Weibull
-from ..inference.coarse import packed, pieces_needed
-from ..inference.goodness import STATISTICS
-from ..inference.goodness_linearized import LinearizedTask
-from ..inference.goodness_samples import GoodnessTask, Judge
-from ..inference.life_tests import LifeTest, Rounded
+from ..inference.goodness_of_fit.interval_samples import packed, pieces_needed
+from ..inference.goodness_of_fit.linearized import LinearizedTask
+from ..inference.goodness_of_fit.null_samples import GoodnessTask, Judge
+from ..inference.goodness_of_fit.statistics import STATISTICS
 from ..inference.parallel import run_in_chunks
 from ..inference.rounding import Rounding, detect_step
+from ..inference.simulated_tests.life_tests import LifeTest, Rounded
 from ..model.observations import Observations
 from ..numerics import Array, Seed, generator
 from ..specification.binding import observations

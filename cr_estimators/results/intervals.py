@@ -9,10 +9,10 @@ import pandas as pd
 
 from ..data.columns import one_of
 from ..exceptions import ConvergenceWarning, DataWarning, FewFailuresWarning, warn
-from ..inference.calibration import calibrated_bounds
 from ..inference.inversion import profile_or_inverted
 from ..inference.known_shape import chi_square_points, free_besides_scale, only_scale_is_free
 from ..inference.profile import Profile, Profiled
+from ..inference.simulated_tests.calibrated_bounds import calibrated_bounds
 from ..numerics import Array, Seed
 from ..states.interface import Bounded, Question
 from ..states.parametric import Fitted, report_profile

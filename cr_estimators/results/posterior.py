@@ -11,10 +11,10 @@ from scipy.special import logsumexp
 
 from ..data.columns import one_of
 from ..exceptions import ConvergenceWarning, IdentifiabilityWarning, warn
-from ..inference.bootstrap import spread_of, tails, two_sided
+from ..inference.bayes.chain_diagnostics import EFFECTIVE, R_HAT, diagnose
+from ..inference.bayes.density import PosteriorDensity
+from ..inference.bootstrap_intervals import spread_of, tails, two_sided
 from ..inference.estimands import Parameters
-from ..inference.mixing import EFFECTIVE, R_HAT, diagnose
-from ..inference.posterior import PosteriorDensity
 from ..numerics import Array, quiet
 from ..specification.settings import resolve, split_dependence
 from ..states.interface import Bounded, Question

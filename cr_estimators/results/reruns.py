@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from ..inference.coarse import with_rows
-from ..inference.grouped_tests import Groups, MostlySurvivors, ReadOutTest
-from ..inference.inspections import Inspections
-from ..inference.life_tests import Inspected, LifeTest, ObservedCensoring, Reruns, UnitByUnit
+from ..inference.goodness_of_fit.interval_samples import with_rows
+from ..inference.simulated_tests.grouped_tests import Groups, MostlySurvivors, ReadOutTest
+from ..inference.simulated_tests.inspections import Inspections
+from ..inference.simulated_tests.life_tests import Inspected, LifeTest, ObservedCensoring, Reruns, UnitByUnit
 from ..model.likelihood import Likelihood
 from ..model.simulation import Experiment, masking_chances
 from ..numerics import Array, Seed, generator

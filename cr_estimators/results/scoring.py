@@ -14,7 +14,7 @@ from ..data.fit_arguments import Reading, read_sample, sort_arguments
 from ..data.sample import Sample
 from ..data.time_varying.internal_covariates import at_baseline, internal_columns, split_at_changes
 from ..exceptions import DataWarning, collecting_notes, warn
-from ..inference.fit import resolved
+from ..inference.maximum import resolved
 from ..model.derived_lives import Remaining
 from ..nonparametric import scores
 from ..nonparametric.censoring_weights import CensoringModel, Weights

@@ -14,7 +14,7 @@ from ..data import labels
 from ..data.columns import as_numbers
 from ..data.sample import Sample
 from ..exceptions import ConvergenceWarning, announce, collecting_notes, warn
-from ..inference.fit import Fit, invert, on_bound, unbounded
+from ..inference.maximum import Fit, invert, on_bound, unbounded
 from ..model.solver.global_search import profile_dependence
 from ..numerics import Array
 from ..specification.binding import Specification

@@ -10,8 +10,8 @@ import numpy as np
 from ..data.covariates import Covariates
 from ..data.sample import Sample
 from ..nonparametric.cox.batches import Baselines, Batch, HistoryBatch, Spells
+from ..nonparametric.cox.cox_lives import CoxLives
 from ..nonparametric.cox.failure_times import Grid, Point, Runs, take_rows
-from ..nonparametric.cox.lives import CoxLives
 from ..numerics import Array
 from .proportional import CoxModel, cut_into_spells
 from .segments import changing_columns

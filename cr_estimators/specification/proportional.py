@@ -18,8 +18,8 @@ from ..data.sample import Sample
 from ..data.time_varying.histories import Ramp
 from ..exceptions import IdentifiabilityWarning, warn
 from ..model.parameter_map import Key
-from ..nonparametric.cox.expansions import CoxLikelihood
 from ..nonparametric.cox.failure_times import Grid, Terms, consecutive, take_rows
+from ..nonparametric.cox.likelihood_interface import CoxLikelihood
 from ..nonparametric.cox.ties import RiskData
 from ..numerics import Array, group_rows
 from .cox_effects import Effects

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..data.covariates import Covariates
 from ..exceptions import collecting_notes
-from ..inference.populations import mean_of_blocks, row_blocks
+from ..inference.averages import mean_of_blocks, row_blocks
 from ..inference.quantities import log_hazard_at
 from ..model.derived_lives import Mixed, Remaining
 from ..model.lives import LifeDistributions

@@ -24,15 +24,15 @@ from ..exceptions import (
     collecting_notes,
     warn,
 )
-from ..inference.cox import CoxCovariance, RobustCoxCovariance, cluster_sums, sum_by
+from ..inference.cox_covariance import CoxCovariance, RobustCoxCovariance, cluster_sums, sum_by
 from ..inference.proportional_hazards import TRANSFORMS, transformed_times
-from ..inference.resampling import resample_clusters, resample_counts, stress_levels
 from ..inference.sandwich import Clusters
-from ..nonparametric.cox.expansions import CoxLikelihood, Expansion
+from ..inference.simulated_tests.resampling import resample_clusters, resample_counts, stress_levels
+from ..nonparametric.cox.cox_lives import CoxLives
 from ..nonparametric.cox.failure_times import Grid, Point, consecutive
-from ..nonparametric.cox.lives import CoxLives
+from ..nonparametric.cox.likelihood_interface import CoxLikelihood, Expansion
+from ..nonparametric.cox.newton_search import Maximum, maximise, profile_bound
 from ..nonparametric.cox.partial_likelihood import PartialExpansion, RiskSets
-from ..nonparametric.cox.search import Maximum, maximise, profile_bound
 from ..numerics import Array, quiet
 from ..specification.binding import parameter_index
 from ..specification.checks import STACKED_HISTORIES

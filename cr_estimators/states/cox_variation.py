@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..inference.cox import CoxCovariance
-from ..nonparametric.cox.slopes import add_gradients
+from ..inference.cox_covariance import CoxCovariance
+from ..nonparametric.cox.curve_gradients import add_gradients
 from ..numerics import Array
 from ..specification.cox_curves import CoxCurves
 from .delta import Curve, Variation

@@ -9,11 +9,11 @@ import numpy as np
 from ..data.covariates import Covariates
 from ..data.sample import Sample
 from ..exceptions import DataWarning, IdentifiabilityWarning, Note
-from ..inference.resampling import resample_clusters, resample_counts
 from ..inference.sandwich import Clusters
+from ..inference.simulated_tests.resampling import resample_clusters, resample_counts
 from ..nonparametric.acceleration import Exits
-from ..nonparametric.curves import CurveLives
 from ..nonparametric.product_limit import StepFunction, numbers_at_risk
+from ..nonparametric.step_lives import CurveLives
 from ..numerics import Array
 from .delta import StepState
 

@@ -20,7 +20,7 @@ from ..exceptions import (
 )
 from ..families import Family
 from ..families.base import HAZARD_FLOOR
-from ..inference.fit import Fit, diverged, on_bound, unbounded
+from ..inference.maximum import Fit, diverged, on_bound, unbounded
 from ..inference.rounding_bias import rounding_bias
 from ..inference.sandwich import Clusters
 from ..model.likelihood import Likelihood

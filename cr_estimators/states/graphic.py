@@ -19,11 +19,11 @@ from ..exceptions import IdentifiabilityWarning, Note, warn
 from ..inference.quantities import QUANTITIES
 from ..nonparametric.acceleration import Exits
 from ..nonparametric.assumptions import late_entry_notes, order_of_causes, unobserved_start
-from ..nonparametric.curves import CurveLives, GraphicCurves
 from ..nonparametric.gradients import Linearization, of_graphic
 from ..nonparametric.influence import RiskRows
 from ..nonparametric.product_limit import RiskTable, StepFunction
-from ..nonparametric.self_consistent import GappedLives, Gaps, self_consistent
+from ..nonparametric.step_lives import CurveLives, GraphicCurves
+from ..nonparametric.turnbull import GappedLives, Gaps, self_consistent
 from ..numerics import Array, group_rows
 from ..specification.binding import parameter_index
 from .curve_variation import ProductLimitVariation

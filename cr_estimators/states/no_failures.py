@@ -17,8 +17,8 @@ from ..data.events import Events
 from ..data.sample import Sample
 from ..exceptions import BoundaryWarning, NotAvailableError, Note
 from ..inference.estimands import Parameters, Target
-from ..inference.fit import Fit
 from ..inference.known_shape import free_besides_scale, only_scale_is_free, point_with_total_hazard
+from ..inference.maximum import Fit
 from ..model.likelihood import Likelihood
 from ..model.lives import Causes, Lives
 from ..numerics import Array

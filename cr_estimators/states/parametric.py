@@ -16,10 +16,10 @@ from ..copulas import Copula
 from ..data.covariates import Covariates
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, NotAvailableError, Note, warn
+from ..inference.averages import Averaged, Contrast
 from ..inference.estimands import Derived, Parameters, Target
-from ..inference.fit import Fit, diverged, maximum_likelihood
 from ..inference.inversion import delta_or_inverted
-from ..inference.populations import Averaged, Contrast
+from ..inference.maximum import Fit, diverged, maximum_likelihood
 from ..inference.profile import Profile, Profiled, ProfiledParameters, profile_bounds
 from ..inference.sandwich import Clusters, sandwich
 from ..inference.wald import MOVES, spread, two_sided_p, wald_bounds

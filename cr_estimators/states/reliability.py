@@ -16,8 +16,8 @@ from ..data.events import Events
 from ..data.regressors.design import Design
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, Note
-from ..inference.resampling import stress_levels
 from ..inference.sandwich import Clusters
+from ..inference.simulated_tests.resampling import stress_levels
 from ..nonparametric.acceleration import Exits
 from ..nonparametric.assumptions import (
     ended_follow_up_notes,
@@ -25,11 +25,11 @@ from ..nonparametric.assumptions import (
     order_of_causes,
     unobserved_start,
 )
-from ..nonparametric.curves import CurveLives, JoinedCurves
 from ..nonparametric.gradients import Linearization, of_graphic, of_joined, survival_gradient
 from ..nonparametric.influence import RiskRows
 from ..nonparametric.kernel_copula import GridCopula, kernel_copula
 from ..nonparametric.product_limit import RiskTable, StepFunction
+from ..nonparametric.step_lives import CurveLives, JoinedCurves
 from ..numerics import Array, group_rows
 from ..specification.binding import parameter_index
 from ..specification.settings import COPULA, Settings

@@ -15,9 +15,9 @@ from ..data.covariates import Covariates
 from ..exceptions import collecting_notes
 from ..fitters.parametric import ParametricFitter
 from ..inference.estimands import Estimand, Parameters, Target
-from ..inference.fit import invert
 from ..inference.inversion import delta_or_inverted, needs_inverse
-from ..inference.resampling import GOOD, refit
+from ..inference.maximum import invert
+from ..inference.simulated_tests.resampling import GOOD, refit
 from ..inference.wald import spread
 from ..model.observations import Observations
 from ..model.parameter_map import Key

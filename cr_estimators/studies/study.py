@@ -21,7 +21,7 @@ from ..exceptions import (
 )
 from ..fitters.parametric import ParametricFitter
 from ..inference.parallel import run_in_chunks
-from ..inference.resampling import CHUNK_ELEMENTS
+from ..inference.simulated_tests.resampling import CHUNK_ELEMENTS
 from ..numerics import Seed, generator
 from ..results.experiments import check_resamples, design
 from ..results.levels import report_too_few, significance

@@ -17,7 +17,7 @@ import cr_estimators as cr
 from cr_estimators import CopulaCoxFitter as Cox
 from cr_estimators import Steps
 from cr_estimators.exceptions import DataWarning, IdentifiabilityWarning
-from cr_estimators.nonparametric.cox import lives
+from cr_estimators.nonparametric.cox import cox_lives
 
 SITES = weibull_test(240).assign(site=np.repeat(["north", "south"], 120))
 SITES.loc[SITES.site == "south", "time"] *= 0.6
@@ -210,7 +210,7 @@ def test_sums_over_selected_failure_times_are_close_to_the_whole_sums(tau, monke
         )
 
     whole = answers()
-    monkeypatch.setattr(lives, "_EXACT_TERMS", 0)
+    monkeypatch.setattr(cox_lives, "_EXACT_TERMS", 0)
     selected = answers()
     assert_allclose(selected[0], whole[0], rtol=1e-3)
     assert 0 < np.abs(selected[1] - whole[1]).max() < 1e-4

@@ -121,7 +121,7 @@ def test_conjugate_gradients_find_the_curve_that_the_direct_solver_does(monkeypa
     upper = np.where(seen, life, np.select([life <= first, life <= second], [first, second], np.inf))
     causes = rng.integers(1, 3, 1500) * (upper < np.inf)
     iterated = Graphic(tau=0).fit(lower, causes, upper=upper).state_.estimates[0][0]
-    monkeypatch.setattr("cr_estimators.nonparametric.self_consistent._FEW_UNKNOWNS", np.inf)
+    monkeypatch.setattr("cr_estimators.nonparametric.turnbull._FEW_UNKNOWNS", np.inf)
     direct = Graphic(tau=0).fit(lower, causes, upper=upper).state_.estimates[0][0]
     for k in range(2):
         assert_allclose(iterated.incidence(k)(life), direct.incidence(k)(life), atol=1e-7)

@@ -15,9 +15,9 @@ from scipy import stats
 from cr_estimators import CopulaCompetingRiskFitter as Fitter
 from cr_estimators import StepStressFitter, TypeI, TypeII
 from cr_estimators.exceptions import DataWarning
-from cr_estimators.inference.coarse import packed
-from cr_estimators.inference.inspections import Inspections
+from cr_estimators.inference.goodness_of_fit.interval_samples import packed
 from cr_estimators.inference.rounding import DOWN, UP, Rounding, detect_step
+from cr_estimators.inference.simulated_tests.inspections import Inspections
 from cr_estimators.model.observations import Observations
 from cr_estimators.results.goodness import goodness_of_fit
 

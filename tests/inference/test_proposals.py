@@ -4,8 +4,8 @@ import emcee
 import numpy as np
 from scipy import stats
 
-from cr_estimators.inference.moves import FromLaw
-from cr_estimators.inference.proposals import Proposal, StudentMixture
+from cr_estimators.inference.bayes.moves import FromLaw
+from cr_estimators.inference.bayes.proposals import Proposal, StudentMixture
 
 
 def banana(rng, count):

@@ -12,7 +12,7 @@ from scipy import stats
 import cr_estimators as cr
 from cr_estimators import CopulaCompetingRiskFitter as Fitter
 from cr_estimators.exceptions import BoundaryWarning, FewFailuresWarning
-from cr_estimators.inference import calibration
+from cr_estimators.inference.simulated_tests import calibrated_bounds
 
 PLAN = cr.TypeII(20, 5)
 
@@ -147,7 +147,7 @@ def test_sensitivity_takes_a_level_and_a_side(fitter):
 
 
 def test_screening_by_the_score_keeps_the_tests_that_are_beyond_the_observed_root(monkeypatch):
-    model, real, seen = fit(weibull_test(50).drop(columns="x")), calibration.simulated_roots, []
+    model, real, seen = fit(weibull_test(50).drop(columns="x")), calibrated_bounds.simulated_roots, []
 
     def both(tests, x, roots_of, slope, observed):
         rest = replace(tests, count=tests.count - 150)
@@ -156,6 +156,6 @@ def test_screening_by_the_score_keeps_the_tests_that_are_beyond_the_observed_roo
         seen.append((np.mean(roots == 0), np.array_equal(roots[150:] >= observed, full >= observed)))
         return roots
 
-    monkeypatch.setattr(calibration, "simulated_roots", both)
+    monkeypatch.setattr(calibrated_bounds, "simulated_roots", both)
     model.estimate("life", at=0.1, method="calibrated", n_resamples=800, random_state=0)
     assert len(seen) >= 2 and all(skipped > 0.7 and same for skipped, same in seen)

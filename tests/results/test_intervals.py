@@ -20,7 +20,7 @@ from cr_estimators import (
     monte_carlo,
 )
 from cr_estimators.exceptions import BoundaryWarning, ConvergenceWarning, IdentifiabilityWarning
-from cr_estimators.inference.resampling import refit
+from cr_estimators.inference.simulated_tests.resampling import refit
 from cr_estimators.model.solver.global_search import search
 from cr_estimators.results import experiments
 

@@ -5,7 +5,7 @@ from scipy import optimize, signal, special, stats
 
 from cr_estimators import CopulaCompetingRiskFitter, StepStressFitter
 from cr_estimators.exceptions import BoundaryWarning, ConvergenceError, ConvergenceWarning
-from cr_estimators.inference.mixing import diagnose
+from cr_estimators.inference.bayes.chain_diagnostics import diagnose
 
 TIMES, EVENTS = np.array([1.2, 0.4, 3.1, 2.2, 0.9, 4.0, 4.0, 1.7]), np.array([1, 2, 1, 1, 2, 0, 0, 1])
 

@@ -11,7 +11,7 @@ from scipy import integrate, stats
 
 import cr_estimators as cr
 from cr_estimators.exceptions import DataWarning, NotAvailableError
-from cr_estimators.inference import populations
+from cr_estimators.inference import averages
 from cr_estimators.inference.quantities import LOG_LOG, QUANTITIES, Quantity, Scale
 
 BOUNDED = ["estimate", "lower", "upper"]
@@ -180,7 +180,7 @@ def test_an_average_in_blocks_is_the_same(name, monkeypatch):
     options = {"average": True, "weights": np.arange(1, 6), "conditional_after": np.arange(5) / 20}
     asked = [(q, X, [0.2, 0.4], 1) for q in ("cumulative_hazard", "hazard", "time_lost", "life")]
     whole = [model.estimate(*each, **options) for each in asked]
-    monkeypatch.setattr(populations, "_BLOCK", 6)
+    monkeypatch.setattr(averages, "_BLOCK", 6)
     for each, expected in zip(asked, whole):
         assert_allclose(model.estimate(*each, **options), expected, rtol=1e-6)
 

@@ -8,7 +8,7 @@ from scipy import stats
 
 import cr_estimators as cr
 from cr_estimators import CopulaCompetingRiskFitter as Fitter
-from cr_estimators.inference.grouped_tests import MostlySurvivors, ReadOutTest
+from cr_estimators.inference.simulated_tests.grouped_tests import MostlySurvivors, ReadOutTest
 from cr_estimators.results.reruns import reruns
 
 

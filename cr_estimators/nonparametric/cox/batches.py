@@ -18,7 +18,7 @@ from ...model.lives import Causes
 from ...numerics import Array
 from ...numerics.jet import log_sum_exp
 from .failure_times import Grid, Runs
-from .likelihood import LOG_ZERO
+from .joint_likelihood import LOG_ZERO
 
 # Values computed at a time, so that they stay in the cache.
 _BLOCK = 50_000

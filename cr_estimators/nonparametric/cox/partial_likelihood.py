@@ -16,8 +16,8 @@ import numpy as np
 from scipy import sparse
 
 from ...numerics import Array, quiet
-from .expansions import BaselineCovariance, CoxLikelihood, Quadratic
 from .failure_times import Point
+from .likelihood_interface import BaselineCovariance, CoxLikelihood, Quadratic
 
 # Rows of a design matrix that fit the cache.
 _BLOCK = 4096

@@ -8,9 +8,9 @@ import numpy as np
 
 from ...copulas import Copula
 from ...numerics import Array
-from .expansions import CoxLikelihood
 from .failure_times import Grid, Runs, Terms, at_risk, split_ties
-from .likelihood import JointLikelihood
+from .joint_likelihood import JointLikelihood
+from .likelihood_interface import CoxLikelihood
 from .partial_likelihood import PartialLikelihood
 
 # Under a copula each sub-step repeats the tied rows. The bias falls as one over their number, so there are at

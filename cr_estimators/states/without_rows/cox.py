@@ -14,10 +14,10 @@ from ...copulas import Copula
 from ...data.covariates import Covariates
 from ...data.sample import Outline
 from ...exceptions import Note, no_data
-from ...inference.cox import CoxCovariance, RobustCoxCovariance
-from ...nonparametric.cox.expansions import BaselineCovariance, factor_positive
+from ...inference.cox_covariance import CoxCovariance, RobustCoxCovariance
 from ...nonparametric.cox.failure_times import Grid, Point
-from ...nonparametric.cox.search import Maximum
+from ...nonparametric.cox.likelihood_interface import BaselineCovariance, factor_positive
+from ...nonparametric.cox.newton_search import Maximum
 from ...numerics import Array, quiet
 from ...specification.aliasing import Alias
 from ...specification.cox_curves import RiskTotals

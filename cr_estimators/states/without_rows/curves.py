@@ -18,7 +18,7 @@ from ...exceptions import Note, no_data
 from ...nonparametric.influence import RiskRows
 from ...nonparametric.kernel_copula import GridCopula
 from ...nonparametric.product_limit import RiskTable, StepFunction
-from ...nonparametric.self_consistent import Gaps
+from ...nonparametric.turnbull import Gaps
 from ...numerics import Array, quiet
 from ...specification.settings import Settings
 from ..curve_variation import Linearize, ProductLimitVariation

@@ -11,8 +11,8 @@ from scipy.interpolate import CubicSpline
 from ...data.sample import Outline
 from ...exceptions import collecting_notes, no_data
 from ...inference.estimands import Parameters
-from ...inference.fit import Fit
 from ...inference.known_shape import point_with_total_hazard
+from ...inference.maximum import Fit
 from ...numerics import Array, quiet
 from ...specification.binding import Learnt, Specification, stated_families
 from ...specification.regressions import CONSTANT, CodedRow, Regression

@@ -25,8 +25,8 @@ from ...copulas import Copula
 from ...model.derivatives.chain_rule import Outcomes, dependent_causes
 from ...numerics import Array, quiet
 from ...numerics.jet import Jet
-from .expansions import BaselineCovariance, CoxLikelihood, Quadratic, factor_positive
 from .failure_times import Point, at_risk
+from .likelihood_interface import BaselineCovariance, CoxLikelihood, Quadratic, factor_positive
 
 #: Stands for the log of a baseline before its first jump.
 LOG_ZERO = -600.0

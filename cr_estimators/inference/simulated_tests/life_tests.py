@@ -8,19 +8,19 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from ..model.likelihood import Likelihood
-from ..model.lives import Lives
-from ..model.observations import Observations
-from ..model.simulation import Experiment, failures_after, first_failures, mask_causes
-from ..nonparametric.product_limit import RiskTable
-from ..numerics import Array, group_rows
-from .coarse import packed, with_rows
-from .fit import Fit
+from ...model.likelihood import Likelihood
+from ...model.lives import Lives
+from ...model.observations import Observations
+from ...model.simulation import Experiment, failures_after, first_failures, mask_causes
+from ...nonparametric.product_limit import RiskTable
+from ...numerics import Array, group_rows
+from ..goodness_of_fit.interval_samples import packed, with_rows
+from ..maximum import Fit
+from ..parallel import run_in_chunks
+from ..rounding import Rounding, tied
 from .grouped_tests import MostlySurvivors, ReadOutTest
 from .inspections import Inspections
-from .parallel import run_in_chunks
 from .resampling import CHUNK_ELEMENTS, Refits, refit
-from .rounding import Rounding, tied
 
 T = TypeVar("T")
 # Its multiples fill the unit interval evenly, however many are taken.

@@ -8,15 +8,15 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..data.covariates import Covariates
-from ..data.sample import Sample
-from ..model.likelihood import Likelihood
-from ..model.observations import Observations
-from ..model.solver.global_search import climb, climb_from_each, off_independence
-from ..model.solver.newton import Solution
-from ..numerics import Array, group_rows
-from .fit import Fit, invert, on_bound, rival_starts, unbounded
-from .sandwich import Clusters, sandwich
+from ...data.covariates import Covariates
+from ...data.sample import Sample
+from ...model.likelihood import Likelihood
+from ...model.observations import Observations
+from ...model.solver.global_search import climb, climb_from_each, off_independence
+from ...model.solver.newton import Solution
+from ...numerics import Array, group_rows
+from ..maximum import Fit, invert, on_bound, rival_starts, unbounded
+from ..sandwich import Clusters, sandwich
 
 # A climb stops when it promises less than the tolerance, and then takes one more step. That leaves an error
 # far below the resamples' spread; a rough climb only has to choose among maxima.

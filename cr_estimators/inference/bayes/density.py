@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..model.likelihood import Likelihood
-from ..numerics import Array, group_rows, quiet
-from ..numerics.ranges import LINE, Range
+from ...model.likelihood import Likelihood
+from ...numerics import Array, group_rows, quiet
+from ...numerics.ranges import LINE, Range
 
 # Standard deviations of the default normal priors on the solver's scale, which is free of the time unit.
 _SPREAD = {"base": 5.0, "slope": 5.0, "factor": 5.0, "shape": 2.5}

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.observations import Observations
-from ..numerics import Array, group_rows
-from .rounding import distinct
+from ...model.observations import Observations
+from ...numerics import Array, group_rows
+from ..rounding import distinct
 
 #: Two inspection times are the same within this relative error.
 SAME_TIME = 1e-9

@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 
 from ...exceptions import ConvergenceError
 from ...numerics import Array, quiet
-from .expansions import CoxLikelihood, Expansion
 from .failure_times import Point
+from .likelihood_interface import CoxLikelihood, Expansion
 
 _MOST_STEPS = 300
 # The gain, in failures of the usual weight, that is left when the search stops.

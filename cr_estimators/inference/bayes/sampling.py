@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..exceptions import ConvergenceError
-from ..numerics import Array, quiet
-from .fit import Fit
-from .mixing import EFFECTIVE, R_HAT, diagnose
-from .posterior import PosteriorDensity
+from ...exceptions import ConvergenceError
+from ...numerics import Array, quiet
+from ..maximum import Fit
+from .chain_diagnostics import EFFECTIVE, R_HAT, diagnose
+from .density import PosteriorDensity
 from .proposals import Proposal
 
 _MOST_THINNING = 256

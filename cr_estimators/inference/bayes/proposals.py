@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..numerics import Array
-from ..numerics.jet import log_sum_exp_leading, total
+from ...numerics import Array
+from ...numerics.jet import log_sum_exp_leading, total
 
 # The tails are heavier than the draws', so that no chain is caught where proposals seldom go.
 _FREEDOM = 7

@@ -15,8 +15,8 @@ from scipy import sparse
 
 from ...numerics import Array, quiet
 from .batches import Batch, HistoryBatch
+from .cox_lives import CoxLives, edges, falls
 from .failure_times import consecutive
-from .lives import CoxLives, edges, falls
 
 # The log of the steepest slope of a share, which keeps a step that is lost in rounding finite.
 _LOG_STEEPEST = 50.0

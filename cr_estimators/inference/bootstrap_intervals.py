@@ -9,8 +9,8 @@ from scipy.special import ndtr, ndtri
 
 from ..numerics import Array, quiet
 from .estimands import Estimand
-from .fit import Fit
-from .resampling import Refits
+from .maximum import Fit
+from .simulated_tests.resampling import Refits
 from .wald import spread
 
 METHODS = ("t", "percentile", "bca")

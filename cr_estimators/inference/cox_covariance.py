@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..nonparametric.cox.expansions import BaselineCovariance, Expansion
-from ..nonparametric.cox.search import Maximum
+from ..nonparametric.cox.likelihood_interface import BaselineCovariance, Expansion
+from ..nonparametric.cox.newton_search import Maximum
 from ..numerics import Array
 from .sandwich import Clusters
 

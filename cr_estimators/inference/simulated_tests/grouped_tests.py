@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.derived_lives import Remaining
-from ..model.likelihood import Likelihood
-from ..model.lives import Lives
-from ..model.observations import Observations
-from ..model.simulation import failures_at, mask_causes
-from ..numerics import Array, group_rows, quiet
+from ...model.derived_lives import Remaining
+from ...model.likelihood import Likelihood
+from ...model.lives import Lives
+from ...model.observations import Observations
+from ...model.simulation import failures_at, mask_causes
+from ...numerics import Array, group_rows, quiet
 from .inspections import SAME_TIME, Inspections
 
 

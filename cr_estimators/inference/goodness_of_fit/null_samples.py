@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.likelihood import Likelihood
-from ..model.observations import Observations
-from ..numerics import Array
-from .coarse import packed, side_by_side, spread, with_rows
-from .fit import Fit
-from .goodness import STATISTICS, statistics
-from .life_tests import Inspected, LifeTest, Rounded
-from .resampling import CHUNK_ELEMENTS, GOOD, refit
-from .rounding import Rounding
+from ...model.likelihood import Likelihood
+from ...model.observations import Observations
+from ...numerics import Array
+from ..maximum import Fit
+from ..rounding import Rounding
+from ..simulated_tests.life_tests import Inspected, LifeTest, Rounded
+from ..simulated_tests.resampling import CHUNK_ELEMENTS, GOOD, refit
+from .interval_samples import packed, side_by_side, spread, with_rows
+from .statistics import STATISTICS, statistics
 
 
 class RoundedFits(NamedTuple):

@@ -17,12 +17,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ..data.covariates import Covariates
-from ..model.observations import Observations
-from ..numerics import Array, quiet
-from .coarse import pieces_needed, spread, spread_rows, with_rows
-from .goodness import ResidualCurve, distances, residuals
-from .goodness_samples import GoodnessTask
+from ...data.covariates import Covariates
+from ...model.observations import Observations
+from ...numerics import Array, quiet
+from .interval_samples import pieces_needed, spread, spread_rows, with_rows
+from .null_samples import GoodnessTask
+from .statistics import ResidualCurve, distances, residuals
 
 # The outcomes that are simulated in all, and the fewest and most for each unit.
 _OUTCOMES, _FEWEST, _MOST = 30_000, 10, 100

@@ -24,8 +24,8 @@ from ..data.sample import Sample
 from ..exceptions import ConvergenceError, IdentifiabilityWarning, warn
 from ..model.lives import Causes
 from ..numerics import Array, quiet
-from .curves import CurveLives
 from .product_limit import RiskTable
+from .step_lives import CurveLives
 
 # The maximum is reached when no interval's support exceeds 1 by more than this.
 _TOLERANCE = 1e-9

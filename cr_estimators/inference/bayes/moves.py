@@ -8,7 +8,7 @@ import numpy as np
 from emcee import State
 from emcee.moves import DEMove, Move, RedBlueMove, StretchMove
 
-from ..numerics import Array
+from ...numerics import Array
 from .proposals import Proposal
 
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.likelihood import Likelihood
-from ..model.lives import Lives
-from ..model.observations import Observations
-from ..numerics import Array, quiet
+from ...model.likelihood import Likelihood
+from ...model.lives import Lives
+from ...model.observations import Observations
+from ...numerics import Array, quiet
 
 # Its multiples fill the unit interval evenly.
 _GOLDEN_RATIO = (1 + 5**0.5) / 2

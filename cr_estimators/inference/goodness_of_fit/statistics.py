@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.likelihood import Likelihood
-from ..model.lives import Lives
-from ..numerics import Array, quiet
+from ...model.likelihood import Likelihood
+from ...model.lives import Lives
+from ...numerics import Array, quiet
 
 STATISTICS = ("KS", "CvM", "AD")
 

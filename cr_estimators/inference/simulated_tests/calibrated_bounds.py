@@ -26,16 +26,16 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtri
 
-from ..model.likelihood import Likelihood
-from ..numerics import Array, quiet
-from .coarse import with_rows
-from .fit import Fit
+from ...model.likelihood import Likelihood
+from ...numerics import Array, quiet
+from ..goodness_of_fit.interval_samples import with_rows
+from ..inversion import Inverse, inverse_of, inverted_end
+from ..known_shape import only_scale_is_free
+from ..maximum import Fit
+from ..parallel import progress_bar, report_progress
+from ..profile import End, Profile, Profiled, profile_end, under_spring
 from .grouped_tests import ReadOutTest
-from .inversion import Inverse, inverse_of, inverted_end
-from .known_shape import only_scale_is_free
 from .life_tests import Reruns
-from .parallel import progress_bar, report_progress
-from .profile import End, Profile, Profiled, profile_end, under_spring
 from .resampling import GOOD, LACKS_CAUSE, refit
 
 # The penalty that holds a fit at a value is this many times as stiff as the profile.

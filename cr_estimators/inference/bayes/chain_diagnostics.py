@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import ndtri
 
-from ..numerics import Array, quiet
+from ...numerics import Array, quiet
 
 #: Chains count as mixed below this R-hat and above this effective sample size.
 R_HAT, EFFECTIVE = 1.01, 400

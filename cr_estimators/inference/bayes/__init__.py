@@ -1,0 +1,1 @@
+"""The posterior density, and the Markov chains that sample it."""

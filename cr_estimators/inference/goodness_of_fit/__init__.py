@@ -1,0 +1,1 @@
+"""The test of fit: its statistics, and their distribution under the model."""

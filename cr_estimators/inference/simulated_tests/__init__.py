@@ -1,0 +1,1 @@
+"""Running a life test again by simulation, for bootstraps and calibrated bounds."""
