@@ -23,7 +23,7 @@ from cr_estimators import exceptions
 from cr_estimators.data.fit_arguments import Reading, read_sample
 from cr_estimators.families import Cure, PiecewiseExponential, Spline, Threshold, as_family
 from cr_estimators.model.solver.global_search import at_threshold
-from cr_estimators.specification.binding import Specification
+from cr_estimators.specification.parametric_model import Specification
 
 FAMILIES = [
     "exponential",

@@ -13,8 +13,8 @@ from .exceptions import ConvergenceError, warn_of_robust_fit
 from .fitters.cox import CopulaCoxFitter
 from .fitters.parametric import ParametricFitter
 from .numerics import Array
-from .states.cox import CoxState
-from .states.parametric import Fitted
+from .states.cox_margins.cox_state import CoxState
+from .states.parametric_state import Fitted
 
 
 def _outcomes(fitted: Fitted | CoxState) -> dict[str, Array]:

@@ -20,9 +20,9 @@ from ..results.predictions import read_times
 from ..results.questions import ask
 from ..results.sensitivity import by_tau, family_and_taus
 from ..specification.segments import changing_columns
-from ..states.delta import Curve
-from ..states.graphic import GraphicState
-from ..states.without_rows.curves import dump_graphic, restore_graphic
+from ..states.product_limit.graphic_state import GraphicState
+from ..states.step_state import Curve
+from ..states.without_rows.stored_curves import dump_graphic, restore_graphic
 from .nonparametric import NonparametricFitter, check_archimedean, check_robust, refuse_masks
 
 if TYPE_CHECKING:

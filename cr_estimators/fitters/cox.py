@@ -33,11 +33,11 @@ from ..results.cox_diagnostics import proportional_hazards_table, schoenfeld_tab
 from ..results.experiments import check_resamples
 from ..results.intervals import interval_table
 from ..results.levels import Level, level_name
-from ..specification.binding import parameter_index
-from ..specification.proportional import CoxSettings
-from ..specification.strata import strata_names
-from ..states.cox import CoxState
-from ..states.without_rows import cox as without_rows
+from ..specification.cox.model import CoxSettings
+from ..specification.cox.strata import strata_names
+from ..specification.parametric_model import parameter_index
+from ..states.cox_margins.cox_state import CoxState
+from ..states.without_rows import stored_cox as without_rows
 from .nonparametric import NonparametricFitter, check_robust
 
 

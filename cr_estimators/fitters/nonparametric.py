@@ -17,8 +17,8 @@ from ..results.curve_bootstrap import CurveBootstrap
 from ..results.experiments import check_resamples
 from ..results.levels import Level
 from ..results.questions import ask
-from ..states.curves import CurveState
 from ..states.interface import Bounded, Question
+from ..states.product_limit.curve_state import CurveState
 from .base import Fitter
 
 S = TypeVar("S", bound=CurveState)

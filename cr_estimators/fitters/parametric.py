@@ -29,8 +29,8 @@ from ..specification.settings import Settings, read_shared, split_dependence
 from ..states.from_values import from_values
 from ..states.interface import Bounded, Question
 from ..states.no_failures import NoFailures
-from ..states.parametric import Fitted
-from ..states.without_rows import parametric as without_rows
+from ..states.parametric_state import Fitted
+from ..states.without_rows import stored_parametric as without_rows
 from .base import Fitter
 
 

@@ -17,9 +17,9 @@ from ..data.near_ties import merge_near_ties
 from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, announce, collecting_notes, warn
 from ..nonparametric.kernel_copula import GridCopula
-from ..states.margins import learn_design
-from ..states.reliability import Recipe, ReliabilityState
-from ..states.without_rows.curves import dump_reliability, restore_reliability
+from ..states.product_limit.pooled_margins import learn_design
+from ..states.product_limit.reliability_state import Recipe, ReliabilityState
+from ..states.without_rows.stored_curves import dump_reliability, restore_reliability
 from .competing_risks import CopulaCompetingRiskFitter
 from .kernel import ProbitKernelCopula, check_bandwidth, holding
 from .nonparametric import NonparametricFitter, check_archimedean, check_robust, refuse_masks

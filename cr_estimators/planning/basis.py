@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..numerics import Array
-from ..states.diagnosis import short_name
+from ..states.fit_warnings import short_name
 from .truths import Truth
 
 # A direction whose singular value is below this has no information,

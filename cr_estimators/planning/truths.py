@@ -20,9 +20,9 @@ from ..inference.quantities import LOG_LOG
 from ..numerics import Array, quiet
 from ..results.levels import significance
 from ..results.questions import ask
-from ..states.diagnosis import short_name
+from ..states.fit_warnings import short_name
 from ..states.interface import Question
-from ..states.parametric import Fitted
+from ..states.parametric_state import Fitted
 
 _GOAL = {
     "quantity": "life",

@@ -7,7 +7,7 @@ from itertools import groupby
 from ..data.regressors.formula_text import INTERCEPT
 from ..numerics import formatting
 from ..results import report, wording
-from ..states.parametric import Fitted
+from ..states.parametric_state import Fitted
 
 _DIGITS = 4
 # A parameter with more terms than this is left to the summary.

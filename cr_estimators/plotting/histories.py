@@ -12,7 +12,7 @@ from ..results import wording
 from ..specification.segments import changing_columns
 from ..specification.step_test import STEP
 from ..states.interface import HasState
-from ..states.parametric import Fitted
+from ..states.parametric_state import Fitted
 from . import layout, style
 
 if TYPE_CHECKING:

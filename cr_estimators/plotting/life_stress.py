@@ -18,7 +18,7 @@ from ..results.levels import level_name, significance
 from ..results.questions import ask, tabulate
 from ..specification.segments import changing_columns
 from ..states.interface import HasState
-from ..states.parametric import Fitted
+from ..states.parametric_state import Fitted
 from ..stress import Arrhenius, Law, Levels, Linear, Power
 from . import layout, style
 from .points import one_row, own_lives, parametric_state

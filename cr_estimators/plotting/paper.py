@@ -14,7 +14,7 @@ from ..data.covariates import Covariates
 from ..exceptions import FewFailuresWarning, announce, collecting_notes
 from ..model.lives import Lives
 from ..numerics import Array, formatting
-from ..states.parametric import Fitted
+from ..states.parametric_state import Fitted
 from . import layout, style
 from .points import Points
 from .stated_bounds import StatedBounds

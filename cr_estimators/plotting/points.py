@@ -17,7 +17,7 @@ from ..nonparametric.product_limit import RiskTable
 from ..nonparametric.turnbull import self_consistent
 from ..numerics import Array
 from ..states.interface import HasState
-from ..states.parametric import Fitted
+from ..states.parametric_state import Fitted
 
 
 class Points(NamedTuple):

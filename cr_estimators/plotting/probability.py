@@ -22,7 +22,7 @@ from ..results.levels import level_name, significance
 from ..results.questions import ask
 from ..specification.segments import changing_columns
 from ..specification.settings import Settings
-from ..states.parametric import Fitted
+from ..states.parametric_state import Fitted
 from . import layout, style
 from .caption import describe_fit
 from .paper import PAPERS, Paper

@@ -12,7 +12,7 @@ from ..data import labels
 from ..numerics import Array, formatting
 from ..results import wording
 from ..results.levels import level_name, significance
-from ..states.cox import CoxState, Schoenfeld
+from ..states.cox_margins.cox_state import CoxState, Schoenfeld
 from . import layout, style
 
 if TYPE_CHECKING:

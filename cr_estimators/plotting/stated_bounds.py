@@ -12,7 +12,7 @@ from ..data.covariates import Covariates
 from ..exceptions import collecting_notes
 from ..numerics import Array, formatting
 from ..results import wording
-from ..states.parametric import Fitted
+from ..states.parametric_state import Fitted
 
 _DIGITS = 4
 _ON_PAPER = {"life": "life", "survival": "survival", "reliability": "survival"}

@@ -13,7 +13,7 @@ from ..data.time_varying.histories import changes_over_time
 from ..exceptions import collecting_notes
 from ..numerics import Array, quiet
 from ..states.interface import Question, State
-from ..states.parametric import Fitted
+from ..states.parametric_state import Fitted
 from ..stress import Levels, Linear
 from .points import own_lives
 

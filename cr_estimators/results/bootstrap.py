@@ -18,7 +18,7 @@ from ..inference.simulated_tests.resampling import GOOD, LACKS_CAUSE, BootstrapT
 from ..numerics import Seed
 from ..states.interface import Bounded, Question
 from ..states.open_bounds import widened
-from ..states.parametric import Fitted
+from ..states.parametric_state import Fitted
 from . import experiments
 from .estimates import Estimates
 from .intervals import parameter_table

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..exceptions import BoundaryWarning, NotAvailableError, warn
-from ..states.cox import CoxState
+from ..states.cox_margins.cox_state import CoxState
 from ..states.interface import Bounded, Question
 from .curve_bootstrap import CurveBootstrap
 from .levels import Level

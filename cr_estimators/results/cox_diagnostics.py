@@ -8,7 +8,7 @@ from scipy.special import chdtrc
 
 from ..exceptions import IdentifiabilityWarning, warn
 from ..inference.proportional_hazards import score_tests
-from ..states.cox import CoxState
+from ..states.cox_margins.cox_state import CoxState
 
 GLOBAL = "global"
 

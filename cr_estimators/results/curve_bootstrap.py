@@ -14,9 +14,9 @@ from ..inference.bootstrap_intervals import quantiles, spread_of, tails, two_sid
 from ..inference.parallel import run_in_chunks
 from ..numerics import Array
 from ..states.answers import values
-from ..states.curves import CurveState
 from ..states.interface import Bounded, Question
 from ..states.open_bounds import widened
+from ..states.product_limit.curve_state import CurveState
 from .bootstrap import report_failures
 from .estimates import Estimates
 from .intervals import interval_table

@@ -25,8 +25,8 @@ from ..inference.simulated_tests.resampling import (
 from ..model.likelihood import Likelihood
 from ..model.simulation import Experiment, masking_chances
 from ..numerics import Array, Seed, generator, group_rows
-from ..specification.binding import Specification
-from ..states.parametric import Fitted
+from ..specification.parametric_model import Specification
+from ..states.parametric_state import Fitted
 
 Groups = list[tuple[Plan, Array]]
 

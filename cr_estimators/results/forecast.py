@@ -19,7 +19,7 @@ from ..model.lives import Population
 from ..numerics import Array, Seed
 from ..numerics.formatting import number
 from ..numerics.poisson_binomial import count_quantiles
-from ..states.parametric import Fitted
+from ..states.parametric_state import Fitted
 from . import experiments, wording
 from .bootstrap import report_failures
 from .levels import Level, report_too_few

@@ -22,8 +22,8 @@ from ..inference.rounding import Rounding, detect_step
 from ..inference.simulated_tests.life_tests import LifeTest, Rounded
 from ..model.observations import Observations
 from ..numerics import Array, Seed, generator
-from ..specification.binding import observations
-from ..states.parametric import Fitted
+from ..specification.parametric_model import observations
+from ..states.parametric_state import Fitted
 from .bootstrap import report_failures
 from .reruns import rerun
 

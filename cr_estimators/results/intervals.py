@@ -15,7 +15,7 @@ from ..inference.profile import Profile, Profiled
 from ..inference.simulated_tests.calibrated_bounds import calibrated_bounds
 from ..numerics import Array, Seed
 from ..states.interface import Bounded, Question
-from ..states.parametric import Fitted, report_profile
+from ..states.parametric_state import Fitted, report_profile
 from .experiments import DEFAULT_RESAMPLES, check_unused, ended_at_failure
 from .levels import Level, report_too_few
 from .reruns import reruns

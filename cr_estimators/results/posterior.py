@@ -18,7 +18,7 @@ from ..inference.estimands import Parameters
 from ..numerics import Array, quiet
 from ..specification.settings import resolve, split_dependence
 from ..states.interface import Bounded, Question
-from ..states.parametric import Fitted
+from ..states.parametric_state import Fitted
 from .bootstrap import HasFit
 from .estimates import Estimates
 from .intervals import parameter_table

@@ -8,7 +8,7 @@ import pandas as pd
 from ..data.descriptions import describe_rows
 from ..model.parameter_map import Key
 from ..numerics import formatting
-from ..states.parametric import Fitted
+from ..states.parametric_state import Fitted
 from ..stress import Arrhenius, Law, Levels, Linear, Power
 from . import summary, wording
 from .intervals import Simulation, quantity_bounds

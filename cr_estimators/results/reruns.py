@@ -15,8 +15,8 @@ from ..inference.simulated_tests.life_tests import Inspected, LifeTest, Observed
 from ..model.likelihood import Likelihood
 from ..model.simulation import Experiment, masking_chances
 from ..numerics import Array, Seed, generator
-from ..specification.binding import observations
-from ..states.parametric import Fitted
+from ..specification.parametric_model import observations
+from ..states.parametric_state import Fitted
 from . import experiments
 
 # A draw of one count costs about as much as drawing this many lives.

@@ -20,9 +20,9 @@ from ..nonparametric import scores
 from ..nonparametric.censoring_weights import CensoringModel, Weights
 from ..nonparametric.product_limit import StepFunction
 from ..numerics import Array, quiet
-from ..specification.binding import observations
+from ..specification.parametric_model import observations
 from ..states.interface import HasState, State
-from ..states.parametric import Fitted
+from ..states.parametric_state import Fitted
 
 
 class Scored(NamedTuple):

@@ -17,10 +17,10 @@ from ..exceptions import ConvergenceWarning, announce, collecting_notes, warn
 from ..inference.maximum import Fit, invert, on_bound, unbounded
 from ..model.solver.global_search import profile_dependence
 from ..numerics import Array
-from ..specification.binding import Specification
+from ..specification.parametric_model import Specification
 from ..specification.settings import COPULA
 from ..states.interface import Question, State
-from ..states.parametric import Fitted
+from ..states.parametric_state import Fitted
 from .estimates import described, table_at
 from .intervals import parameter_table
 from .levels import Level

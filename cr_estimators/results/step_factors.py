@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..exceptions import NotAvailableError
-from ..states.parametric import Fitted
+from ..states.parametric_state import Fitted
 
 # Log factors that differ by less than this differ only by rounding.
 _SAME_LOG = 1e-9

@@ -19,7 +19,7 @@ from ..model.parameter_map import Key
 from ..numerics import Array, formatting, quiet
 from ..specification.predictors import CauseDesign, Predictor
 from ..states.interface import Fact, State
-from ..states.parametric import Fitted
+from ..states.parametric_state import Fitted
 from . import wording
 from .levels import level_name
 

@@ -17,8 +17,8 @@ from ..stress import Power
 from .coefficients import DEPENDENCE
 from .predictors import CauseDesign, Predictor
 from .regressions import Regression, Rows, check_histories
+from .regressor_paths import RegressorPaths, regressor_paths
 from .segments import at_reference, at_start, changing_columns
-from .tracing import RegressorPaths, regressor_paths
 
 _ONE = np.ones((1, 1))
 

@@ -12,7 +12,7 @@ from ..data.time_varying.histories import History
 from ..exceptions import ConvergenceError, DataWarning, IdentifiabilityWarning, Note
 from ..numerics import group_rows
 from ..stress import Levels, Power
-from .binding import Specification
+from .parametric_model import Specification
 from .segments import changing_columns
 
 STACKED_HISTORIES = Note(

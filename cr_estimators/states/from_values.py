@@ -13,11 +13,11 @@ from ..data import labels
 from ..data.covariates import Covariates, read_covariates
 from ..data.regressors.design import INTERCEPT
 from ..exceptions import announce
-from ..specification.binding import Specification
 from ..specification.coefficients import DEPENDENCE, check_value
+from ..specification.parametric_model import Specification
 from ..specification.settings import COMMON, Settings, assign
 from ..stress import Levels, as_law
-from .parametric import Fitted
+from .parametric_state import Fitted
 
 _NAME = "from_parameters"
 

@@ -22,11 +22,11 @@ from ..inference.maximum import Fit
 from ..model.likelihood import Likelihood
 from ..model.lives import Causes, Lives
 from ..numerics import Array
-from ..specification.binding import Specification
+from ..specification.parametric_model import Specification
 from ..specification.settings import Settings
 from . import answers
 from .interface import Bounded, Question
-from .parametric import Fitted
+from .parametric_state import Fitted
 
 # Total cumulative hazards under which a failure is out of the question, and certain.
 _NO_HAZARD, _SURE_FAILURE = 1e-40, 40.0

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..model.parameter_map import Key
 from ..numerics import Array, quiet
-from ..specification.binding import Specification
+from ..specification.parametric_model import Specification
 from ..stress import Linear
 
 

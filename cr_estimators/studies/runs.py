@@ -26,7 +26,7 @@ from ..numerics import Array, quiet
 from ..results.experiments import as_data
 from ..results.levels import significance
 from ..results.questions import ask
-from ..states.parametric import Fitted
+from ..states.parametric_state import Fitted
 from .measures import meanings
 
 _WALD = ("wald", "log-wald")

@@ -25,8 +25,8 @@ from ..inference.simulated_tests.resampling import CHUNK_ELEMENTS
 from ..numerics import Seed, generator
 from ..results.experiments import check_resamples, design
 from ..results.levels import report_too_few, significance
-from ..specification.binding import parameter_index
 from ..specification.coefficients import DEPENDENCE
+from ..specification.parametric_model import parameter_index
 from .measures import measures
 from .runs import BAYES, BOOTSTRAP, LIKELIHOOD, Study, quantity_rows
 

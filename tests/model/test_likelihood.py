@@ -9,7 +9,7 @@ from cr_estimators import CopulaCompetingRiskFitter, StepStressFitter, families,
 from cr_estimators.data.fit_arguments import Reading, read_sample
 from cr_estimators.exceptions import DataWarning
 from cr_estimators.model.solver.newton import maximise
-from cr_estimators.specification.binding import Specification
+from cr_estimators.specification.parametric_model import Specification
 
 NAMES = list(PARAMETERS)
 #: time, causes allowed, removals, weight, entry, upper

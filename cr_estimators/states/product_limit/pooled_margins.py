@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..copulas import Copula
-from ..data.covariates import Covariates
-from ..data.regressors.design import Design, assign_laws
-from ..data.sample import Sample
-from ..exceptions import DataWarning, IdentifiabilityWarning, Note, warn
-from ..model.lives import Lives
-from ..model.parameter_map import Key
-from ..nonparametric.acceleration import (
+from ...copulas import Copula
+from ...data.covariates import Covariates
+from ...data.regressors.design import Design, assign_laws
+from ...data.sample import Sample
+from ...exceptions import DataWarning, IdentifiabilityWarning, Note, warn
+from ...model.lives import Lives
+from ...model.parameter_map import Key
+from ...nonparametric.acceleration import (
     Exits,
     disagreement,
     level_curve,
@@ -23,11 +23,11 @@ from ..nonparametric.acceleration import (
     regress,
     shared_floor,
 )
-from ..nonparametric.product_limit import StepFunction
-from ..numerics import Array, group_rows
-from ..specification.segments import changing_columns
-from ..stress import Levels
-from .parametric import Fitted
+from ...nonparametric.product_limit import StepFunction
+from ...numerics import Array, group_rows
+from ...specification.segments import changing_columns
+from ...stress import Levels
+from ..parametric_state import Fitted
 
 #: Each cause's curve for one row, and the times at which any of them changes.
 RowMargins = tuple[list[Callable[[Array], Array]], Array]

@@ -10,25 +10,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..copulas import Copula
-from ..data import labels
-from ..data.columns import refuse
-from ..data.covariates import Covariates, match_covariates
-from ..data.sample import Sample
-from ..exceptions import IdentifiabilityWarning, Note, warn
-from ..inference.quantities import QUANTITIES
-from ..nonparametric.acceleration import Exits
-from ..nonparametric.assumptions import late_entry_notes, order_of_causes, unobserved_start
-from ..nonparametric.gradients import Linearization, of_graphic
-from ..nonparametric.influence import RiskRows
-from ..nonparametric.product_limit import RiskTable, StepFunction
-from ..nonparametric.step_lives import CurveLives, GraphicCurves
-from ..nonparametric.turnbull import GappedLives, Gaps, self_consistent
-from ..numerics import Array, group_rows
-from ..specification.binding import parameter_index
+from ...copulas import Copula
+from ...data import labels
+from ...data.columns import refuse
+from ...data.covariates import Covariates, match_covariates
+from ...data.sample import Sample
+from ...exceptions import IdentifiabilityWarning, Note, warn
+from ...inference.quantities import QUANTITIES
+from ...nonparametric.acceleration import Exits
+from ...nonparametric.assumptions import late_entry_notes, order_of_causes, unobserved_start
+from ...nonparametric.gradients import Linearization, of_graphic
+from ...nonparametric.influence import RiskRows
+from ...nonparametric.product_limit import RiskTable, StepFunction
+from ...nonparametric.step_lives import CurveLives, GraphicCurves
+from ...nonparametric.turnbull import GappedLives, Gaps, self_consistent
+from ...numerics import Array, group_rows
+from ...specification.parametric_model import parameter_index
+from ..interface import Fact
+from .curve_state import CurveState, few_clusters_note, influence_weights
 from .curve_variation import ProductLimitVariation
-from .curves import CurveState, few_clusters_note, influence_weights
-from .interface import Fact
 
 
 def _estimated(sample: Sample) -> tuple[RiskTable, Gaps | None]:

@@ -9,23 +9,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import limits
-from ..copulas import Copula
-from ..data.columns import refuse
-from ..data.covariates import Covariates
-from ..data.regressors.design import moments
-from ..data.sample import Sample
-from ..data.time_varying.histories import Ramp
-from ..exceptions import IdentifiabilityWarning, warn
-from ..model.parameter_map import Key
-from ..nonparametric.cox.failure_times import Grid, Terms, consecutive, take_rows
-from ..nonparametric.cox.likelihood_interface import CoxLikelihood
-from ..nonparametric.cox.ties import RiskData
-from ..numerics import Array, group_rows
-from .cox_effects import Effects
-from .segments import Segments, changing_columns
-from .settings import by_cause
+from ... import limits
+from ...copulas import Copula
+from ...data.columns import refuse
+from ...data.covariates import Covariates
+from ...data.regressors.design import moments
+from ...data.sample import Sample
+from ...data.time_varying.histories import Ramp
+from ...exceptions import IdentifiabilityWarning, warn
+from ...model.parameter_map import Key
+from ...nonparametric.cox.failure_times import Grid, Terms, consecutive, take_rows
+from ...nonparametric.cox.likelihood_interface import CoxLikelihood
+from ...nonparametric.cox.ties import RiskData
+from ...numerics import Array, group_rows
+from ..segments import Segments, changing_columns
+from ..settings import by_cause
 from .strata import Strata
+from .terms import Effects
 
 
 class CoxSettings(NamedTuple):

@@ -10,36 +10,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..copulas import Copula, Independence
-from ..data.covariates import Covariates, match_covariates
-from ..data.events import Events
-from ..data.regressors.design import Design
-from ..data.sample import Sample
-from ..exceptions import IdentifiabilityWarning, Note
-from ..inference.sandwich import Clusters
-from ..inference.simulated_tests.resampling import stress_levels
-from ..nonparametric.acceleration import Exits
-from ..nonparametric.assumptions import (
+from ...copulas import Copula, Independence
+from ...data.covariates import Covariates, match_covariates
+from ...data.events import Events
+from ...data.regressors.design import Design
+from ...data.sample import Sample
+from ...exceptions import IdentifiabilityWarning, Note
+from ...inference.sandwich import Clusters
+from ...inference.simulated_tests.resampling import stress_levels
+from ...nonparametric.acceleration import Exits
+from ...nonparametric.assumptions import (
     ended_follow_up_notes,
     late_entry_notes,
     order_of_causes,
     unobserved_start,
 )
-from ..nonparametric.gradients import Linearization, of_graphic, of_joined, survival_gradient
-from ..nonparametric.influence import RiskRows
-from ..nonparametric.kernel_copula import GridCopula, kernel_copula
-from ..nonparametric.product_limit import RiskTable, StepFunction
-from ..nonparametric.step_lives import CurveLives, JoinedCurves
-from ..numerics import Array, group_rows
-from ..specification.binding import parameter_index
-from ..specification.settings import COPULA, Settings
+from ...nonparametric.gradients import Linearization, of_graphic, of_joined, survival_gradient
+from ...nonparametric.influence import RiskRows
+from ...nonparametric.kernel_copula import GridCopula, kernel_copula
+from ...nonparametric.product_limit import RiskTable, StepFunction
+from ...nonparametric.step_lives import CurveLives, JoinedCurves
+from ...numerics import Array, group_rows
+from ...specification.parametric_model import parameter_index
+from ...specification.settings import COPULA, Settings
+from ..interface import Fact
+from ..open_bounds import ROUNDING
+from ..parametric_state import Fitted
+from .curve_state import CurveState, few_clusters_note, influence_weights
 from .curve_variation import ProductLimitVariation
-from .curves import CurveState, few_clusters_note, influence_weights
-from .graphic import GraphicState
-from .interface import Fact
-from .margins import ParametricMargins, PooledMargins, pooled_exits
-from .open_bounds import ROUNDING
-from .parametric import Fitted
+from .graphic_state import GraphicState
+from .pooled_margins import ParametricMargins, PooledMargins, pooled_exits
 
 
 @dataclass(frozen=True)

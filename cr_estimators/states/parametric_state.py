@@ -28,10 +28,10 @@ from ..model.lives import Lives
 from ..model.solver.global_search import at_threshold
 from ..numerics import Array, formatting, quiet
 from ..specification import checks
-from ..specification.binding import Specification
+from ..specification.parametric_model import Specification
 from ..specification.settings import Settings
 from ..specification.step_test import STEP
-from . import diagnosis
+from . import fit_warnings
 from .answers import members
 from .interface import Bounded, Fact, Question, State
 from .open_bounds import widened
@@ -70,8 +70,8 @@ class Fitted(State):
             specification = Specification.for_sample(settings, sample)
         likelihood = specification.likelihood(sample)
         fit, found, flat = maximum_likelihood(likelihood)
-        diagnosis.require_maximum(specification, likelihood, fit, found, flat)
-        notes += diagnosis.notes(specification, likelihood, fit, found, flat, alpha)
+        fit_warnings.require_maximum(specification, likelihood, fit, found, flat)
+        notes += fit_warnings.notes(specification, likelihood, fit, found, flat, alpha)
         return cls.around(specification, fit, sample, notes)
 
     @classmethod
@@ -86,7 +86,7 @@ class Fitted(State):
         return replace(
             fitted,
             fit=replace(fit, covariance=robust),
-            notes=(*notes, *diagnosis.cluster_notes(fitted.clusters, fit)),
+            notes=(*notes, *fit_warnings.cluster_notes(fitted.clusters, fit)),
         )
 
     @classmethod
@@ -346,7 +346,7 @@ class Fitted(State):
             "effects on the hazard of": ", ".join(on_hazard),
             "change times": ", ".join(map(formatting.number, spec.settings.steps.change_times)),
             "fixed": ", ".join(
-                f"{diagnosis.short_name(c.key)} = {formatting.number(c.fixed)}" for c in fixed
+                f"{fit_warnings.short_name(c.key)} = {formatting.number(c.fixed)}" for c in fixed
             ),
             "no effect estimated for": ", ".join(
                 formatting.term(name, spec.inputs) for name in checks.without_effect(spec)

@@ -8,13 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..data.covariates import Covariates
-from ..exceptions import Note
-from ..nonparametric.gradients import Gradient, Linearization
-from ..nonparametric.influence import RiskRows, binomial_variance, fraction_variances, robust_variance
-from ..nonparametric.product_limit import RiskTable
-from ..numerics import Array, quiet
-from .delta import Curve, Variation
+from ...data.covariates import Covariates
+from ...exceptions import Note
+from ...nonparametric.gradients import Gradient, Linearization
+from ...nonparametric.influence import RiskRows, binomial_variance, fraction_variances, robust_variance
+from ...nonparametric.product_limit import RiskTable
+from ...numerics import Array, quiet
+from ..step_state import Curve, Variation
 
 # Running sums cost the square of the number of terms; past this many, whole gradients are cheaper.
 _MOST_TERMS = 24

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from ..copulas import Copula, one_cause_notes
-from ..data.columns import one_of
-from ..data.covariates import Covariates, match_covariates
-from ..data.sample import Sample
-from ..exceptions import (
+from ...copulas import Copula, one_cause_notes
+from ...data.columns import one_of
+from ...data.covariates import Covariates, match_covariates
+from ...data.sample import Sample
+from ...exceptions import (
     BoundaryWarning,
     ConvergenceError,
     ConvergenceWarning,
@@ -24,21 +24,23 @@ from ..exceptions import (
     collecting_notes,
     warn,
 )
-from ..inference.cox_covariance import CoxCovariance, RobustCoxCovariance, cluster_sums, sum_by
-from ..inference.proportional_hazards import TRANSFORMS, transformed_times
-from ..inference.sandwich import Clusters
-from ..inference.simulated_tests.resampling import resample_clusters, resample_counts, stress_levels
-from ..nonparametric.cox.cox_lives import CoxLives
-from ..nonparametric.cox.failure_times import Grid, Point, consecutive
-from ..nonparametric.cox.likelihood_interface import CoxLikelihood, Expansion
-from ..nonparametric.cox.newton_search import Maximum, maximise, profile_bound
-from ..nonparametric.cox.partial_likelihood import PartialExpansion, RiskSets
-from ..numerics import Array, quiet
-from ..specification.binding import parameter_index
-from ..specification.checks import STACKED_HISTORIES
-from ..specification.cox_curves import CoxCurves, RiskTotals
-from ..specification.proportional import CoxModel, CoxSettings
-from ..specification.segments import at_reference
+from ...inference.cox_covariance import CoxCovariance, RobustCoxCovariance, cluster_sums, sum_by
+from ...inference.proportional_hazards import TRANSFORMS, transformed_times
+from ...inference.sandwich import Clusters
+from ...inference.simulated_tests.resampling import resample_clusters, resample_counts, stress_levels
+from ...nonparametric.cox.cox_lives import CoxLives
+from ...nonparametric.cox.failure_times import Grid, Point, consecutive
+from ...nonparametric.cox.likelihood_interface import CoxLikelihood, Expansion
+from ...nonparametric.cox.newton_search import Maximum, maximise, profile_bound
+from ...nonparametric.cox.partial_likelihood import PartialExpansion, RiskSets
+from ...numerics import Array, quiet
+from ...specification.checks import STACKED_HISTORIES
+from ...specification.cox.model import CoxModel, CoxSettings
+from ...specification.cox.row_curves import CoxCurves, RiskTotals
+from ...specification.parametric_model import parameter_index
+from ...specification.segments import at_reference
+from ..interface import Fact
+from ..step_state import StepState
 from .cox_checks import (
     are_matched_sets,
     are_whole,
@@ -49,8 +51,6 @@ from .cox_checks import (
     unobserved_starts,
 )
 from .cox_variation import CoxVariation
-from .delta import StepState
-from .interface import Fact
 
 # The most times at which a curve and its band are drawn.
 _DRAWN = 400

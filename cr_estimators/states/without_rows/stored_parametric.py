@@ -14,12 +14,12 @@ from ...inference.estimands import Parameters
 from ...inference.known_shape import point_with_total_hazard
 from ...inference.maximum import Fit
 from ...numerics import Array, quiet
-from ...specification.binding import Learnt, Specification, stated_families
+from ...specification.parametric_model import Learnt, Specification, stated_families
 from ...specification.regressions import CONSTANT, CodedRow, Regression
 from ...specification.settings import Settings
 from ..interface import Fact
 from ..no_failures import NoFailures
-from ..parametric import Fitted
+from ..parametric_state import Fitted
 from .shared import describe, restore_notes, stored_facts
 
 # After a test without failures, the scale is kept at these logs of the units' total cumulative hazard. They

@@ -21,15 +21,15 @@ from ...nonparametric.product_limit import RiskTable, StepFunction
 from ...nonparametric.turnbull import Gaps
 from ...numerics import Array, quiet
 from ...specification.settings import Settings
-from ..curve_variation import Linearize, ProductLimitVariation
-from ..delta import Curve, Variation
-from ..graphic import GraphicState
 from ..interface import Fact
-from ..margins import ParametricMargins, PooledMargins
-from ..reliability import Recipe, ReliabilityState
-from . import parametric
-from .sandwich import StoredSandwich
+from ..product_limit.curve_variation import Linearize, ProductLimitVariation
+from ..product_limit.graphic_state import GraphicState
+from ..product_limit.pooled_margins import ParametricMargins, PooledMargins
+from ..product_limit.reliability_state import Recipe, ReliabilityState
+from ..step_state import Curve, Variation
+from . import stored_parametric
 from .shared import describe, dump_notes, restore_notes, stored_facts
+from .stored_sandwich import StoredSandwich
 
 # The numbers at risk are kept at so many even times, besides the failure times.
 _EVEN_TIMES = 100
@@ -323,7 +323,8 @@ def dump_reliability(state: ReliabilityState, alpha: float) -> dict[str, Any]:
     if isinstance(state.margins, PooledMargins):
         return stored | _dump_pooled(state, state.margins)
     fits = [
-        (parametric.dump(fit, alpha), dict(fit.specification.settings.fixed)) for fit in state.margins.fits
+        (stored_parametric.dump(fit, alpha), dict(fit.specification.settings.fixed))
+        for fit in state.margins.fits
     ]
     return stored | {"fits": fits, "tested": stored["outline"].covariates}
 
@@ -341,7 +342,8 @@ def restore_reliability(stored: dict[str, Any], settings: Settings | None) -> Re
         # A mode that was followed separately was fitted alone.
         settings = settings if len(stored["fits"]) == 1 else replace(settings, copula=Independence())
         fits = [
-            parametric.restore(replace(settings, fixed=fixed), fit, None) for fit, fixed in stored["fits"]
+            stored_parametric.restore(replace(settings, fixed=fixed), fit, None)
+            for fit, fixed in stored["fits"]
         ]
         margins = ParametricMargins(fits)
     copula = (

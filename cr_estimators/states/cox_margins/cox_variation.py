@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..inference.cox_covariance import CoxCovariance
-from ..nonparametric.cox.curve_gradients import add_gradients
-from ..numerics import Array
-from ..specification.cox_curves import CoxCurves
-from .delta import Curve, Variation
+from ...inference.cox_covariance import CoxCovariance
+from ...nonparametric.cox.curve_gradients import add_gradients
+from ...numerics import Array
+from ...specification.cox.row_curves import CoxCurves
+from ..step_state import Curve, Variation
 
 
 @dataclass(frozen=True)

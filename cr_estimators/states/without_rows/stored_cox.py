@@ -20,15 +20,15 @@ from ...nonparametric.cox.likelihood_interface import BaselineCovariance, factor
 from ...nonparametric.cox.newton_search import Maximum
 from ...numerics import Array, quiet
 from ...specification.aliasing import Alias
-from ...specification.cox_curves import RiskTotals
-from ...specification.cox_effects import Effects
-from ...specification.proportional import CoxModel
+from ...specification.cox.model import CoxModel
+from ...specification.cox.row_curves import RiskTotals
+from ...specification.cox.strata import Strata
+from ...specification.cox.terms import Effects
 from ...specification.regressions import Regression
-from ...specification.strata import Strata
-from ..cox import CoxState
+from ..cox_margins.cox_state import CoxState
 from ..interface import Fact
-from .sandwich import StoredSandwich
 from .shared import describe, restore_notes, stored_facts
+from .stored_sandwich import StoredSandwich
 
 # The sums over the units at risk are kept at so many even times in all, and at the failure times.
 _EVEN_TIMES = 100

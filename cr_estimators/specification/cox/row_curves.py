@@ -7,14 +7,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..data.covariates import Covariates
-from ..data.sample import Sample
-from ..nonparametric.cox.batches import Baselines, Batch, HistoryBatch, Spells
-from ..nonparametric.cox.cox_lives import CoxLives
-from ..nonparametric.cox.failure_times import Grid, Point, Runs, take_rows
-from ..numerics import Array
-from .proportional import CoxModel, cut_into_spells
-from .segments import changing_columns
+from ...data.covariates import Covariates
+from ...data.sample import Sample
+from ...nonparametric.cox.batches import Baselines, Batch, HistoryBatch, Spells
+from ...nonparametric.cox.cox_lives import CoxLives
+from ...nonparametric.cox.failure_times import Grid, Point, Runs, take_rows
+from ...numerics import Array
+from ..segments import changing_columns
+from .model import CoxModel, cut_into_spells
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ from ..model.likelihood import Likelihood
 from ..model.parameter_map import Coefficient, Key
 from ..model.solver.global_search import SearchResult, at_threshold, ran_away
 from ..numerics import Array, formatting, quiet
-from ..specification.binding import Specification, stated_families
+from ..specification.parametric_model import Specification, stated_families
 
 # The profile of tau is flat if the values that it accepts span this much of tau, or that share of its range.
 _FLAT_SPAN, _FLAT_SHARE = 0.5, 0.75

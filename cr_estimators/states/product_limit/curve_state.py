@@ -6,16 +6,16 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from ..data.covariates import Covariates
-from ..data.sample import Sample
-from ..exceptions import DataWarning, IdentifiabilityWarning, Note
-from ..inference.sandwich import Clusters
-from ..inference.simulated_tests.resampling import resample_clusters, resample_counts
-from ..nonparametric.acceleration import Exits
-from ..nonparametric.product_limit import StepFunction, numbers_at_risk
-from ..nonparametric.step_lives import CurveLives
-from ..numerics import Array
-from .delta import StepState
+from ...data.covariates import Covariates
+from ...data.sample import Sample
+from ...exceptions import DataWarning, IdentifiabilityWarning, Note
+from ...inference.sandwich import Clusters
+from ...inference.simulated_tests.resampling import resample_clusters, resample_counts
+from ...nonparametric.acceleration import Exits
+from ...nonparametric.product_limit import StepFunction, numbers_at_risk
+from ...nonparametric.step_lives import CurveLives
+from ...numerics import Array
+from ..step_state import StepState
 
 # With fewer clusters than this behind a curve, its robust errors are much too small.
 _FEWEST_CLUSTERS = 15

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..data.sample import Sample
-from ..exceptions import DataWarning, IdentifiabilityWarning, Note
-from ..inference.sandwich import Clusters
-from ..nonparametric.assumptions import unobserved_start
-from ..numerics import Array, formatting, group_rows
-from ..specification.strata import Strata
+from ...data.sample import Sample
+from ...exceptions import DataWarning, IdentifiabilityWarning, Note
+from ...inference.sandwich import Clusters
+from ...nonparametric.assumptions import unobserved_start
+from ...numerics import Array, formatting, group_rows
+from ...specification.cox.strata import Strata
 
 # A bias of this many standard errors takes the coverage of 95% bounds to 92%.
 _NOTICEABLE_BIAS = 0.5

@@ -9,13 +9,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..data.covariates import Covariates
-from ..data.regressors.design import formula_columns, moments
-from ..data.sample import Sample
-from ..numerics import Array
-from .aliasing import Alias, find_aliases, rows_that_need
-from .regressions import Regression
-from .segments import Segments, changing_columns
+from ...data.covariates import Covariates
+from ...data.regressors.design import formula_columns, moments
+from ...data.sample import Sample
+from ...numerics import Array
+from ..aliasing import Alias, find_aliases, rows_that_need
+from ..regressions import Regression
+from ..segments import Segments, changing_columns
 from .strata import Strata
 
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..data import labels
-from ..data.columns import refuse
-from ..data.covariates import Covariates
-from ..data.spreadsheets import find_column
-from ..numerics import Array
-from .segments import changing_columns
+from ...data import labels
+from ...data.columns import refuse
+from ...data.covariates import Covariates
+from ...data.spreadsheets import find_column
+from ...numerics import Array
+from ..segments import changing_columns
 
 # From here on, different whole numbers become the same float.
 _EXACT_INTEGERS = 2**53

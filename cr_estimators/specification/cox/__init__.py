@@ -1,0 +1,1 @@
+"""Cox margins bound to their causes, columns and strata."""

@@ -1,0 +1,1 @@
+"""What a Cox fit learnt, its sampling variation, and its warnings."""

@@ -1,0 +1,1 @@
+"""What the nonparametric fitters learnt, and its sampling variation."""
