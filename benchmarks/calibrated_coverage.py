@@ -28,7 +28,7 @@ from cr_estimators.inference.profile import ProfiledParameters
 from cr_estimators.inference.simulated_tests.calibrated_bounds import Hypothesis, signed_roots
 from cr_estimators.inference.simulated_tests.resampling import refit
 from cr_estimators.results.questions import ask
-from cr_estimators.results.reruns import reruns
+from cr_estimators.results.simulated_tests import reruns
 
 SIMULATED, MOST_BEYOND, UNTESTED = 199, 4, 0.9
 SHAPES = {"weibull": ("shape", (1.5, 2.5)), "lognormal": ("sigma", (1.0, 0.6))}

@@ -16,7 +16,7 @@ from .fitters.step_stress import StepStressFitter, StepStressMixtureFitter
 from .folds import CauseStratifiedKFold
 from .likelihood_ratio import likelihood_ratio_test
 from .loading import load
-from .results.groups import gray_test
+from .results.gray_test import gray_test
 from .stress import Arrhenius, Eyring, Law
 from .studies import monte_carlo
 

@@ -32,7 +32,7 @@ from .fitters.base import Fitter
 from .fitters.parametric import ParametricFitter
 from .nonparametric import scores
 from .numerics import Array
-from .results import scoring
+from .results.diagnostics import scoring
 
 __all__ = ["concordance_scorer", "integrated_brier_scorer", "log_likelihood_scorer"]
 

@@ -17,7 +17,7 @@ from cr_estimators.exceptions import DataWarning
 from cr_estimators.metrics import concordance_scorer, integrated_brier_scorer, log_likelihood_scorer
 from cr_estimators.nonparametric.censoring_weights import CensoringModel, _FollowUp
 from cr_estimators.nonparametric.scores import concordance
-from cr_estimators.results.risk_groups import risk_groups
+from cr_estimators.results.diagnostics.risk_groups import risk_groups
 
 
 def treated_later(n=300, effect=-1.2, seed=0):

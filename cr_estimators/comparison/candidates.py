@@ -14,7 +14,7 @@ from ..data.fit_arguments import Reading, make_target, read_sample, sort_argumen
 from ..data.sample import Sample
 from ..fitters.base import Fitter
 from ..numerics import Array
-from ..results.scoring import held_out_incidence
+from ..results.diagnostics.scoring import held_out_incidence
 from . import comprisk_models
 
 _ROW = "row"

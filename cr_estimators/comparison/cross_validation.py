@@ -15,7 +15,7 @@ from ..folds import deal, deal_clusters
 from ..nonparametric import scores
 from ..nonparametric.censoring_weights import CensoringModel
 from ..numerics import Array, generator
-from ..results.scoring import held_out_incidence
+from ..results.diagnostics.scoring import held_out_incidence
 
 #: From training rows, test rows and times to the test rows' incidences.
 Predictor = Callable[[Sample, Sample, Array], Array]

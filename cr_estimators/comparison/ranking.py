@@ -21,7 +21,7 @@ from ..exceptions import ConvergenceWarning, IdentifiabilityWarning, collecting_
 from ..fitters.base import Fitter
 from ..fitters.parametric import ParametricFitter
 from ..numerics import Array, Seed, generator
-from ..results.scoring import log_likelihood, warn_of_baseline_values
+from ..results.diagnostics.scoring import log_likelihood, warn_of_baseline_values
 from ..states.parametric_state import Fitted
 from .candidates import Wrapped, is_model, last_step, unwrap
 from .cross_validation import Predictor, held_out, held_out_losses, within_noise

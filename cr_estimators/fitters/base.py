@@ -13,9 +13,9 @@ from ..data.fit_arguments import Reading, read_sample
 from ..data.sample import Sample
 from ..exceptions import NotAvailableError, announce
 from ..numerics import Array
-from ..results.levels import significance
-from ..results.residuals import residuals
-from ..results.scoring import Scored, concordance, read_scored
+from ..results.confidence_levels import significance
+from ..results.diagnostics.residuals import residuals
+from ..results.diagnostics.scoring import Scored, concordance, read_scored
 from ..states.interface import State
 from .estimator import Display
 from .plot_methods import PlotMethods

@@ -15,7 +15,7 @@ from ..data.covariates import split_columns
 from ..data.fit_arguments import sort_arguments
 from ..data.sample import Sample
 from ..exceptions import DataWarning, IdentifiabilityWarning, announce, warn
-from ..results.levels import Level
+from ..results.confidence_levels import Level
 from ..results.predictions import read_times
 from ..results.questions import ask
 from ..results.sensitivity import by_tau, family_and_taus

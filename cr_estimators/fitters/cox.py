@@ -27,12 +27,13 @@ from ..exceptions import (
 from ..inference.proportional_hazards import TRANSFORMS
 from ..nonparametric.cox.failure_times import Point
 from ..numerics import Seed, generator, quiet
-from ..results import sensitivity, summary
+from ..results import sensitivity
+from ..results.confidence_levels import Level, level_name
 from ..results.cox_bootstrap import WHOLE_LINE, CoxBootstrap
-from ..results.cox_diagnostics import proportional_hazards_table, schoenfeld_table
+from ..results.diagnostics.cox_diagnostics import proportional_hazards_table, schoenfeld_table
 from ..results.experiments import check_resamples
 from ..results.intervals import interval_table
-from ..results.levels import Level, level_name
+from ..results.reports import summary
 from ..specification.cox.model import CoxSettings
 from ..specification.cox.strata import strata_names
 from ..specification.parametric_model import parameter_index

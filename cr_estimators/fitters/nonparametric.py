@@ -12,11 +12,11 @@ from ..copulas import ArchimedeanCopula, Copula
 from ..data.columns import one_of, refuse
 from ..data.sample import Sample
 from ..numerics import Seed, generator
-from ..results import summary
+from ..results.confidence_levels import Level
 from ..results.curve_bootstrap import CurveBootstrap
 from ..results.experiments import check_resamples
-from ..results.levels import Level
 from ..results.questions import ask
+from ..results.reports import summary
 from ..states.interface import Bounded, Question
 from ..states.product_limit.curve_state import CurveState
 from .base import Fitter

@@ -17,14 +17,16 @@ from ..data.fit_arguments import sort_arguments
 from ..exceptions import collecting_notes
 from ..inference.bayes.sampling import run_chains
 from ..numerics import Array, Seed, generator
-from ..results import experiments, goodness, intervals, report, scoring, sensitivity, summary
+from ..results import experiments, intervals, sensitivity
 from ..results.bootstrap import Bootstrap, run_bootstrap
+from ..results.confidence_levels import Level, level_name
+from ..results.diagnostics import goodness, scoring
 from ..results.experiments import DEFAULT_RESAMPLES
 from ..results.forecast import Fleet, forecast, refits
 from ..results.intervals import Simulation
-from ..results.levels import Level, level_name
 from ..results.posterior import Posterior, read_priors
 from ..results.questions import ask, check_output
+from ..results.reports import printed_tables, summary
 from ..specification.settings import Settings, read_shared, split_dependence
 from ..states.from_values import from_values
 from ..states.interface import Bounded, Question
@@ -203,14 +205,14 @@ class ParametricFitter(Fitter[Fitted]):
                 (name, f"{v:.3f}") for name, v in criteria.items()
             ]
         if fitted.outline is not None:
-            table = report.parameters(fitted, self._alpha)
+            table = printed_tables.parameters(fitted, self._alpha)
         with collecting_notes() as later:
-            further = report.further_tables(fitted, self._alpha)
+            further = printed_tables.further_tables(fitted, self._alpha)
         notes += [message for message, _ in later]
         summary.show(
             self._label,
             facts,
-            report.with_units(table, fitted),
+            printed_tables.with_units(table, fitted),
             list(dict.fromkeys(notes)),
             decimals,
             style,

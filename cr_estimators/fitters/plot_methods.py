@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from ..plotting.curves import plot_curve, plot_incidence
 from ..plotting.effects import plot_partial_effects
+from ..plotting.time_curves import plot_curve, plot_incidence
 from ..results.estimates import Estimates
 from .predict_methods import PredictMethods, S
 

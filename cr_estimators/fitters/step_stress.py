@@ -11,7 +11,7 @@ import pandas as pd
 from ..data.columns import DEFAULT_TIME_UNIT, as_numbers, one_of, refuse
 from ..data.covariates import Covariates, match_covariates, read_covariates
 from ..exceptions import NotAvailableError
-from ..results.step_factors import step_factors
+from ..results.reports.step_factors import step_factors
 from ..specification.settings import Settings
 from ..specification.step_test import StepTest
 from .parametric import ParametricFitter

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from ..exceptions import FewFailuresWarning, IdentifiabilityWarning, Note
-from .expectations import Expectations
-from .unseen_causes import StressCells, chance_of_too_few
+from .expected.expectations import Expectations
+from .expected.unseen_causes import StressCells, chance_of_too_few
 
 #: A chance of learning nothing that is worth a warning.
 _LIKELY = 0.05

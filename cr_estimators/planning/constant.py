@@ -10,11 +10,11 @@ import numpy as np
 from ..censoring import TypeI
 from ..data.columns import one_of, whole_number
 from ..numerics import Array
-from .criteria import Criterion
 from .evaluation import assess, keeping_notes
-from .level_search import DesignPoints, ExactDesign, LevelSearch
-from .region import keys_of, read_region
 from .result import PlannedTest
+from .searches.criteria import Criterion
+from .searches.level_search import DesignPoints, ExactDesign, LevelSearch
+from .searches.region import keys_of, read_region
 from .truths import read_truths
 
 

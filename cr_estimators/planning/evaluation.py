@@ -15,7 +15,7 @@ from ..inference.parallel import progress_bar
 from ..numerics import Array, Seed, generator
 from ..results.experiments import read_plans
 from .cautions import cautions
-from .expectations import Expectations
+from .expected.expectations import Expectations
 from .result import PlannedTest
 from .truths import Truth, read_truths
 

@@ -11,8 +11,8 @@ import pandas as pd
 from ..data.covariates import Covariates
 from ..numerics import Array
 from ..stress import Levels
-from .basis import InformationBasis
-from .expectations import Expectations, LevelExpectations
+from .expected.basis import InformationBasis
+from .expected.expectations import Expectations, LevelExpectations
 from .truths import Goal
 
 

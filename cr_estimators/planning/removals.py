@@ -13,13 +13,13 @@ from ..censoring import ProgressiveTypeII, TypeII
 from ..data.covariates import Covariates
 from ..inference.parallel import report_progress
 from ..numerics import Array, Seed
-from .at_risk import LAST_HAZARD, DeathChain, numbers_at_risk
-from .criteria import IMPOSSIBLE, Criterion
 from .evaluation import assess, keeping_notes
-from .expectations import NEVER_ENDS
-from .information import Nodes, UnitInformation, fine_cuts, surviving
-from .region import keys_of, read_levels
+from .expected.expectations import NEVER_ENDS
+from .expected.information import Nodes, UnitInformation, fine_cuts, surviving
+from .expected.units_at_risk import LAST_HAZARD, DeathChain, numbers_at_risk
 from .result import PlannedTest
+from .searches.criteria import IMPOSSIBLE, Criterion
+from .searches.region import keys_of, read_levels
 from .truths import read_truths
 
 #: Up to so many schemes, times their length, are all tried.

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..exceptions import NotAvailableError
 from . import precision_curves, sheet
-from .expectations import Expectations
+from .expected.expectations import Expectations
 from .truths import Goal
 
 

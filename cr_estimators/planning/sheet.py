@@ -12,12 +12,12 @@ import pandas as pd
 from ..censoring import Plan
 from ..data.time_varying.histories import History, Steps
 from ..numerics import formatting
-from ..results.levels import level_name
+from ..results.confidence_levels import level_name
 from ..specification.step_test import STEP
 from ..states.interface import Fact
-from .expectations import Expectations
+from .expected.expectations import Expectations
+from .expected.unseen_causes import StressCells
 from .truths import Goal
-from .unseen_causes import StressCells
 
 _WIDTH = 88
 

@@ -18,7 +18,7 @@ from ..inference.estimands import Target
 from ..inference.maximum import on_bound
 from ..inference.quantities import LOG_LOG
 from ..numerics import Array, quiet
-from ..results.levels import significance
+from ..results.confidence_levels import significance
 from ..results.questions import ask
 from ..states.fit_warnings import short_name
 from ..states.interface import Question

@@ -5,15 +5,15 @@ Survival, hazard and incidence are methods of the fitters, such as ``plot_surviv
 """
 
 from .calibration import plot_calibration
-from .curves import plot_overlay
 from .dependence import plot_copula_density, plot_profile, plot_sensitivity, plot_traces
-from .forecast import plot_forecast
-from .histories import plot_histories
+from .forecast_plot import plot_forecast
 from .life_stress import plot_life_stress
 from .precision import plot_precision
-from .probability import plot_probability
-from .residuals import plot_pp, plot_qq
+from .probability_paper.probability import plot_probability
+from .residual_plots import plot_pp, plot_qq
 from .schoenfeld import plot_schoenfeld
+from .stress_histories import plot_histories
+from .time_curves import plot_overlay
 
 __all__ = [
     "plot_calibration",

@@ -10,7 +10,7 @@ from ..data.covariates import Covariates
 from ..data.sample import Sample
 from ..numerics import Array, formatting
 from ..states.interface import State
-from . import layout
+from .figure import layout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,7 +63,7 @@ def mark_censored(
 
 def finish(ax: Axes, x: str, y: str, legend_title: str = "") -> Axes:
     """Finish a plot of curves, with the numbers at risk under each tick for those that asked for them."""
-    from . import ticks
+    from .figure import ticks
 
     curves: list[Counted] = layout.page(ax).at_risk
     if not curves:

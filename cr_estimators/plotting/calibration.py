@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..numerics import formatting
-from ..results import wording
-from ..results.risk_groups import risk_groups
-from ..results.scoring import final_step
-from . import layout, style
+from ..results.diagnostics.risk_groups import risk_groups
+from ..results.diagnostics.scoring import final_step
+from ..results.reports import wording
+from .figure import layout, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -11,13 +11,13 @@ from scipy.special import ndtri
 
 from ..data.covariates import read_covariates
 from ..numerics import formatting
-from ..results.levels import level_name, significance
+from ..results.confidence_levels import level_name, significance
 from ..results.posterior import Posterior
 from ..results.questions import RESULT_COLUMNS
 from ..results.sensitivity import family_and_taus, profile_over_tau
 from ..states.interface import HasState
-from . import layout, style
-from .points import parametric_state
+from .figure import layout, style
+from .plotting_positions import parametric_state
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -211,7 +211,7 @@ def plot_traces(posterior: Posterior, *, ax: Any = None, n_chains: int = 4) -> n
     >>> len(plot_traces(model.sample_posterior(random_state=0)))
     2
     """
-    from . import ticks
+    from .figure import ticks
 
     summary, chains = posterior.summary, posterior.chains[:n_chains]
     if ax is None:

@@ -10,8 +10,8 @@ import pandas as pd
 from ..data.columns import one_of
 from ..data.covariates import read_covariates
 from ..states.interface import HasState, State
-from . import layout, style
-from .curves import CURVES, plot_curve
+from .figure import layout, style
+from .time_curves import CURVES, plot_curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

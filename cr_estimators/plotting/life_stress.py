@@ -13,15 +13,15 @@ from ..data.covariates import Covariates
 from ..data.sample import Sample
 from ..data.time_varying.histories import History
 from ..numerics import Array, formatting, quiet
-from ..results import wording
-from ..results.levels import level_name, significance
+from ..results.confidence_levels import level_name, significance
 from ..results.questions import ask, tabulate
+from ..results.reports import wording
 from ..specification.segments import changing_columns
 from ..states.interface import HasState
 from ..states.parametric_state import Fitted
 from ..stress import Arrhenius, Law, Levels, Linear, Power
-from . import layout, style
-from .points import one_row, own_lives, parametric_state
+from .figure import layout, style
+from .plotting_positions import one_row, own_lives, parametric_state
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -224,7 +224,7 @@ def plot_life_stress(
     >>> model = model.fit([900, 1500, 2100, 150, 260, 420], X={"volts": [20, 20, 20, 40, 40, 40]})
     >>> ax = plot_life_stress(model, use_stress=12)
     """
-    from . import ticks
+    from .figure import ticks
 
     fitted, alpha = parametric_state(fitter), significance(fitter.alpha)
     name, use, held = _axis_and_held(fitted, use_stress, stress, hold)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from . import layout, style
+from .figure import layout, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

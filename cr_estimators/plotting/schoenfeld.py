@@ -10,10 +10,10 @@ from scipy.special import ndtri
 
 from ..data import labels
 from ..numerics import Array, formatting
-from ..results import wording
-from ..results.levels import level_name, significance
+from ..results.confidence_levels import level_name, significance
+from ..results.reports import wording
 from ..states.cox_margins.cox_state import CoxState, Schoenfeld
-from . import layout, style
+from .figure import layout, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,7 +90,7 @@ def plot_schoenfeld(
     >>> cox = CopulaCoxFitter(censored_label=0).fit(mice["time"], mice["cause"], mice[["stress"]])
     >>> ax = plot_schoenfeld(cox, "stress", cause=2)
     """
-    from . import ticks
+    from .figure import ticks
 
     if not hasattr(type(cox), "state_") or not isinstance(state := cox.state_, CoxState):
         raise ValueError("cox: this plot checks a fitted CopulaCoxFitter.")

@@ -15,7 +15,7 @@ from ..numerics import Array, quiet
 from ..states.interface import Question, State
 from ..states.parametric_state import Fitted
 from ..stress import Levels, Linear
-from .points import own_lives
+from .plotting_positions import own_lives
 
 # A mean curve costs its rows times its times, so it gets few.
 _TIMES_OF_A_MEAN = 31

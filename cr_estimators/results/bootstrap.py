@@ -20,9 +20,9 @@ from ..states.interface import Bounded, Question
 from ..states.open_bounds import widened
 from ..states.parametric_state import Fitted
 from . import experiments
+from .confidence_levels import Level, report_too_few
 from .estimates import Estimates
 from .intervals import parameter_table
-from .levels import Level, report_too_few
 from .questions import ask, check_output
 
 

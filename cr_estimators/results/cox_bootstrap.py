@@ -8,8 +8,8 @@ import pandas as pd
 from ..exceptions import BoundaryWarning, NotAvailableError, warn
 from ..states.cox_margins.cox_state import CoxState
 from ..states.interface import Bounded, Question
+from .confidence_levels import Level
 from .curve_bootstrap import CurveBootstrap
-from .levels import Level
 
 WHOLE_LINE = np.array([[-np.inf], [np.inf]])
 

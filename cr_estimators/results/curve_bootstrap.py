@@ -18,9 +18,9 @@ from ..states.interface import Bounded, Question
 from ..states.open_bounds import widened
 from ..states.product_limit.curve_state import CurveState
 from .bootstrap import report_failures
+from .confidence_levels import Level, report_too_few
 from .estimates import Estimates
 from .intervals import interval_table
-from .levels import Level, report_too_few
 from .questions import ask, check_output
 
 

@@ -10,9 +10,9 @@ import pandas as pd
 from ..exceptions import IdentifiabilityWarning, collecting_notes, warn
 from ..states.answers import whole_range
 from ..states.interface import Bounded, HasState, Question, State
-from . import wording
-from .levels import Level
+from .confidence_levels import Level
 from .questions import ask, tabulate
+from .reports import wording
 
 
 def table_at(question: Question, answer: Bounded, level: Level) -> pd.DataFrame:

@@ -20,10 +20,11 @@ from ..numerics import Array, Seed
 from ..numerics.formatting import number
 from ..numerics.poisson_binomial import count_quantiles
 from ..states.parametric_state import Fitted
-from . import experiments, wording
+from . import experiments
 from .bootstrap import report_failures
-from .levels import Level, report_too_few
-from .reruns import reruns
+from .confidence_levels import Level, report_too_few
+from .reports import wording
+from .simulated_tests import reruns
 
 # Beyond so many units, they are resampled and not simulated.
 _MOST_SIMULATED = 20_000

@@ -16,9 +16,9 @@ from ..inference.simulated_tests.calibrated_bounds import calibrated_bounds
 from ..numerics import Array, Seed
 from ..states.interface import Bounded, Question
 from ..states.parametric_state import Fitted, report_profile
+from .confidence_levels import Level, report_too_few
 from .experiments import DEFAULT_RESAMPLES, check_unused, ended_at_failure
-from .levels import Level, report_too_few
-from .reruns import reruns
+from .simulated_tests import reruns
 
 _WALD = ("wald", "log-wald")
 _METHODS = (*_WALD, "profile", "calibrated", "chi-square")

@@ -20,9 +20,9 @@ from ..specification.settings import resolve, split_dependence
 from ..states.interface import Bounded, Question
 from ..states.parametric_state import Fitted
 from .bootstrap import HasFit
+from .confidence_levels import Level, significance
 from .estimates import Estimates
 from .intervals import parameter_table
-from .levels import Level, significance
 from .questions import ask, check_output
 
 _INTERVALS = {"equal-tail": False, "equal-tailed": False, "hdi": True, "hpd": True, "highest-density": True}

@@ -21,9 +21,9 @@ from ..specification.parametric_model import Specification
 from ..specification.settings import COPULA
 from ..states.interface import Question, State
 from ..states.parametric_state import Fitted
+from .confidence_levels import Level
 from .estimates import described, table_at
 from .intervals import parameter_table
-from .levels import Level
 from .questions import ask, headings
 
 

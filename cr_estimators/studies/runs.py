@@ -23,8 +23,8 @@ from ..model.observations import Observations
 from ..model.parameter_map import Key
 from ..model.simulation import Experiment
 from ..numerics import Array, quiet
+from ..results.confidence_levels import significance
 from ..results.experiments import as_data
-from ..results.levels import significance
 from ..results.questions import ask
 from ..states.parametric_state import Fitted
 from .measures import meanings

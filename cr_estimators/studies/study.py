@@ -23,8 +23,8 @@ from ..fitters.parametric import ParametricFitter
 from ..inference.parallel import run_in_chunks
 from ..inference.simulated_tests.resampling import CHUNK_ELEMENTS
 from ..numerics import Seed, generator
+from ..results.confidence_levels import report_too_few, significance
 from ..results.experiments import check_resamples, design
-from ..results.levels import report_too_few, significance
 from ..specification.coefficients import DEPENDENCE
 from ..specification.parametric_model import parameter_index
 from .measures import measures

@@ -19,7 +19,7 @@ from cr_estimators.inference.goodness_of_fit.interval_samples import packed
 from cr_estimators.inference.rounding import DOWN, UP, Rounding, detect_step
 from cr_estimators.inference.simulated_tests.inspections import Inspections
 from cr_estimators.model.observations import Observations
-from cr_estimators.results.goodness import goodness_of_fit
+from cr_estimators.results.diagnostics.goodness import goodness_of_fit
 
 # These tests fit rounded times as exact ones on purpose.
 pytestmark = pytest.mark.filterwarnings("ignore:durations. the failure times")

@@ -13,7 +13,8 @@ from planning_truths import RANGE, USE, motors, pair, single, sloped
 import cr_estimators as cr
 from cr_estimators import TypeI, families
 from cr_estimators.exceptions import DataWarning
-from cr_estimators.planning import constant_stress, evaluate, level_search, progressive, removals, step_stress
+from cr_estimators.planning import constant_stress, evaluate, progressive, removals, step_stress
+from cr_estimators.planning.searches import level_search
 
 
 def information(truth, plan, X):

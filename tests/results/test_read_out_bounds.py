@@ -9,7 +9,7 @@ from scipy import stats
 import cr_estimators as cr
 from cr_estimators import CopulaCompetingRiskFitter as Fitter
 from cr_estimators.inference.simulated_tests.grouped_tests import MostlySurvivors, ReadOutTest
-from cr_estimators.results.reruns import reruns
+from cr_estimators.results.simulated_tests import reruns
 
 
 def read_out(n, failures, times=(168.0, 500.0, 1000.0)):

@@ -1,0 +1,1 @@
+"""The searches for the best levels, allocation and times of change."""

@@ -1,0 +1,1 @@
+"""What all plots share: their layout, ticks and colours."""

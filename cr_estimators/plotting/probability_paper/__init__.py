@@ -1,0 +1,1 @@
+"""Probability plots, and what goes on them."""

@@ -1,0 +1,1 @@
+"""Printed summaries, and the words that they share with plots."""
