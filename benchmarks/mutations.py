@@ -57,7 +57,7 @@ MUTATIONS = [mutation(*row) for row in [
     ("bounds at a corner are one-sided", "fit, box, -ndtri(alpha / 2))", "alpha / 2", "alpha",
      "inversion", "wald"),
     ("a standard error stays on the working scale",
-     "errors = estimand.slope(working) * spread(gradients, self.fit.covariance)",
+     "errors = estimand.slope(working) * delta_errors(gradients, self.fit.covariance)",
      "estimand.slope(working) * ", "", "quantities populations", "details error"),
     ("calibrated bounds put alpha in each tail", "2.0 * side - 1, alpha / 2).run()", "alpha / 2", "alpha",
      "calibrated_bounds read_out_bounds", "exact clopper"),

@@ -14,13 +14,13 @@ from .fitters.cox import CopulaCoxFitter
 from .fitters.parametric import ParametricFitter
 from .numerics import Array
 from .states.cox_margins.cox_state import CoxState
-from .states.parametric_state import Fitted
+from .states.parametric_state import ParametricState
 
 
-def _outcomes(fitted: Fitted | CoxState) -> dict[str, Array]:
+def _outcomes(fitted: ParametricState | CoxState) -> dict[str, Array]:
     """Return the outcomes as the likelihood takes them, whatever the rows' order and grouping."""
     rows = fitted.data.unpacked()
-    rows = fitted.specification.as_modelled(rows) if isinstance(fitted, Fitted) else rows
+    rows = fitted.specification.as_modelled(rows) if isinstance(fitted, ParametricState) else rows
     entry = np.zeros(len(rows)) if rows.entry is None else rows.entry
     columns = {"events": rows.events.codes, "durations": rows.durations, "upper": rows.ends, "entry": entry}
     groups, examples = Covariates(columns, len(rows)).cells()
@@ -29,7 +29,7 @@ def _outcomes(fitted: Fitted | CoxState) -> dict[str, Array]:
     return outcomes | joint | {"weights": np.bincount(groups, rows.counts)}
 
 
-def _require_same_data(small: Fitted | CoxState, large: Fitted | CoxState) -> None:
+def _require_same_data(small: ParametricState | CoxState, large: ParametricState | CoxState) -> None:
     first, second = _outcomes(small), _outcomes(large)
     differing = [
         name.strip()
@@ -37,7 +37,7 @@ def _require_same_data(small: Fitted | CoxState, large: Fitted | CoxState) -> No
         if values.shape != second[name].shape or not np.allclose(values, second[name], rtol=1e-9, atol=0)
     ]
     if differing or small.causes != large.causes:
-        parametric = [fit for fit in (small, large) if isinstance(fit, Fitted)]
+        parametric = [fit for fit in (small, large) if isinstance(fit, ParametricState)]
         instant = [bool(fit.specification.instant_failures(fit.data).any()) for fit in parametric]
         why = " One of them takes failures at time 0 as intervals; give those an upper end." * (
             sum(instant) == 1
@@ -48,7 +48,7 @@ def _require_same_data(small: Fitted | CoxState, large: Fitted | CoxState) -> No
         )
 
 
-def _on_an_edge(small: Fitted, large: Fitted) -> int:
+def _on_an_edge(small: ParametricState, large: ParametricState) -> int:
     """Count the larger model's parameters that the smaller holds at the edge of their range."""
     layout, held = large.specification.layout, {c.key: c for c in small.specification.layout.coefficients}
     count = small.specification.model.independent and layout.estimates_dependence and layout.box[0, -1] > 0
@@ -61,13 +61,17 @@ def _on_an_edge(small: Fitted, large: Fitted) -> int:
     return int(count)
 
 
-def _size(fitted: Fitted | CoxState) -> int:
+def _size(fitted: ParametricState | CoxState) -> int:
     """Count the free parameters of a fit that maximised its likelihood."""
-    if fitted.specification.settings.penalizer if isinstance(fitted, Fitted) else fitted.model.penalizer:
+    if (
+        fitted.specification.settings.penalizer
+        if isinstance(fitted, ParametricState)
+        else fitted.model.penalizer
+    ):
         raise ValueError(
             "penalizer: a penalised fit is not a maximum of the likelihood, so the test does not hold."
         )
-    return fitted.fit.x.size if isinstance(fitted, Fitted) else int((~fitted.aliased).sum())
+    return fitted.fit.x.size if isinstance(fitted, ParametricState) else int((~fitted.aliased).sum())
 
 
 def likelihood_ratio_test(
@@ -110,7 +114,7 @@ def likelihood_ratio_test(
     small, large = restricted.state_, full.state_
     _require_same_data(small, large)
     df = _size(large) - _size(small)
-    if isinstance(small, Fitted):
+    if isinstance(small, ParametricState):
         small.specification.require_joint("restricted")
     if isinstance(small, CoxState) and repr(small.model.copula) != repr(cast(CoxState, large).model.copula):
         raise ValueError("tau: Cox margins under different copulas are not nested. Give both the same one.")
@@ -137,6 +141,10 @@ def likelihood_ratio_test(
         warn_of_robust_fit("The likelihood-ratio test", "Use the tests in summary.")
     statistic = max(statistic, 0.0)
     p_value = chdtrc(df, statistic)
-    if isinstance(small, Fitted) and isinstance(large, Fitted) and _on_an_edge(small, large):
+    if (
+        isinstance(small, ParametricState)
+        and isinstance(large, ParametricState)
+        and _on_an_edge(small, large)
+    ):
         p_value = (p_value + (chdtrc(df - 1, statistic) if df > 1 else float(statistic < 1e-8))) / 2
     return pd.Series({"statistic": statistic, "df": df, "p_value": p_value})

@@ -9,7 +9,7 @@ from typing import Any
 from .fitters.competing_risks import CopulaCompetingRiskFitter
 from .fitters.copula_graphic import CopulaGraphicFitter
 from .fitters.cox import CopulaCoxFitter
-from .fitters.estimator import Stored
+from .fitters.estimator import StoredEstimator
 from .fitters.kernel import ProbitKernelCopula
 from .fitters.reliability import NonparametricCopulaReliability
 from .fitters.step_stress import StepStressFitter, StepStressMixtureFitter
@@ -57,9 +57,11 @@ def load(path: str | os.PathLike[str], custom: Sequence[Any] = ()) -> Any:
     ...     load(path).params_.round().tolist()
     [30.0]
     """
-    known = {c.__name__: c for c in (*_CLASSES, *custom) if isinstance(c, type) and issubclass(c, Stored)}
+    known = {
+        c.__name__: c for c in (*_CLASSES, *custom) if isinstance(c, type) and issubclass(c, StoredEstimator)
+    }
 
-    def build(document: Any) -> Stored:
+    def build(document: Any) -> StoredEstimator:
         parts = documents.read(document, documents.Reader(custom, build))
         if document["class"] not in known:
             raise ValueError(f"it holds a {document['class']}, which must be passed in custom=[...]")

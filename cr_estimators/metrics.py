@@ -149,7 +149,7 @@ class _Brier(_Scorer):
         weights = scoring.censoring_weights(sample, reference, times, columns, state, rows)
         counts = sample.unpacked().counts
         loss, share = (counts @ part for part in scores.brier(sample, predicted, times, causes, weights))
-        scores.require_followed(share)
+        scores.require_followed(float(share))
         return -float(loss / share)
 
 

@@ -25,7 +25,7 @@ FLOORS = [
     {"results"},
     {"plotting"},
     {"fitters"},
-    {"metrics", "folds", "comparison", "nesting", "studies", "planning", "loading", "old_pickles"},
+    {"metrics", "folds", "comparison", "likelihood_ratio", "studies", "planning", "loading", "old_pickles"},
     {"__init__"},
 ]
 WITHOUT_PANDAS = {"numerics", "families", "copulas", "stress", "model", "nonparametric", "inference"}

@@ -22,7 +22,7 @@ from ..fitters.base import Fitter
 from ..fitters.parametric import ParametricFitter
 from ..numerics import Array, Seed, generator
 from ..results.diagnostics.scoring import log_likelihood, warn_of_baseline_values
-from ..states.parametric_state import Fitted
+from ..states.parametric_state import ParametricState
 from .candidates import Wrapped, is_model, last_step, unwrap
 from .cross_validation import Predictor, held_out, held_out_losses, within_noise
 
@@ -64,7 +64,7 @@ def _named(fitters: Any) -> dict[Any, Any]:
     return named
 
 
-def _criteria(fitted: Fitted) -> dict[str, float]:
+def _criteria(fitted: ParametricState) -> dict[str, float]:
     """Return the likelihood's criteria of the model that predicts, which in a two-stage fit is its line."""
     spec, sample = fitted.specification, fitted.data
     count, value = fitted.fit.x.size, fitted.fit.log_likelihood
@@ -94,7 +94,7 @@ def _fit(candidate: Any, arguments: dict[str, Any], like: Fitter | None) -> dict
         row["warnings"] = " ".join(dict.fromkeys(note.message for note in notes))
         if isinstance(model := unwrap(fitted)[0], Fitter):
             row["tau"] = model.state_.tau
-            if isinstance(model.state_, Fitted):
+            if isinstance(model.state_, ParametricState):
                 row |= _criteria(model.state_) | {"state": model.state_}
     return row
 
@@ -132,7 +132,7 @@ def _add_brier_scores(rows: list[dict[str, Any]], n_splits: int, seed: int, n_jo
         row |= found
 
 
-def _warn_if_incomparable(fits: Sequence[Fitted]) -> None:
+def _warn_if_incomparable(fits: Sequence[ParametricState]) -> None:
     """Warn where the candidates' likelihoods are not true ones, or not of the same events."""
     if robust := [fit for fit in fits if fit.clusters is not None]:
         robust[0].warn_if_robust("Ranking by the likelihood", "Use criterion='brier'.")

@@ -1,1 +1,1 @@
-"""The door: every accepted form of input becomes one validated, immutable sample."""
+"""Input validation: every accepted form of input becomes one immutable sample."""

@@ -15,7 +15,7 @@ from ..data.covariates import split_columns
 from ..data.fit_arguments import sort_arguments
 from ..data.sample import Sample
 from ..exceptions import DataWarning, IdentifiabilityWarning, announce, warn
-from ..results.confidence_levels import Level
+from ..results.confidence_levels import ConfidenceLevel
 from ..results.predictions import read_times
 from ..results.questions import ask
 from ..results.sensitivity import by_tau, family_and_taus
@@ -291,4 +291,6 @@ class CopulaGraphicFitter(NonparametricFitter[GraphicState]):
         if len(question.causes) < len(self.causes_) and question.definition.curve != "incidence":
             strongest = states[np.abs(values).argmax()]
             announce(note for note in strongest.notes if note not in state.notes)
-        return by_tau(states, pd.DataFrame({"tau": values}), question, Level.read(alpha, side, self.alpha))
+        return by_tau(
+            states, pd.DataFrame({"tau": values}), question, ConfidenceLevel.read(alpha, side, self.alpha)
+        )

@@ -28,7 +28,7 @@ from ..inference.proportional_hazards import TRANSFORMS
 from ..nonparametric.cox.failure_times import Point
 from ..numerics import Seed, generator, quiet
 from ..results import sensitivity
-from ..results.confidence_levels import Level, level_name
+from ..results.confidence_levels import ConfidenceLevel, level_name
 from ..results.cox_bootstrap import WHOLE_LINE, CoxBootstrap
 from ..results.diagnostics.cox_diagnostics import proportional_hazards_table, schoenfeld_table
 from ..results.experiments import check_resamples
@@ -251,7 +251,7 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
         >>> list(model.confidence_intervals("profile").columns)
         ['lower', 'upper']
         """
-        state, level = self.state_, Level.read(alpha, side, self.alpha)
+        state, level = self.state_, ConfidenceLevel.read(alpha, side, self.alpha)
         if one_of(method, "method", ("wald", "log-wald", "profile")) != "profile":
             bounds = state.parameter_bounds(level.alpha)
         else:
@@ -490,7 +490,7 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
         options = {"average": average, "conditional_after": conditional_after, "contrast": contrast}
         question = sensitivity.ask_or_key(state, quantity, X, at, cause, weights=weights, **options)
         family, values = sensitivity.family_and_taus(state.copula, copula, taus, len(state.causes))
-        level = Level.read(alpha, side, self.alpha)
+        level = ConfidenceLevel.read(alpha, side, self.alpha)
         states: list[CoxState | None] = []
         for tau in values:
             try:

@@ -62,15 +62,18 @@ def _own_copy(argument: Any) -> Any:
     """Copy an argument, so that its owner cannot change it after the fit."""
     if argument is None or isinstance(argument, str | int | float):
         return argument
-    return argument._detached() if isinstance(argument, Stored) else copy.deepcopy(argument)
+    return argument._detached() if isinstance(argument, StoredEstimator) else copy.deepcopy(argument)
 
 
 def _unfitted(arguments: dict[str, Any]) -> dict[str, Any]:
     """Replace the arguments that are fitters, which may hold data of their own, by unfitted copies."""
-    return {name: clone(value) if isinstance(value, Stored) else value for name, value in arguments.items()}
+    return {
+        name: clone(value) if isinstance(value, StoredEstimator) else value
+        for name, value in arguments.items()
+    }
 
 
-class Stored(BaseEstimator, Generic[S]):
+class StoredEstimator(BaseEstimator, Generic[S]):
     """Holds the state. Every fitted attribute is read from it, so none can outlive a failed fit."""
 
     _display = _PLAIN

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..data.columns import as_numbers, check_indexes, refuse
 from ..nonparametric.kernel_copula import GridCopula, kernel_copula
 from ..numerics import Array
-from .estimator import Stored
+from .estimator import StoredEstimator
 
 
 def check_bandwidth(bandwidth: Any) -> float | None:
@@ -32,13 +32,13 @@ def _pairs(uv: ArrayLike) -> Array:
     return points
 
 
-def holding(grid: GridCopula, bandwidth: float | None) -> ProbitKernelCopula:
+def as_fitted_kernel(grid: GridCopula, bandwidth: float | None) -> ProbitKernelCopula:
     """Present an estimate that was made elsewhere as a fitted `ProbitKernelCopula`."""
     arguments = {"bandwidth": bandwidth}
     return ProbitKernelCopula().restore_document(arguments, {"arguments": arguments, "state": grid.dump()})
 
 
-class ProbitKernelCopula(Stored[GridCopula]):
+class ProbitKernelCopula(StoredEstimator[GridCopula]):
     """A bivariate copula estimated by a Gaussian kernel on the probit scale.
 
     Parameters

@@ -12,7 +12,7 @@ from ..copulas import ArchimedeanCopula, Copula
 from ..data.columns import one_of, refuse
 from ..data.sample import Sample
 from ..numerics import Seed, generator
-from ..results.confidence_levels import Level
+from ..results.confidence_levels import ConfidenceLevel
 from ..results.curve_bootstrap import CurveBootstrap
 from ..results.experiments import check_resamples
 from ..results.questions import ask
@@ -135,7 +135,7 @@ class NonparametricFitter(Fitter[S]):
         )
         return self._table(question, method, alpha, side)
 
-    def _answer(self, question: Question, method: str, level: Level) -> Bounded:  # type: ignore[override]
+    def _answer(self, question: Question, method: str, level: ConfidenceLevel) -> Bounded:  # type: ignore[override]
         one_of(method, "method", ("wald", "greenwood"))
         return self.state_.estimate(question, level.alpha)
 

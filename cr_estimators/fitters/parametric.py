@@ -19,7 +19,7 @@ from ..inference.bayes.sampling import run_chains
 from ..numerics import Array, Seed, generator
 from ..results import experiments, intervals, sensitivity
 from ..results.bootstrap import Bootstrap, run_bootstrap
-from ..results.confidence_levels import Level, level_name
+from ..results.confidence_levels import ConfidenceLevel, level_name
 from ..results.diagnostics import goodness, scoring
 from ..results.experiments import DEFAULT_RESAMPLES
 from ..results.forecast import Fleet, forecast, refits
@@ -31,12 +31,12 @@ from ..specification.settings import Settings, read_shared, split_dependence
 from ..states.from_values import from_values
 from ..states.interface import Bounded, Question
 from ..states.no_failures import NoFailures
-from ..states.parametric_state import Fitted
+from ..states.parametric_state import ParametricState
 from ..states.without_rows import stored_parametric as without_rows
 from .base import Fitter
 
 
-class ParametricFitter(Fitter[Fitted]):
+class ParametricFitter(Fitter[ParametricState]):
     """The interface of the parametric fitters. A subclass only says which model it is (`_model`)."""
 
     copula: Any
@@ -80,19 +80,21 @@ class ParametricFitter(Fitter[Fitted]):
         }
         return self._model(replace(settings, robust=bool(self.robust), **regression))
 
-    def _learn(self, arguments: dict[str, Any]) -> Fitted:
+    def _learn(self, arguments: dict[str, Any]) -> ParametricState:
         settings = self.model_settings()
         sample = self._read(*sort_arguments(arguments), settings.wanted_columns())
-        return (Fitted if sample.causes else NoFailures).learn(settings, sample, self._alpha)
+        return (ParametricState if sample.causes else NoFailures).learn(settings, sample, self._alpha)
 
     def _dump_without_rows(self) -> dict[str, Any]:
         return without_rows.dump(self.state_, self._alpha)
 
-    def _restore(self, stored: dict[str, Any]) -> Fitted:
+    def _restore(self, stored: dict[str, Any]) -> ParametricState:
         if "outline" in stored:
             return without_rows.restore(self.model_settings(), stored, self.time_unit)
         failures = stored["sample"] is None or stored["sample"].events.codes.any()
-        return (Fitted if failures else NoFailures).restore(self.model_settings(), stored, self.time_unit)
+        return (ParametricState if failures else NoFailures).restore(
+            self.model_settings(), stored, self.time_unit
+        )
 
     def _verify(self) -> None:
         self.state_.verify()
@@ -258,7 +260,10 @@ class ParametricFitter(Fitter[Fitted]):
         >>> model.confidence_intervals("chi-square", alpha=0.1).round().to_numpy()
         array([[ 311., 5516.]])
         """
-        level, simulation = Level.read(alpha, side, self.alpha), Simulation(plan, n_resamples, random_state)
+        level, simulation = (
+            ConfidenceLevel.read(alpha, side, self.alpha),
+            Simulation(plan, n_resamples, random_state),
+        )
         return intervals.parameter_intervals(self.state_, method, level, simulation)
 
     def estimate(
@@ -363,7 +368,7 @@ class ParametricFitter(Fitter[Fitted]):
         simulation = Simulation(plan, n_resamples, random_state)
         return self._table(question, method, alpha, side, **simulation._asdict())
 
-    def _answer(self, question: Question, method: str, level: Level, **options: Any) -> Bounded:
+    def _answer(self, question: Question, method: str, level: ConfidenceLevel, **options: Any) -> Bounded:
         return intervals.quantity_bounds(self.state_, question, method, level, Simulation(**options))
 
     def forecast(
@@ -440,7 +445,7 @@ class ParametricFitter(Fitter[Fitted]):
             "There are no failures, so there is no forecast. The chance that a unit fails has an exact "
             "bound: estimate('incidence', at=horizon, conditional_after=age, side='upper')."
         )
-        level, resamples = Level.read(alpha, side, self.alpha), None
+        level, resamples = ConfidenceLevel.read(alpha, side, self.alpha), None
         fleet = Fleet.read(fitted, horizon, ages, X, counts, cause, under_test, warranty)
         if one_of(method, "method", ("bootstrap", "plug-in")) == "plug-in":
             experiments.check_unused(method, "'bootstrap'", plan, n_resamples)
@@ -595,7 +600,7 @@ class ParametricFitter(Fitter[Fitted]):
             )
         fitter.set_params(copula=family, tau=None, theta=None, fixed=spec.settings.fixed)
         with collecting_notes():
-            fitter._settle(Fitted.learn(fitter.model_settings(), self.state_.data, self._alpha))
+            fitter._settle(ParametricState.learn(fitter.model_settings(), self.state_.data, self._alpha))
         return fitter
 
     def sensitivity(
@@ -657,7 +662,7 @@ class ParametricFitter(Fitter[Fitted]):
         contrast = None if reference is None else (reference, kind)
         question = sensitivity.ask_or_key(self.state_, quantity, X, at, cause, contrast=contrast, **options)
         return sensitivity.sensitivity(
-            self.state_, question, taus, copula, Level.read(alpha, side, self.alpha)
+            self.state_, question, taus, copula, ConfidenceLevel.read(alpha, side, self.alpha)
         )
 
     def goodness_of_fit(

@@ -9,12 +9,12 @@ import pandas as pd
 from ..numerics import Array
 from ..results import predictions
 from ..states.interface import State
-from .estimator import Stored
+from .estimator import StoredEstimator
 
 S = TypeVar("S", bound=State)
 
 
-class PredictMethods(Stored[S]):
+class PredictMethods(StoredEstimator[S]):
     """Predictions without bounds, read from the fitted state."""
 
     def _times(self, times: Any) -> Any:

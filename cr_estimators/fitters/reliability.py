@@ -18,10 +18,10 @@ from ..data.sample import Sample
 from ..exceptions import IdentifiabilityWarning, announce, collecting_notes, warn
 from ..nonparametric.kernel_copula import GridCopula
 from ..states.product_limit.pooled_margins import learn_design
-from ..states.product_limit.reliability_state import Recipe, ReliabilityState
+from ..states.product_limit.reliability_state import ReliabilitySettings, ReliabilityState
 from ..states.without_rows.stored_curves import dump_reliability, restore_reliability
 from .competing_risks import CopulaCompetingRiskFitter
-from .kernel import ProbitKernelCopula, check_bandwidth, holding
+from .kernel import ProbitKernelCopula, as_fitted_kernel, check_bandwidth
 from .nonparametric import NonparametricFitter, check_archimedean, check_robust, refuse_masks
 
 
@@ -200,7 +200,7 @@ class NonparametricCopulaReliability(NonparametricFitter[ReliabilityState]):
         sample = self._snapshot().set_params(censored_label="auto")._read(given, {}, wanted)
         return replace(sample, events=replace(sample.events, causes=(labels.tidy(mode),)))
 
-    def _recipe(self, samples: Sequence[Sample]) -> Recipe:
+    def _recipe(self, samples: Sequence[Sample]) -> ReliabilitySettings:
         kernel = isinstance(self.copula, str) and self.copula == "kernel"
         copula = None if kernel else as_copula(self.copula, self.tau, self.theta)
         parametric = isinstance(self.margins, CopulaCompetingRiskFitter)
@@ -240,7 +240,7 @@ class NonparametricCopulaReliability(NonparametricFitter[ReliabilityState]):
                 )
         if self.quantile is not None and not 0 < as_numbers(self.quantile, "quantile")[0] < 1:
             raise ValueError(f"quantile: give a fraction failed between 0 and 1, not {self.quantile!r}.")
-        return Recipe(
+        return ReliabilitySettings(
             copula,
             margins,
             None if parametric else learn_design(self.acceleration, samples[0].covariates),
@@ -266,7 +266,7 @@ class NonparametricCopulaReliability(NonparametricFitter[ReliabilityState]):
         """The copula that joins the margins. From first failures, a kernel says nothing of the dependence."""
         copula = self.state_.copula
         return (
-            holding(copula, self._arguments["bandwidth"])
+            as_fitted_kernel(copula, self._arguments["bandwidth"])
             if isinstance(copula, GridCopula)
             else copy.copy(copula)
         )

@@ -9,9 +9,9 @@ from scipy.special import ndtr, ndtri
 
 from ..numerics import Array, quiet
 from .estimands import Estimand
-from .maximum import Fit
+from .maximum import Maximum
 from .simulated_tests.resampling import Refits
-from .wald import spread
+from .wald import delta_errors
 
 METHODS = ("t", "percentile", "bca")
 
@@ -30,7 +30,7 @@ def quantiles(values: Array, levels: Array) -> Array:
 
 
 @quiet
-def spread_of(draws: Array) -> Array:
+def standard_deviations(draws: Array) -> Array:
     """Return each column's standard deviation, passing over NaN; infinite if any draw is."""
     known = ~np.isnan(draws)
     count = known.sum(axis=0)
@@ -64,7 +64,7 @@ class Resampled(NamedTuple):
 
 @quiet
 def bootstrap_bounds(
-    estimand: Estimand, fit: Fit, refits: Refits, method: str, alpha: float, inner: bool
+    estimand: Estimand, fit: Maximum, refits: Refits, method: str, alpha: float, inner: bool
 ) -> Resampled:
     """Bound an estimand by one of the `METHODS` (Efron and Tibshirani, 1993, chapters 12 to 14).
 
@@ -80,7 +80,7 @@ def bootstrap_bounds(
         for first in range(0, len(values), step):
             part = slice(first, first + step)
             values[part], gradients = estimand.linearise(refits.x[part])
-            errors[part] = spread(gradients, refits.covariance[part])
+            errors[part] = delta_errors(gradients, refits.covariance[part])
     else:
         values = estimand.working(refits.x)
     bounds, constant = quantiles(values, levels), (values == centre).all(axis=0)
@@ -89,8 +89,8 @@ def bootstrap_bounds(
     if method == "t":
         pivots = np.where(estimand.lost(refits.irregular), np.nan, (values - centre) / errors)
         covariance = np.atleast_2d(np.cov(refits.x.T)) if inner else fit.covariance
-        refined = centre - quantiles(pivots, levels)[::-1] * spread(gradient, covariance)
-        beyond = tails(pivots, centre / spread(gradient, covariance))
+        refined = centre - quantiles(pivots, levels)[::-1] * delta_errors(gradient, covariance)
+        beyond = tails(pivots, centre / delta_errors(gradient, covariance))
         usable &= (~np.isfinite(pivots)).mean(axis=0) <= alpha / 2
     elif method == "bca":
         bias = ndtri((values < centre).mean(axis=0) + (values == centre).mean(axis=0) / 2)
@@ -108,7 +108,7 @@ def bootstrap_bounds(
     bounds = np.sort(estimand.natural(np.where(usable, refined, bounds)), axis=0)
     return Resampled(
         np.vstack([estimand.natural(centre), bounds]),
-        spread_of(estimand.natural(values)),
+        standard_deviations(estimand.natural(values)),
         two_sided(np.where(usable, beyond, plain)),
         ~usable & ~constant,
     )

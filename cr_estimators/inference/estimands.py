@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.derived_lives import Remaining
 from ..model.lives import LifeDistributions, Lives, Population
-from ..model.parameter_map import Layout
+from ..model.parameter_map import ParameterMap
 from ..numerics import Array, quiet
 from ..numerics.differences import differentiate, forward_gradient
 from ..numerics.jet import Jet
@@ -37,7 +37,7 @@ class Estimand(Protocol):
 class Parameters:
     """The reported parameters: on the log or logit scale if ``ranged``, else as they are."""
 
-    layout: Layout
+    layout: ParameterMap
     ranged: bool = True
 
     def _each(self, method: str, values: Array) -> Array:

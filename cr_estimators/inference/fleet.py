@@ -69,7 +69,7 @@ def _pools(features: Array, weights: Array, most: int) -> list[Array]:
 
 
 @dataclass(frozen=True)
-class Exposure:
+class UnitsInService:
     """Kinds of unit that are working at one age, and whose failures count until a later one."""
 
     population: Population
@@ -79,11 +79,13 @@ class Exposure:
     #: The causes whose failures count. All the causes act.
     causes: tuple[int, ...]
 
-    def take(self, kinds: Array) -> Exposure:
+    def take(self, kinds: Array) -> UnitsInService:
         """Select kinds."""
         affines = [affine.take(kinds) for affine in self.population.affines]
         population = replace(self.population, affines=affines, n_rows=kinds.size)
-        return Exposure(population, self.starts[kinds], self.ends[kinds], self.counts[kinds], self.causes)
+        return UnitsInService(
+            population, self.starts[kinds], self.ends[kinds], self.counts[kinds], self.causes
+        )
 
     @quiet
     def _chances(self, x: Array, rough: bool) -> Array:

@@ -24,7 +24,7 @@ from ..model.likelihood import Likelihood
 from ..numerics import Array, quiet
 from .averages import Averaged
 from .estimands import Derived, Target
-from .maximum import Fit
+from .maximum import Maximum
 from .profile import End, Profile, Profiled, profile_bounds, profile_end
 from .quantities import QUANTITIES, Quantity
 from .wald import wald_bounds
@@ -126,7 +126,7 @@ def inverse_of(target: Profiled, x: Array, output: int) -> Inverse | None:
 
 
 @quiet
-def delta_or_inverted(target: Target, fit: Fit, box: Array, alpha: float) -> Array:
+def delta_or_inverted(target: Target, fit: Maximum, box: Array, alpha: float) -> Array:
     """Return `wald_bounds`; for outputs that need their duals, the extremes over Wald's ellipsoid."""
     values, outputs = wald_bounds(target, fit, alpha), needs_inverse(target, fit.x)
     if isinstance(target, Derived | Averaged) and outputs.size and fit.covariance.any():
@@ -138,7 +138,7 @@ def delta_or_inverted(target: Target, fit: Fit, box: Array, alpha: float) -> Arr
 
 @quiet
 def profile_or_inverted(
-    likelihood: Likelihood, fit: Fit, target: Profiled, size: int, alpha: float
+    likelihood: Likelihood, fit: Maximum, target: Profiled, size: int, alpha: float
 ) -> Profile:
     """Return `profile_bounds`, through the duals of the outputs that need them."""
     known, z = {}, -ndtri(alpha / 2)
@@ -149,7 +149,7 @@ def profile_or_inverted(
     return profile_bounds(likelihood, fit, target, size, alpha, known)
 
 
-def _over_ellipsoid(target: Derived | Averaged, outputs: Array, fit: Fit, box: Array, z: float) -> Array:
+def _over_ellipsoid(target: Derived | Averaged, outputs: Array, fit: Maximum, box: Array, z: float) -> Array:
     """Return the least and the greatest working values, shape (2, outputs)."""
     members, sides = np.tile(outputs, 2), np.repeat([-1.0, 1.0], outputs.size)
     ends = np.empty(members.size)
@@ -173,7 +173,7 @@ def _over_ellipsoid(target: Derived | Averaged, outputs: Array, fit: Fit, box: A
 
 
 @quiet
-def inverted_end(likelihood: Likelihood, fit: Fit, inverse: Inverse, side: float, z: float) -> End:
+def inverted_end(likelihood: Likelihood, fit: Maximum, inverse: Inverse, side: float, z: float) -> End:
     """Do as `profile_end` does, for an inverse with one member."""
     x, limit = fit.x[None], side * np.inf
     end = End(float(inverse.values(x)[0]), None, False, False)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..model.likelihood import Likelihood
-from ..model.parameter_map import Layout
+from ..model.parameter_map import ParameterMap
 from ..model.solver.global_search import SearchResult, search
 from ..model.solver.newton import maximise, without
 from ..numerics import Array, quiet
@@ -25,7 +25,7 @@ _AS_GOOD, _NEAR_INDEPENDENCE = 1e-6, 1e-3
 
 
 @dataclass(frozen=True)
-class Fit:
+class Maximum:
     """A fitted point with what later inference needs. Arrays are on the solver's scale."""
 
     x: Array
@@ -55,12 +55,12 @@ class Fit:
         if not fitting or type(self.density) is not int or not 1 <= self.density <= _MOST_DENSITY:
             raise ValueError("its fitted arrays do not match its parameters")
 
-    def _held(self, layout: Layout) -> Array:
+    def _held(self, layout: ParameterMap) -> Array:
         return on_bound(layout, self.x) | (
             self.irregular & layout.having("dependence") & (np.diag(self.covariance) == 0)
         )
 
-    def flat_directions(self, layout: Layout) -> Array:
+    def flat_directions(self, layout: ParameterMap) -> Array:
         """Return the projection on the directions in which the likelihood is flat."""
         held = self._held(layout)
         covariance = invert(layout, self.x[None], self.information[None], held[None])[0][0]
@@ -98,7 +98,7 @@ class Fit:
         return bool((np.abs(self.covariance - covariance) <= 1e-4 * np.outer(size, size) + 1e-12).all())
 
 
-def rival_starts(likelihood: Likelihood, fit: Fit, x: Array, k: int) -> Array:
+def rival_starts(likelihood: Likelihood, fit: Maximum, x: Array, k: int) -> Array:
     """Return the points with cause k moved to each place where its family tends to have another maximum.
 
     The result has shape (points, rivals, P). There are none if the fit has pinned that cause's shape down.
@@ -110,13 +110,13 @@ def rival_starts(likelihood: Likelihood, fit: Fit, x: Array, k: int) -> Array:
     return np.where(shapes | layout.having("base", k), rivals, x[:, None, :])
 
 
-def on_bound(layout: Layout, x: Array) -> Array:
+def on_bound(layout: ParameterMap, x: Array) -> Array:
     """Mark the coordinates that rest on a bound that they may reach."""
     return layout.closed & ((x <= layout.box[0]) | (x >= layout.box[1]))
 
 
 @quiet
-def invert(layout: Layout, x: Array, information: Array, held: Array) -> tuple[Array, Array]:
+def invert(layout: ParameterMap, x: Array, information: Array, held: Array) -> tuple[Array, Array]:
     """Return covariances given the ``held`` coordinates, and mark the coordinates in flat directions.
 
     A flat direction is left out, as in a pseudo-inverse. What does not move along it, such as the
@@ -150,7 +150,7 @@ def invert(layout: Layout, x: Array, information: Array, held: Array) -> tuple[A
     return np.where(held[:, :, None] | held[:, None, :], 0.0, covariance * units), flat & ~held
 
 
-def diverged(layout: Layout, flat: Array) -> Array:
+def diverged(layout: ParameterMap, flat: Array) -> Array:
     """Keep, of the flat coordinates, the effects of plain covariates, whose limit is a model too."""
     return flat & np.array([c.may_diverge for c in layout.moving], dtype=bool)
 
@@ -204,7 +204,7 @@ def resolved(likelihood: Likelihood, x: Array) -> Likelihood:
     return likelihood
 
 
-def maximum_likelihood(likelihood: Likelihood) -> tuple[Fit, SearchResult, Array]:
+def maximum_likelihood(likelihood: Likelihood) -> tuple[Maximum, SearchResult, Array]:
     """Fit one sample. Also returns the search's record and the flat coordinates, for the caller to judge."""
     found = search(likelihood)
     while (finer := resolved(likelihood, found.best.x)) is not likelihood:
@@ -228,7 +228,7 @@ def maximum_likelihood(likelihood: Likelihood) -> tuple[Fit, SearchResult, Array
         modes = np.vstack([_retreat(likelihood, x, found.starts[0], flat[0]), modes])
     irregular = (held | flat | layout.merged(x))[0]
     log_likelihood = float(value[0] + likelihood.penalty(x)[0])
-    fit = Fit(
+    fit = Maximum(
         x[0],
         covariance[0],
         -hessian[0],

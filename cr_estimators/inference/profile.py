@@ -32,13 +32,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..model.likelihood import Likelihood
-from ..model.parameter_map import Layout
+from ..model.parameter_map import ParameterMap
 from ..model.solver.global_search import off_independence, ran_away
 from ..model.solver.newton import Solution, maximise
 from ..numerics import Array, quiet
 from ..numerics.jet import Jet
-from .maximum import Fit, rival_starts
-from .wald import spread
+from .maximum import Maximum, rival_starts
+from .wald import delta_errors
 
 # An end is found when the root of the deviance is this close to its target; one more step follows.
 _CLOSE = 3e-3
@@ -75,7 +75,7 @@ class Profiled(Protocol):
 class ProfiledParameters:
     """Coefficients, on scales on which a bound that can be reached is a finite distance away."""
 
-    layout: Layout
+    layout: ParameterMap
     index: Array
     #: The fitted point, which sets the units.
     x: Array
@@ -91,8 +91,8 @@ class ProfiledParameters:
     def _usual(self) -> Array:
         """Each coefficient's usual size, in which its working value is measured."""
         y, units = self.layout.matrix[self.index], self.layout.unit_map[0][self.index]
-        for tilt in self.layout.tilts:
-            y[self.index == tilt.scale] += self.layout.tilted(tilt, self.x[None])[1]
+        for centring in self.layout.hazard_centrings:
+            y[self.index == centring.scale] += self.layout.scale_correction(centring, self.x[None])[1]
         closed, signed = self._rates
         return np.where(
             closed, 0.3 * np.abs(y @ self.x) + 0.02, np.linalg.norm(y + units * ~signed[:, None], axis=1)
@@ -104,9 +104,9 @@ class ProfiledParameters:
         y, units = layout.matrix[index] / usual, layout.unit_map[0][index]
         gradient = y + units / usual
         value, hessian = (gradient * x).sum(axis=1), np.zeros((*x.shape, x.shape[1]))
-        for tilt in layout.tilts:
-            if (own := index == tilt.scale).any():
-                for total, part in zip((value, gradient, hessian), layout.tilted(tilt, x[own])):
+        for centring in layout.hazard_centrings:
+            if (own := index == centring.scale).any():
+                for total, part in zip((value, gradient, hessian), layout.scale_correction(centring, x[own])):
                     total[own] += part / usual[own][0]
         for marks, is_closed in zip(self._rates, (True, False)):
             if (own := marks[outputs]).any():
@@ -160,7 +160,7 @@ class Profile(NamedTuple):
         return cls(np.sort(target.natural(working), axis=0), is_open, doubtful)
 
 
-def _origins(likelihood: Likelihood, fit: Fit, z: float) -> tuple[Array, Array, float]:
+def _origins(likelihood: Likelihood, fit: Maximum, z: float) -> tuple[Array, Array, float]:
     """Return the maxima whose roots are below z, those roots, and the highest log-likelihood."""
     origins = np.vstack([fit.x, fit.modes])
     values = likelihood.value(origins)
@@ -172,7 +172,7 @@ def _origins(likelihood: Likelihood, fit: Fit, z: float) -> tuple[Array, Array, 
 @quiet
 def profile_bounds(
     likelihood: Likelihood,
-    fit: Fit,
+    fit: Maximum,
     target: Profiled,
     size: int,
     alpha: float,
@@ -214,7 +214,7 @@ class End(NamedTuple):
 
 @quiet
 def profile_end(
-    likelihood: Likelihood, fit: Fit, target: Profiled, output: int, side: float, z: float
+    likelihood: Likelihood, fit: Maximum, target: Profiled, output: int, side: float, z: float
 ) -> End:
     """Find where the root of the deviance reaches z, on one side of one output."""
     origins, roots, top = _origins(likelihood, fit, z)
@@ -294,13 +294,13 @@ class _Slices:
 class _Walk:
     """Walks outwards until the root of the deviance reaches z, keeping a bracket around that place."""
 
-    def __init__(self, slices: _Slices, fit: Fit, x: Array, root: Array, z: float) -> None:
+    def __init__(self, slices: _Slices, fit: Maximum, x: Array, root: Array, z: float) -> None:
         self.slices, self.fit, self.x, self.z = slices, fit, x.copy(), z
         value, gradient, _ = slices.target.expand(x, slices.outputs)
         lowest, highest = slices.target.limits(slices.outputs)
         #: The positions at which the walk begins, and at which the target's range ends.
         self.origin, self.limit = value * slices.sides, np.where(slices.sides > 0, highest, -lowest)
-        error, usual = spread(gradient, fit.covariance), np.linalg.norm(gradient, axis=1) + 1e-12
+        error, usual = delta_errors(gradient, fit.covariance), np.linalg.norm(gradient, axis=1) + 1e-12
         stride = np.where(error > _NO_ERROR * usual, np.minimum(error, 2 * usual), 0.3 * usual)
         #: The first step: to the Wald bound, where there is one.
         self.stride = stride * np.maximum(z - root, 0.5)

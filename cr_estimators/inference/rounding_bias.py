@@ -16,7 +16,7 @@ import numpy as np
 from ..model.likelihood import Likelihood
 from ..model.observations import Observations
 from ..numerics import Array
-from .maximum import Fit
+from .maximum import Maximum
 from .rounding import detect_step
 
 # The shares of an interval that lie below the recorded time: rounded to the nearest step, and rounded up.
@@ -88,7 +88,7 @@ def _change_of_gradient(likelihood: Likelihood, x: Array, rows: Array, steps: Ar
     return gradients - replace(few, data=exact).derivatives(x[None])[1]
 
 
-def rounding_bias(likelihood: Likelihood, fit: Fit, robust: bool) -> RoundingBias | None:
+def rounding_bias(likelihood: Likelihood, fit: Maximum, robust: bool) -> RoundingBias | None:
     """Return the bias from rounded failure times, if it is large beside the standard errors.
 
     In a ``robust`` fit each row is one unit, whatever its weight.

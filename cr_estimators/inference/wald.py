@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from ..numerics import Array, quiet
 from .estimands import Estimand
-from .maximum import Fit
+from .maximum import Maximum
 from .quantities import CONTRAST_SCALES
 
 #: An answer depends on an infinite effect if its working value moves by this much for each unit of it.
@@ -15,7 +15,7 @@ MOVES = 1e-3
 
 
 @quiet
-def spread(gradient: Array, covariance: Array) -> Array:
+def delta_errors(gradient: Array, covariance: Array) -> Array:
     """Return standard errors, given gradients (..., outputs, P) and covariances (..., P, P)."""
     return np.sqrt(np.maximum(((gradient @ covariance) * gradient).sum(axis=-1), 0.0))
 
@@ -29,9 +29,9 @@ def two_sided_p(kind: str, contrasts: Array, errors: Array) -> Array:
 
 
 @quiet
-def wald_bounds(estimand: Estimand, fit: Fit, alpha: float) -> Array:
+def wald_bounds(estimand: Estimand, fit: Maximum, alpha: float) -> Array:
     """Return the estimates and their lower and upper bounds; NaN where there is no standard error."""
     values, gradients = estimand.linearise(fit.x[None])
-    errors = np.where(estimand.lost(fit.irregular), np.nan, spread(gradients[0], fit.covariance))
+    errors = np.where(estimand.lost(fit.irregular), np.nan, delta_errors(gradients[0], fit.covariance))
     half = -ndtri(alpha / 2) * errors
     return estimand.natural(np.stack([values[0], values[0] - half, values[0] + half]))

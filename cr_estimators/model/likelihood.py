@@ -16,7 +16,7 @@ from .derivatives.chain_rule import RowDerivatives
 from .derivatives.to_coefficients import Block
 from .derivatives.weibull_sums import WeibullSums
 from .observations import BLOCK, Observations
-from .parameter_map import Affine, Form, Layout
+from .parameter_map import Affine, Form, ParameterMap
 from .row_terms import IntervalRows, PointRows
 from .structure import Model
 
@@ -32,7 +32,7 @@ class Likelihood:
     """
 
     model: Model
-    layout: Layout
+    layout: ParameterMap
     forms: Sequence[Form]
     data: Observations
     #: The log of a usual time.

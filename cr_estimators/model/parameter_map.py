@@ -127,7 +127,7 @@ class HazardCentring(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class ParameterMap:
     """The coefficients, and the maps from x to them and to each cause's shift."""
 
     coefficients: tuple[Coefficient, ...]
@@ -140,7 +140,7 @@ class Layout:
     symmetries: tuple[tuple[list[int], list[int], list[int]], ...] = ()
     #: The coordinates of the two rates of each mixture in which both are free.
     components: tuple[tuple[int, int], ...] = ()
-    tilts: tuple[HazardCentring, ...] = ()
+    hazard_centrings: tuple[HazardCentring, ...] = ()
 
     @cached_property
     def free(self) -> Array:
@@ -202,7 +202,7 @@ class Layout:
     def depending_on(self, coordinates: Array) -> Array:
         """Mark the reported coefficients that depend on any of the marked coordinates of x."""
         involved = self.matrix != 0
-        for centring in self.tilts:
+        for centring in self.hazard_centrings:
             involved[centring.scale] |= involved[centring.shape] | (self.shift_matrix[centring.shift] != 0)
         return coordinates @ involved[self.shown].T
 
@@ -246,7 +246,7 @@ class Layout:
         """Return the log of the factor that restores each coefficient's time unit."""
         return x @ self.unit_map[0].T + self.unit_map[1]
 
-    def tilted(self, centring: HazardCentring, x: Array) -> tuple[Array, Array, Array]:
+    def scale_correction(self, centring: HazardCentring, x: Array) -> tuple[Array, Array, Array]:
         """Return what a `HazardCentring` adds to y, with its gradient and Hessian in x."""
         maps = self.shift_matrix[[centring.shift]], self.matrix[[centring.shape]]
         shift = Jet.variable(x @ maps[0][0] + self.shift_offset[centring.shift], 0)
@@ -256,8 +256,8 @@ class Layout:
 
     def _y(self, x: Array) -> Array:
         y = x @ self.matrix.T + self.offset
-        for centring in self.tilts:
-            y[:, centring.scale] += self.tilted(centring, x)[0]
+        for centring in self.hazard_centrings:
+            y[:, centring.scale] += self.scale_correction(centring, x)[0]
         return y
 
     @quiet
@@ -281,8 +281,10 @@ class Layout:
         """Return the derivatives of the natural values in x, shape (batch, coefficients, P)."""
         slopes = self.link_slopes(x)
         jacobian = np.where(self.matrix != 0, slopes[:, :, None] * self.matrix, 0.0)
-        for centring in self.tilts:
-            jacobian[:, centring.scale] += slopes[:, centring.scale, None] * self.tilted(centring, x)[1]
+        for centring in self.hazard_centrings:
+            jacobian[:, centring.scale] += (
+                slopes[:, centring.scale, None] * self.scale_correction(centring, x)[1]
+            )
         if self.unit_map[0].any():
             jacobian += np.where(self.unit_map[0] != 0, self.natural(x)[:, :, None] * self.unit_map[0], 0.0)
         return jacobian
@@ -314,8 +316,8 @@ class Layout:
             x = np.nan_to_num(x, posinf=0, neginf=0)
             unitless = natural * np.exp(-self.log_units(x)[:, self.free])
             y = np.array([c.unlink(unitless[:, j]) for j, c in enumerate(self.moving)]).reshape(x.shape[::-1])
-            for centring in self.tilts:
-                y[self.free == centring.scale] -= self.tilted(centring, x)[0]
+            for centring in self.hazard_centrings:
+                y[self.free == centring.scale] -= self.scale_correction(centring, x)[0]
             finite = np.isfinite(y)
             moved = np.where(finite, y, 0.0) - self.offset[self.free, None]
             x = np.where(finite, np.linalg.solve(self.matrix[self.free], moved), y).T

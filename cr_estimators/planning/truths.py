@@ -22,7 +22,7 @@ from ..results.confidence_levels import significance
 from ..results.questions import ask
 from ..states.fit_warnings import short_name
 from ..states.interface import Question
-from ..states.parametric_state import Fitted
+from ..states.parametric_state import ParametricState
 
 _GOAL = {
     "quantity": "life",
@@ -94,7 +94,7 @@ class Goal:
 class Truth:
     """A model that is taken as true, and that the test's data will be fitted with."""
 
-    fitted: Fitted
+    fitted: ParametricState
     goal: Goal | None
     #: The coordinates that rest on a bound, and so are taken as known.
     on_boundary: Array
@@ -133,7 +133,7 @@ def speaking_of(argument: str) -> Iterator[None]:
 
 
 @quiet
-def _read_goal(fitted: Fitted, alpha: float, given: Mapping[str, Any]) -> Goal:
+def _read_goal(fitted: ParametricState, alpha: float, given: Mapping[str, Any]) -> Goal:
     arguments: dict[str, Any] = _GOAL | dict(given)
     if arguments["quantity"] == "life" and arguments["at"] is None:
         arguments["at"] = 0.1

@@ -18,7 +18,7 @@ from ..results.questions import ask, tabulate
 from ..results.reports import wording
 from ..specification.segments import changing_columns
 from ..states.interface import HasState
-from ..states.parametric_state import Fitted
+from ..states.parametric_state import ParametricState
 from ..stress import Arrhenius, Law, Levels, Linear, Power
 from .figure import layout, style
 from .plotting_positions import one_row, own_lives, parametric_state
@@ -42,7 +42,7 @@ class _Count(NamedTuple):
 
 
 def _axis_and_held(
-    fitted: Fitted, use_stress: Any, stress: Any, hold: Any
+    fitted: ParametricState, use_stress: Any, stress: Any, hold: Any
 ) -> tuple[str, Any, dict[str, Any]]:
     """Return the column on the axis, its use level, and the values of the other columns."""
     spec = fitted.specification
@@ -74,7 +74,7 @@ def _at(name: str, values: Array, held: dict[str, Any]) -> dict[str, Any]:
     return {name: values} | {column: [value] * values.size for column, value in held.items()}
 
 
-def _moved(fitted: Fitted, sample: Sample, name: str, held: dict[str, Any]) -> tuple[Sample, bool]:
+def _moved(fitted: ParametricState, sample: Sample, name: str, held: dict[str, Any]) -> tuple[Sample, bool]:
     """Move each unit to its equivalent age at the held values, and tell whether any has moved."""
     columns = sample.covariates.columns
     other: Array = np.zeros(len(sample), dtype=bool)
@@ -91,7 +91,9 @@ def _moved(fitted: Fitted, sample: Sample, name: str, held: dict[str, Any]) -> t
     return replace(sample, durations=times[:, 0].copy(), upper=upper, entry=None), True
 
 
-def _draw_units(ax: Axes, fitted: Fitted, sample: Sample, name: str, causes: tuple[int, ...]) -> list[_Count]:
+def _draw_units(
+    ax: Axes, fitted: ParametricState, sample: Sample, name: str, causes: tuple[int, ...]
+) -> list[_Count]:
     """Mark the failures by cause and the survivors, and return the counts where units coincide."""
     covariates = Covariates({name: sample.covariates.columns[name]}, len(sample))
     sample = replace(sample, covariates=covariates, entry=None, cluster=None).merged()

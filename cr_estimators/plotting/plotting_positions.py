@@ -17,7 +17,7 @@ from ..nonparametric.product_limit import RiskTable
 from ..nonparametric.turnbull import self_consistent
 from ..numerics import Array
 from ..states.interface import HasState
-from ..states.parametric_state import Fitted
+from ..states.parametric_state import ParametricState
 
 
 class Points(NamedTuple):
@@ -27,16 +27,16 @@ class Points(NamedTuple):
     failed: Array
 
 
-def parametric_state(fitter: HasState) -> Fitted:
+def parametric_state(fitter: HasState) -> ParametricState:
     """Return the state of a parametric fit, and refuse any other."""
-    if not hasattr(type(fitter), "state_") or not isinstance(fitter.state_, Fitted):
+    if not hasattr(type(fitter), "state_") or not isinstance(fitter.state_, ParametricState):
         raise ValueError("fitter: this plot checks a parametric fit.")
     if fitter.state_.sample is not None and not fitter.state_.sample.events.codes.any():
         raise ValueError("fitter: there are no failures, so this plot has nothing to show.")
     return fitter.state_
 
 
-def one_row(fitted: Fitted, stress: Any, name: str) -> Covariates:
+def one_row(fitted: ParametricState, stress: Any, name: str) -> Covariates:
     """Read one stress: a number, a dict by column, or a row of X."""
     if isinstance(stress, Mapping | pd.Series):
         stress = {column: value if np.ndim(value) else [value] for column, value in stress.items()}
@@ -51,7 +51,7 @@ def one_row(fitted: Fitted, stress: Any, name: str) -> Covariates:
     return row
 
 
-def own_lives(fitted: Fitted, sample: Sample) -> Lives:
+def own_lives(fitted: ParametricState, sample: Sample) -> Lives:
     """Return the lives of some of the fitted rows, as they were tested."""
     return fitted.specification.population(sample.covariates, True, check=False).at(fitted.fit.x[None])
 
@@ -94,7 +94,7 @@ def observed(sample: Sample, causes: Sequence[int], copula: Copula) -> Points:
     return Points(times[times > 0], failed[times > 0])
 
 
-def equivalent(fitted: Fitted, sample: Sample, causes: Sequence[int], reference: Lives) -> Points:
+def equivalent(fitted: ParametricState, sample: Sample, causes: Sequence[int], reference: Lives) -> Points:
     """Return `observed` for units under any stresses, each at its equivalent age in the reference's life.
 
     That is the age with the same cumulative hazard. The units are pooled by their residuals, which are

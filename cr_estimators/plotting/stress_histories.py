@@ -12,7 +12,7 @@ from ..results.reports import wording
 from ..specification.segments import changing_columns
 from ..specification.step_test import STEP
 from ..states.interface import HasState
-from ..states.parametric_state import Fitted
+from ..states.parametric_state import ParametricState
 from .figure import layout, style
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ def plot_histories(fitter: HasState, stress: Any = None, *, ax: Axes | None = No
     sample = state.data.unpacked()
     rows = (
         state.specification.settings.steps.in_test(sample.covariates)
-        if isinstance(state, Fitted)
+        if isinstance(state, ParametricState)
         else sample.covariates
     )
     changing = list(changing_columns(rows))

@@ -13,7 +13,7 @@ from ..data.time_varying.histories import changes_over_time
 from ..exceptions import collecting_notes
 from ..numerics import Array, quiet
 from ..states.interface import Question, State
-from ..states.parametric_state import Fitted
+from ..states.parametric_state import ParametricState
 from ..stress import Levels, Linear
 from .plotting_positions import own_lives
 
@@ -32,7 +32,7 @@ def _numbers(column: Any) -> Array:
     return np.asarray(column, dtype=float)
 
 
-def _is_extrapolated(fitted: Fitted, rows: Covariates, under_test: bool) -> bool:
+def _is_extrapolated(fitted: ParametricState, rows: Covariates, under_test: bool) -> bool:
     """Tell whether an acceleration law carries the test over to a stress at which it did not run."""
     spec = fitted.specification
     if spec.settings.steps.change_times:
@@ -45,7 +45,7 @@ def _is_extrapolated(fitted: Fitted, rows: Covariates, under_test: bool) -> bool
 
 
 @quiet
-def _end_of_data(fitted: Fitted, rows: Covariates | None, under_test: bool) -> float:
+def _end_of_data(fitted: ParametricState, rows: Covariates | None, under_test: bool) -> float:
     """Return the last observation or, at an untested stress, the oldest unit's equivalent age there."""
     sample, last = fitted.sample, fitted.data_outline.last_time
     if sample is None:
@@ -70,7 +70,7 @@ def plot_times(state: State, X: Any, times: Any, under_test: bool, average: bool
         rows = None if X is None and not state.needs_rows else state.read(X, under_test)
         mean = average and state.needs_rows
         grid = state.timeline() if mean and state.outline is not None else state.plot_times(rows, under_test)
-        if isinstance(state, Fitted) and state.outline is not None and not mean:
+        if isinstance(state, ParametricState) and state.outline is not None and not mean:
             grid = grid * min(1.0, _end_of_data(state, rows, under_test) / grid[-1])
     if not mean:
         return grid

@@ -18,21 +18,21 @@ from ..inference.simulated_tests.resampling import GOOD, LACKS_CAUSE, BootstrapT
 from ..numerics import Seed
 from ..states.interface import Bounded, Question
 from ..states.open_bounds import widened
-from ..states.parametric_state import Fitted
+from ..states.parametric_state import ParametricState
 from . import experiments
-from .confidence_levels import Level, report_too_few
+from .confidence_levels import ConfidenceLevel, report_too_few
 from .estimates import Estimates
 from .intervals import parameter_table
 from .questions import ask, check_output
 
 
-class HasFit(Protocol):
+class HasParametricState(Protocol):
     """A parametric fitter, as its bootstraps and posteriors see it. They keep it, as it can be saved."""
 
     alpha: float
 
     @property
-    def state_(self) -> Fitted:
+    def state_(self) -> ParametricState:
         """What the fit learnt."""
 
 
@@ -88,7 +88,7 @@ class Bootstrap(Estimates):
     (99, 4)
     """
 
-    def __init__(self, fitter: HasFit, refits: Refits, n_inner: int, n_inner_failed: int) -> None:
+    def __init__(self, fitter: HasParametricState, refits: Refits, n_inner: int, n_inner_failed: int) -> None:
         self._fitter, self._refits, self._inner = fitter, refits.good()._asdict(), n_inner > 0
         self.n_resamples, self.n_inner_failed = refits.status.size, n_inner_failed
         self.n_failed = int((refits.status != GOOD).sum())
@@ -109,7 +109,7 @@ class Bootstrap(Estimates):
         return "percentile" if question.average else "t"
 
     @property
-    def _source(self) -> HasFit:
+    def _source(self) -> HasParametricState:
         return self._fitter
 
     def __repr__(self) -> str:
@@ -172,7 +172,7 @@ class Bootstrap(Estimates):
         """
         fitted = self._fitter.state_
         spec, estimand = fitted.specification, Parameters(fitted.specification.layout)
-        level = Level.read(alpha, side, self._fitter.alpha)
+        level = ConfidenceLevel.read(alpha, side, self._fitter.alpha)
         bounds = fitted.within_thresholds(
             self._bounds(estimand, method, spec.keys, level.alpha).values[1:], level.alpha
         )
@@ -243,7 +243,7 @@ class Bootstrap(Estimates):
         )
         return self._table(question, method, alpha, side)
 
-    def _answer(self, question: Question, method: str, level: Level) -> Bounded:  # type: ignore[override]
+    def _answer(self, question: Question, method: str, level: ConfidenceLevel) -> Bounded:  # type: ignore[override]
         check_output(question.size * self.n_resamples, "at")
         fitted = self._fitter.state_
         estimand, names = fitted.estimand(question), [f"row {j}" for j in range(question.size)]
@@ -253,7 +253,7 @@ class Bootstrap(Estimates):
 
 
 def run_bootstrap(
-    fitter: HasFit,
+    fitter: HasParametricState,
     n_resamples: Any,
     plan: Any,
     n_inner: Any,

@@ -35,7 +35,7 @@ def report_too_few(count: int, alpha: float) -> None:
         )
 
 
-class Level(NamedTuple):
+class ConfidenceLevel(NamedTuple):
     """A one-sided bound is one end of the two-sided interval with twice its alpha."""
 
     #: The alpha of that two-sided interval.
@@ -43,7 +43,7 @@ class Level(NamedTuple):
     side: str = "two-sided"
 
     @classmethod
-    def read(cls, alpha: Any, side: Any, default: Any) -> Level:
+    def read(cls, alpha: Any, side: Any, default: Any) -> ConfidenceLevel:
         """Check the arguments of a call; ``default`` is the fitter's alpha."""
         alpha = significance(default if alpha is None else alpha)
         if one_of(side, "side", ("two-sided", "lower", "upper")) == "two-sided":

@@ -8,7 +8,7 @@ import pandas as pd
 from ..exceptions import BoundaryWarning, NotAvailableError, warn
 from ..states.cox_margins.cox_state import CoxState
 from ..states.interface import Bounded, Question
-from .confidence_levels import Level
+from .confidence_levels import ConfidenceLevel
 from .curve_bootstrap import CurveBootstrap
 
 WHOLE_LINE = np.array([[-np.inf], [np.inf]])
@@ -40,14 +40,14 @@ class CoxBootstrap(CurveBootstrap):
         """
         table, state = super().confidence_intervals(method, alpha=alpha, side=side), self._state
         if (lost := state.infinite | state.aliased).any():
-            level = Level.read(alpha, side, self._fitter.alpha)
+            level = ConfidenceLevel.read(alpha, side, self._fitter.alpha)
             table.iloc[lost] = level.applied(state.parameter_bounds(level.alpha), WHOLE_LINE)[:, lost].T
         if state.infinite.any():
             text = "The bootstrap does not hold for an infinite effect, so the profile interval is given for"
             warn(f"{text} {list(table.index[state.infinite])}.", BoundaryWarning)
         return table
 
-    def _answer(self, question: Question, method: str, level: Level) -> Bounded:  # type: ignore[override]
+    def _answer(self, question: Question, method: str, level: ConfidenceLevel) -> Bounded:  # type: ignore[override]
         if self._state.resamples_strata:
             raise NotAvailableError(
                 "This bootstrap drew whole strata, so it does not show the error of their baselines. Use "

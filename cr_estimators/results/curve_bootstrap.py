@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..data.columns import one_of
 from ..exceptions import ConvergenceWarning, collecting_notes, warn
-from ..inference.bootstrap_intervals import quantiles, spread_of, tails, two_sided
+from ..inference.bootstrap_intervals import quantiles, standard_deviations, tails, two_sided
 from ..inference.parallel import run_in_chunks
 from ..numerics import Array
 from ..states.answers import values
@@ -18,7 +18,7 @@ from ..states.interface import Bounded, Question
 from ..states.open_bounds import widened
 from ..states.product_limit.curve_state import CurveState
 from .bootstrap import report_failures
-from .confidence_levels import Level, report_too_few
+from .confidence_levels import ConfidenceLevel, report_too_few
 from .estimates import Estimates
 from .intervals import interval_table
 from .questions import ask, check_output
@@ -115,7 +115,7 @@ class CurveBootstrap(Estimates):
 
         ``alpha`` and ``side`` are as in the fitter's ``estimate``.
         """
-        params, level = self.params, Level.read(alpha, side, self._fitter.alpha)
+        params, level = self.params, ConfidenceLevel.read(alpha, side, self._fitter.alpha)
         bounds = self._bounds(params.to_numpy(dtype=float), method, level.alpha)
         return interval_table(params.columns, level.applied(bounds, np.array([[-np.inf], [np.inf]])))
 
@@ -173,12 +173,14 @@ class CurveBootstrap(Estimates):
         )
         return self._table(question, method, alpha, side)
 
-    def _answer(self, question: Question, method: str, level: Level) -> Bounded:  # type: ignore[override]
+    def _answer(self, question: Question, method: str, level: ConfidenceLevel) -> Bounded:  # type: ignore[override]
         check_output(question.size * self.n_resamples, "at")
         centre = values(self._fitter.state_, question)
         with collecting_notes():
             resampled = np.array([values(state, question) for state in self._states])
         bounds = self._bounds(resampled, method, level.alpha)
         p_values = two_sided(tails(resampled, float(question.comparison == "ratio")))
-        answer = Bounded(np.vstack([centre, bounds]), errors=spread_of(resampled), p_values=p_values)
+        answer = Bounded(
+            np.vstack([centre, bounds]), errors=standard_deviations(resampled), p_values=p_values
+        )
         return widened(self._fitter.state_, question, answer, level.alpha)

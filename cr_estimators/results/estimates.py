@@ -10,12 +10,12 @@ import pandas as pd
 from ..exceptions import IdentifiabilityWarning, collecting_notes, warn
 from ..states.answers import whole_range
 from ..states.interface import Bounded, HasState, Question, State
-from .confidence_levels import Level
+from .confidence_levels import ConfidenceLevel
 from .questions import ask, tabulate
 from .reports import wording
 
 
-def table_at(question: Question, answer: Bounded, level: Level) -> pd.DataFrame:
+def table_at(question: Question, answer: Bounded, level: ConfidenceLevel) -> pd.DataFrame:
     """Tabulate an answer, with its bounds within their range and on the side that was asked for."""
     ends = whole_range(question)
     bounds = level.applied(np.clip(answer.values[1:], *ends), ends)
@@ -23,7 +23,7 @@ def table_at(question: Question, answer: Bounded, level: Level) -> pd.DataFrame:
 
 
 def described(
-    table: pd.DataFrame, state: State, question: Question, method: str, level: Level
+    table: pd.DataFrame, state: State, question: Question, method: str, level: ConfidenceLevel
 ) -> pd.DataFrame:
     """Record in a table's ``attrs`` what it estimates and how, so that a plot can label it."""
     table.attrs |= {
@@ -51,14 +51,14 @@ class Estimates:
         """The fitter whose state is asked."""
         raise NotImplementedError
 
-    def _answer(self, question: Question, method: str, level: Level, **options: Any) -> Bounded:
+    def _answer(self, question: Question, method: str, level: ConfidenceLevel, **options: Any) -> Bounded:
         """Answer with bounds at the level's two-sided alpha. An end that is not wanted may be anything."""
         raise NotImplementedError
 
     def _table(
         self, question: Question, method: str, alpha: float | None, side: str, **options: Any
     ) -> pd.DataFrame:
-        level = Level.read(alpha, side, self._source.alpha)
+        level = ConfidenceLevel.read(alpha, side, self._source.alpha)
         answer = self._answer(question, method, level, **options)
         if question.details and answer.errors is None:
             with collecting_notes():  # the answer has given its own

@@ -26,7 +26,7 @@ from ..model.likelihood import Likelihood
 from ..model.simulation import Experiment, masking_chances
 from ..numerics import Array, Seed, generator, group_rows
 from ..specification.parametric_model import Specification
-from ..states.parametric_state import Fitted
+from ..states.parametric_state import ParametricState
 
 Groups = list[tuple[Plan, Array]]
 
@@ -58,7 +58,7 @@ def _one_test(plan: Plan, rows: Array, cells: Array) -> Groups:
     return [(plan, rows if np.ptp(cells[rows]) else rows[:1])]
 
 
-def design(fitted: Fitted, plan: Any, X: Any) -> tuple[Experiment, Covariates]:
+def design(fitted: ParametricState, plan: Any, X: Any) -> tuple[Experiment, Covariates]:
     """Return the experiment that a plan and X describe, and the covariates of the rows of its samples."""
     spec = fitted.specification
     _check(plan)
@@ -83,7 +83,9 @@ def design(fitted: Fitted, plan: Any, X: Any) -> tuple[Experiment, Covariates]:
     return experiment, rows.take(experiment.rows)
 
 
-def simulate(fitted: Fitted, plan: Any, X: Any, random_state: Seed, censored_label: Any) -> pd.DataFrame:
+def simulate(
+    fitted: ParametricState, plan: Any, X: Any, random_state: Seed, censored_label: Any
+) -> pd.DataFrame:
     """Simulate one experiment as a table."""
     experiment, rows = design(fitted, plan, X)
     return as_data(
@@ -137,7 +139,7 @@ def _warn_if_not_the_test(plan: Plan, sample: Sample, where: str) -> bool:
     return bool(reason)
 
 
-def _planned_groups(fitted: Fitted, plan: Any) -> Groups:
+def _planned_groups(fitted: ParametricState, plan: Any) -> Groups:
     """Match plans with the tested levels."""
     spec, sample = fitted.specification, fitted.data
     cells, examples = sample.covariates.cells(spec.used)
@@ -186,7 +188,7 @@ def _planned_groups(fitted: Fitted, plan: Any) -> Groups:
     return [(each, np.array([row])) for each, row in zip(plans, examples)]
 
 
-def ended_at_failure(fitted: Fitted, plan: Any) -> bool:
+def ended_at_failure(fitted: ParametricState, plan: Any) -> bool:
     """Tell whether every part of the test ended at a failure. Without a plan, only if all units failed."""
     sample = fitted.data
     failures = sample.counts * (sample.events.codes > 0)
@@ -200,7 +202,7 @@ def ended_at_failure(fitted: Fitted, plan: Any) -> bool:
     )
 
 
-def planned(fitted: Fitted, plan: Any) -> tuple[Likelihood, NestedScheme]:
+def planned(fitted: ParametricState, plan: Any) -> tuple[Likelihood, NestedScheme]:
     """Return the scheme that reruns the test under its plan, masking causes as often as the data do."""
     _check(plan)
     sample, likelihood = fitted.data, fitted.likelihood
@@ -216,14 +218,14 @@ def planned(fitted: Fitted, plan: Any) -> tuple[Likelihood, NestedScheme]:
     return on_rows(likelihood, experiment.rows), experiment
 
 
-def strata(fitted: Fitted, sample: Sample) -> Array:
+def strata(fitted: ParametricState, sample: Sample) -> Array:
     """Return the stress level within which each row is resampled."""
     spec = fitted.specification
     by_level = any(design.effects.regression.n_base > 1 for design in spec.designs) and len(spec.used) == 1
     return sample.covariates.cells(spec.used)[0] if by_level else stress_levels(sample, spec.used)
 
 
-def by_units(fitted: Fitted) -> tuple[Likelihood, NestedScheme]:
+def by_units(fitted: ParametricState) -> tuple[Likelihood, NestedScheme]:
     """Return the scheme that resamples units within stress levels or, for a robust fit, whole clusters."""
     likelihood = fitted.specification.unit_by_unit(fitted.data, fitted.likelihood.density)
     if fitted.clusters is not None:

@@ -12,17 +12,17 @@ from .. import limits
 from ..data import labels
 from ..data.columns import as_numbers, as_times, check_indexes, refuse
 from ..data.covariates import Covariates
-from ..inference.fleet import Exposure
+from ..inference.fleet import UnitsInService
 from ..inference.parallel import progress_bar, run_in_chunks
 from ..inference.simulated_tests.resampling import BootstrapTask, Refits
 from ..model.lives import Population
 from ..numerics import Array, Seed
 from ..numerics.formatting import number
 from ..numerics.poisson_binomial import count_quantiles
-from ..states.parametric_state import Fitted
+from ..states.parametric_state import ParametricState
 from . import experiments
 from .bootstrap import report_failures
-from .confidence_levels import Level, report_too_few
+from .confidence_levels import ConfidenceLevel, report_too_few
 from .reports import wording
 from .simulated_tests import reruns
 
@@ -30,7 +30,7 @@ from .simulated_tests import reruns
 _MOST_SIMULATED = 20_000
 
 
-def _survivors(fitted: Fitted) -> tuple[Covariates, Array, Array]:
+def _survivors(fitted: ParametricState) -> tuple[Covariates, Array, Array]:
     """Return the rows, ages and counts of the fit's own units that had not failed."""
     if fitted.sample is None:
         raise ValueError(
@@ -46,7 +46,7 @@ def _survivors(fitted: Fitted) -> tuple[Covariates, Array, Array]:
 
 
 def _stated(
-    fitted: Fitted, ages: Any, X: Any, counts: Any, under_test: bool
+    fitted: ParametricState, ages: Any, X: Any, counts: Any, under_test: bool
 ) -> tuple[Covariates, Array, Array]:
     """Read a fleet. Whichever of the three has one entry holds for all."""
     rows, times = fitted.read(X, under_test), as_numbers(ages, "ages", fitted.time_unit)
@@ -64,7 +64,7 @@ def _stated(
     return rows.take(np.arange(size) % rows.n_rows), np.resize(times, size), np.resize(numbers, size)
 
 
-def _read_warranty(fitted: Fitted, warranty: Any, ages: Any, size: int) -> Array:
+def _read_warranty(fitted: ParametricState, warranty: Any, ages: Any, size: int) -> Array:
     """Return the age after which each unit's failures no longer count."""
     ends = as_numbers(np.inf if warranty is None else warranty, "warranty", fitted.time_unit)
     refuse("warranty", ~(ends > 0), "not positive", "Give the age at which the warranty ends.")
@@ -93,7 +93,7 @@ class Fleet:
     @classmethod
     def read(
         cls,
-        fitted: Fitted,
+        fitted: ParametricState,
         horizon: Any,
         ages: Any,
         X: Any,
@@ -133,14 +133,14 @@ class Fleet:
             wording.time_unit(fitted),
         )
 
-    def exposure(self, horizon: float) -> Exposure:
+    def exposure(self, horizon: float) -> UnitsInService:
         """Return the units that are in service and under warranty at some time within the horizon."""
         starts, ends = np.maximum(self.ages, 0.0), np.minimum(self.ages + horizon, self.warranties)
-        everyone = Exposure(self.population, starts, ends, self.counts, self.causes)
+        everyone = UnitsInService(self.population, starts, ends, self.counts, self.causes)
         return everyone.take(np.flatnonzero((ends > starts) & (self.counts > 0)))
 
 
-def refits(fitted: Fitted, plan: Any, count: int, random_state: Seed, n_jobs: int | None) -> Refits:
+def refits(fitted: ParametricState, plan: Any, count: int, random_state: Seed, n_jobs: int | None) -> Refits:
     """Refit tests that are simulated from the fit. Resampled units would overstate the error of few failures.
 
     Units are resampled after all where there is no plan, and they are clustered, fractional or very many.
@@ -160,7 +160,9 @@ def _report(failed: int, total: int, reason: str) -> None:
     report_failures(failed, total, reason, remedy="Try a simpler model, such as one with a fixed shape.")
 
 
-def _count(exposure: Exposure, x: Array, resamples: Array | None, alpha: float) -> tuple[float, Array, int]:
+def _count(
+    exposure: UnitsInService, x: Array, resamples: Array | None, alpha: float
+) -> tuple[float, Array, int]:
     """Return the expected count, its bounds, and the resamples under which it is undefined."""
     if not exposure.counts.size:
         return 0.0, np.zeros(2, dtype=int), 0
@@ -177,7 +179,7 @@ def _count(exposure: Exposure, x: Array, resamples: Array | None, alpha: float) 
     return float(own[0] @ exposure.counts), bounds, int((~usable).sum())
 
 
-def forecast(fleet: Fleet, x: Array, level: Level, refitted: Refits | None = None) -> pd.DataFrame:
+def forecast(fleet: Fleet, x: Array, level: ConfidenceLevel, refitted: Refits | None = None) -> pd.DataFrame:
     """Return the expected counts at ``x``, with bounds from the count's mean distribution over the refits.
 
     That is the direct bootstrap of Tian, Meng, Nordman and Meeker (2022).

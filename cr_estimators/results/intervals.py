@@ -15,8 +15,8 @@ from ..inference.profile import Profile, Profiled
 from ..inference.simulated_tests.calibrated_bounds import calibrated_bounds
 from ..numerics import Array, Seed
 from ..states.interface import Bounded, Question
-from ..states.parametric_state import Fitted, report_profile
-from .confidence_levels import Level, report_too_few
+from ..states.parametric_state import ParametricState, report_profile
+from .confidence_levels import ConfidenceLevel, report_too_few
 from .experiments import DEFAULT_RESAMPLES, check_unused, ended_at_failure
 from .simulated_tests import reruns
 
@@ -35,7 +35,7 @@ class Simulation(NamedTuple):
     random_state: Seed = None
 
 
-def _check_method(fitted: Fitted, method: str, simulation: Simulation) -> None:
+def _check_method(fitted: ParametricState, method: str, simulation: Simulation) -> None:
     """Check a method, and that it uses the arguments that were given."""
     if one_of(method, "method", _METHODS) != "calibrated":
         plan = None if method == "chi-square" else simulation.plan
@@ -46,7 +46,7 @@ def _check_method(fitted: Fitted, method: str, simulation: Simulation) -> None:
         )
 
 
-def _chi_square_points(fitted: Fitted, level: Level, plan: Any) -> Array:
+def _chi_square_points(fitted: ParametricState, level: ConfidenceLevel, plan: Any) -> Array:
     """Return the points at the two ends of the chi-square interval."""
     if len(fitted.causes) > 1:
         raise ValueError(
@@ -63,7 +63,7 @@ def _chi_square_points(fitted: Fitted, level: Level, plan: Any) -> Array:
     return chi_square_points(fitted.likelihood, level.alpha, ended_at_failure(fitted, plan))
 
 
-def _warn_if_found_at_the_end(fitted: Fitted, plan: Any) -> None:
+def _warn_if_found_at_the_end(fitted: ParametricState, plan: Any) -> None:
     """Warn of failures that are given as exact, and all at the moment at which a timed test stopped."""
     sample = fitted.data
     failed = sample.events.codes > 0
@@ -81,7 +81,9 @@ def _warn_if_found_at_the_end(fitted: Fitted, plan: Any) -> None:
 class _LikelihoodBounds:
     """Finds profile or calibrated bounds, and counts the simulated tests that the latter leave out."""
 
-    def __init__(self, fitted: Fitted, method: str, level: Level, simulation: Simulation) -> None:
+    def __init__(
+        self, fitted: ParametricState, method: str, level: ConfidenceLevel, simulation: Simulation
+    ) -> None:
         self.fitted, self.method, self.level, self.simulation = fitted, method, level, simulation
         #: The most that were left out at any bound; None if nothing is simulated.
         self.n_failed: int | None = 0 if method == "calibrated" else None
@@ -110,7 +112,7 @@ def interval_table(index: pd.Index, bounds: Array) -> pd.DataFrame:
     return pd.DataFrame({"lower": bounds[0], "upper": bounds[1]}, index=index.copy())
 
 
-def parameter_table(fitted: Fitted, bounds: Array, level: Level) -> pd.DataFrame:
+def parameter_table(fitted: ParametricState, bounds: Array, level: ConfidenceLevel) -> pd.DataFrame:
     """Label the bounds of a parametric fit's parameters, on the side that was asked for."""
     reported = fitted.specification.layout.reported
     ends = np.array(
@@ -121,7 +123,9 @@ def parameter_table(fitted: Fitted, bounds: Array, level: Level) -> pd.DataFrame
     )
 
 
-def parameter_intervals(fitted: Fitted, method: str, level: Level, simulation: Simulation) -> pd.DataFrame:
+def parameter_intervals(
+    fitted: ParametricState, method: str, level: ConfidenceLevel, simulation: Simulation
+) -> pd.DataFrame:
     """Return the parameters' intervals. One that has no standard error gets its profile's in any case."""
     _check_method(fitted, method, simulation)
     if method in _WALD or fitted.has_exact_bounds:
@@ -139,7 +143,7 @@ def parameter_intervals(fitted: Fitted, method: str, level: Level, simulation: S
     return table
 
 
-def _warn_of_few_failures(fitted: Fitted, question: Question) -> None:
+def _warn_of_few_failures(fitted: ParametricState, question: Question) -> None:
     """Warn if a cause whose parameters move the answer has few failures."""
     spec, outline = fitted.specification, fitted.outline
     if outline is None:
@@ -162,7 +166,7 @@ def _warn_of_few_failures(fitted: Fitted, question: Question) -> None:
 
 
 def quantity_bounds(
-    fitted: Fitted, question: Question, method: str, level: Level, simulation: Simulation
+    fitted: ParametricState, question: Question, method: str, level: ConfidenceLevel, simulation: Simulation
 ) -> Bounded:
     """Answer a question, with bounds by any of the methods."""
     _check_method(fitted, method, simulation)

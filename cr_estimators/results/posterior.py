@@ -13,14 +13,14 @@ from ..data.columns import one_of
 from ..exceptions import ConvergenceWarning, IdentifiabilityWarning, warn
 from ..inference.bayes.chain_diagnostics import EFFECTIVE, R_HAT, diagnose
 from ..inference.bayes.density import PosteriorDensity
-from ..inference.bootstrap_intervals import spread_of, tails, two_sided
+from ..inference.bootstrap_intervals import standard_deviations, tails, two_sided
 from ..inference.estimands import Parameters
 from ..numerics import Array, quiet
 from ..specification.settings import resolve, split_dependence
 from ..states.interface import Bounded, Question
-from ..states.parametric_state import Fitted
-from .bootstrap import HasFit
-from .confidence_levels import Level, significance
+from ..states.parametric_state import ParametricState
+from .bootstrap import HasParametricState
+from .confidence_levels import ConfidenceLevel, significance
 from .estimates import Estimates
 from .intervals import parameter_table
 from .questions import ask, check_output
@@ -28,7 +28,7 @@ from .questions import ask, check_output
 _INTERVALS = {"equal-tail": False, "equal-tailed": False, "hdi": True, "hpd": True, "highest-density": True}
 
 
-def read_priors(fitted: Fitted, priors: Any) -> PosteriorDensity:
+def read_priors(fitted: ParametricState, priors: Any) -> PosteriorDensity:
     """Attach each prior to its coordinate."""
     moving = fitted.specification.layout.moving
     if not moving:
@@ -89,7 +89,7 @@ def _point(draws: Array, loss: str, q: float | None, names: Sequence[object]) ->
 
 
 @quiet
-def _interval(draws: Array, method: str, level: Level) -> Array:
+def _interval(draws: Array, method: str, level: ConfidenceLevel) -> Array:
     ordered, alpha = np.sort(draws, axis=0), level.alpha
     if not (_INTERVALS[one_of(method, "method", tuple(_INTERVALS))] and level.wanted.all()):
         smooth = np.quantile(ordered, [alpha / 2, 1 - alpha / 2], axis=0)
@@ -130,7 +130,7 @@ class Posterior(Estimates):
     (2000, 1)
     """
 
-    def __init__(self, fitter: HasFit, chains: Array, n_draws: int) -> None:
+    def __init__(self, fitter: HasParametricState, chains: Array, n_draws: int) -> None:
         self._fitter, self._chains, self._n_draws = fitter, chains, n_draws
         self._diagnostics = diagnose(self.chains)
         r_hat, effective = self._diagnostics[0].max(), self._diagnostics[1:].min()
@@ -146,7 +146,7 @@ class Posterior(Estimates):
         return "equal-tail"
 
     @property
-    def _source(self) -> HasFit:
+    def _source(self) -> HasParametricState:
         return self._fitter
 
     def __repr__(self) -> str:
@@ -195,7 +195,7 @@ class Posterior(Estimates):
         values = [
             _point(draws, "squared", None, list(self._index[self._moves])),
             draws.std(axis=0, ddof=1),
-            *_interval(draws, "equal-tail", Level(significance(self._fitter.alpha))),
+            *_interval(draws, "equal-tail", ConfidenceLevel(significance(self._fitter.alpha))),
         ]
         names = ["mean", "sd", "lower", "upper", "r_hat", "ess_bulk", "ess_tail"]
         return pd.DataFrame(dict(zip(names, [*values, *self._diagnostics])), index=self._index[self._moves])
@@ -259,7 +259,7 @@ class Posterior(Estimates):
         >>> posterior.confidence_intervals("hdi").columns.tolist()
         ['lower', 'upper']
         """
-        level = Level.read(alpha, side, self._fitter.alpha)
+        level = ConfidenceLevel.read(alpha, side, self._fitter.alpha)
         return parameter_table(self._fitter.state_, _interval(self._natural(self._x), method, level), level)
 
     def estimate(
@@ -323,14 +323,14 @@ class Posterior(Estimates):
         )
         return self._table(question, method, alpha, side, loss=loss, q=q)
 
-    def _answer(self, question: Question, method: str, level: Level, **options: Any) -> Bounded:
+    def _answer(self, question: Question, method: str, level: ConfidenceLevel, **options: Any) -> Bounded:
         loss, q = options.get("loss", "squared"), options.get("q")
         check_output(question.size * self._n_draws, "at")
         estimand, names = self._fitter.state_.estimand(question), [f"row {j}" for j in range(question.size)]
         working = estimand.working(self._x)
         draws = estimand.natural(working)
         values = np.vstack([_point(draws, loss, q, names), _interval(draws, method, level)])
-        return Bounded(values, errors=spread_of(draws), p_values=two_sided(tails(working, 0.0)))
+        return Bounded(values, errors=standard_deviations(draws), p_values=two_sided(tails(working, 0.0)))
 
     def to_arviz(self) -> Any:
         """Return the chains for ArviZ, with variables named ``cause:parameter[:term]``.

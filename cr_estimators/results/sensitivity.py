@@ -14,14 +14,14 @@ from ..data import labels
 from ..data.columns import as_numbers
 from ..data.sample import Sample
 from ..exceptions import ConvergenceWarning, announce, collecting_notes, warn
-from ..inference.maximum import Fit, invert, on_bound, unbounded
+from ..inference.maximum import Maximum, invert, on_bound, unbounded
 from ..model.solver.global_search import profile_dependence
 from ..numerics import Array
 from ..specification.parametric_model import Specification
 from ..specification.settings import COPULA
 from ..states.interface import Question, State
-from ..states.parametric_state import Fitted
-from .confidence_levels import Level
+from ..states.parametric_state import ParametricState
+from .confidence_levels import ConfidenceLevel
 from .estimates import described, table_at
 from .intervals import parameter_table
 from .questions import ask, headings
@@ -44,7 +44,9 @@ def family_and_taus(own: Copula, copula: Any, taus: Any, n_causes: int) -> tuple
     return family, values
 
 
-def profile_over_tau(fitted: Fitted, family: Copula, taus: Array) -> tuple[Specification, list[Fit]]:
+def profile_over_tau(
+    fitted: ParametricState, family: Copula, taus: Array
+) -> tuple[Specification, list[Maximum]]:
     """Refit at each of some rising values of tau, in one batch; a failed fit's log-likelihood is NaN."""
     spec = Specification.for_sample(replace(fitted.specification.settings, copula=family), fitted.data)
     likelihood = spec.likelihood(fitted.data, fitted.fit.density)
@@ -61,17 +63,18 @@ def profile_over_tau(fitted: Fitted, family: Copula, taus: Array) -> tuple[Speci
     values = np.where(good, values + likelihood.penalty(solution.x), np.nan)
     parts = zip(solution.x, covariances, -hessians, held | flat, values)
     return spec, [
-        Fit(*part, modes=solution.x[:0], starts=solution.x[:0], density=fitted.fit.density) for part in parts
+        Maximum(*part, modes=solution.x[:0], starts=solution.x[:0], density=fitted.fit.density)
+        for part in parts
     ]
 
 
-def _assumed(spec: Specification, fit: Fit, tau: float, sample: Sample) -> Fitted:
+def _assumed(spec: Specification, fit: Maximum, tau: float, sample: Sample) -> ParametricState:
     """Restate a fit at one tau as that of a model which assumes it, so that a profile holds it too."""
     settings = replace(spec.settings, copula=type(spec.settings.copula)(tau=tau))
     square = {name: getattr(fit, name)[:-1, :-1] for name in ("covariance", "information")}
     margins = replace(fit, x=fit.x[:-1], irregular=fit.irregular[:-1], **square)
     margins = replace(margins, modes=fit.modes[:, :-1], starts=fit.starts[:, :-1])
-    return Fitted.around(Specification.for_sample(settings, sample), margins, sample)
+    return ParametricState.around(Specification.for_sample(settings, sample), margins, sample)
 
 
 def ask_or_key(
@@ -97,7 +100,7 @@ def ask_or_key(
     return index[named]
 
 
-def _answer(state: State | None, asked: Question | pd.MultiIndex, level: Level) -> pd.DataFrame:
+def _answer(state: State | None, asked: Question | pd.MultiIndex, level: ConfidenceLevel) -> pd.DataFrame:
     if isinstance(asked, Question):
         if state is not None:
             return table_at(asked, state.estimate(asked, level.alpha), level)
@@ -105,7 +108,7 @@ def _answer(state: State | None, asked: Question | pd.MultiIndex, level: Level) 
     values = np.full((3, len(asked)), np.nan)
     if state is not None:
         estimates, bounds = state.parameters(), state.parameter_bounds(level.alpha)
-        if isinstance(state, Fitted):
+        if isinstance(state, ParametricState):
             bounds = parameter_table(state, bounds, level).to_numpy().T
         else:
             bounds = level.applied(bounds, np.array([[-np.inf], [np.inf]]))
@@ -114,7 +117,10 @@ def _answer(state: State | None, asked: Question | pd.MultiIndex, level: Level) 
 
 
 def by_tau(
-    states: Sequence[State | None], leading: pd.DataFrame, question: Question | pd.MultiIndex, level: Level
+    states: Sequence[State | None],
+    leading: pd.DataFrame,
+    question: Question | pd.MultiIndex,
+    level: ConfidenceLevel,
 ) -> pd.DataFrame:
     """Answer a question in each state, after its row of ``leading``; None stands for a failed fit."""
     with collecting_notes() as notes:
@@ -129,7 +135,11 @@ def by_tau(
 
 
 def sensitivity(
-    fitted: Fitted, question: Question | pd.MultiIndex, taus: Any, copula: Any, level: Level
+    fitted: ParametricState,
+    question: Question | pd.MultiIndex,
+    taus: Any,
+    copula: Any,
+    level: ConfidenceLevel,
 ) -> pd.DataFrame:
     """Refit a parametric model under each tau, and answer the question."""
     family, taus = family_and_taus(fitted.specification.settings.copula, copula, taus, len(fitted.causes))

@@ -11,12 +11,18 @@ from .. import limits
 from ..inference.goodness_of_fit.interval_samples import with_rows
 from ..inference.simulated_tests.grouped_tests import Groups, MostlySurvivors, ReadOutTest
 from ..inference.simulated_tests.inspections import Inspections
-from ..inference.simulated_tests.life_tests import Inspected, LifeTest, ObservedCensoring, Reruns, UnitByUnit
+from ..inference.simulated_tests.life_tests import (
+    Inspected,
+    LifeTest,
+    ObservedCensoring,
+    SimulatedTests,
+    UnitByUnit,
+)
 from ..model.likelihood import Likelihood
 from ..model.simulation import Experiment, masking_chances
 from ..numerics import Array, Seed, generator
 from ..specification.parametric_model import observations
-from ..states.parametric_state import Fitted
+from ..states.parametric_state import ParametricState
 from . import experiments
 
 # A draw of one count costs about as much as drawing this many lives.
@@ -37,7 +43,7 @@ def _check_size(units: float, n_rows: int, n_resamples: int, weighted_share: int
         limits.enforce(count * n_resamples, most, "n_resamples", f"simulated {what}", fewer)
 
 
-def _as_observed(fitted: Fitted, truth: Likelihood) -> ObservedCensoring:
+def _as_observed(fitted: ParametricState, truth: Likelihood) -> ObservedCensoring:
     """Return the test that simulates new lives under the censoring that the data show."""
     sample = fitted.data.unpacked()
     units = experiments.each_unit(sample.counts, "a test without a plan")
@@ -47,7 +53,7 @@ def _as_observed(fitted: Fitted, truth: Likelihood) -> ObservedCensoring:
     return ObservedCensoring(likelihood, rows, experiments.strata(fitted, sample), chances)
 
 
-def _as_planned(fitted: Fitted, truth: Likelihood, plan: Any) -> Experiment:
+def _as_planned(fitted: ParametricState, truth: Likelihood, plan: Any) -> Experiment:
     """Return the test that runs the plan, with exact times."""
     sample = fitted.data
     if sample.upper is not None:
@@ -57,7 +63,7 @@ def _as_planned(fitted: Fitted, truth: Likelihood, plan: Any) -> Experiment:
     return replace(experiment, affines=truth.layout.affines(truth.forms))
 
 
-def _inspected(fitted: Fitted, test: ObservedCensoring | Experiment) -> Inspected:
+def _inspected(fitted: ParametricState, test: ObservedCensoring | Experiment) -> Inspected:
     if isinstance(test, ObservedCensoring):
         return Inspected(test, Inspections.of(test.likelihood.data, test.strata))
     inspections = Inspections.of(observations(fitted.data), experiments.strata(fitted, fitted.data))
@@ -72,7 +78,9 @@ def _inspected(fitted: Fitted, test: ObservedCensoring | Experiment) -> Inspecte
     return Inspected(test, inspections, np.concatenate(ends))
 
 
-def rerun(fitted: Fitted, truth: Likelihood, plan: Any, n_resamples: int, weighted_share: int) -> LifeTest:
+def rerun(
+    fitted: ParametricState, truth: Likelihood, plan: Any, n_resamples: int, weighted_share: int
+) -> LifeTest:
     """Return the way to run the test again. ``truth`` has the forms from which the lives are drawn.
 
     A few rows can stand for millions of units, each of which would be simulated. So units without a row of
@@ -103,7 +111,7 @@ def _groups(test: ObservedCensoring | Experiment, inspections: Inspections | Non
     return groups if np.isfinite(groups.limit).all() else None
 
 
-def _by_counts(fitted: Fitted, test: LifeTest, cells: Array) -> ReadOutTest | MostlySurvivors | None:
+def _by_counts(fitted: ParametricState, test: LifeTest, cells: Array) -> ReadOutTest | MostlySurvivors | None:
     """Return the test as one that draws counts of alike units, where that is possible and pays."""
     lives, inspections = (test.test, test.inspections) if isinstance(test, Inspected) else (test, None)
     assert isinstance(lives, ObservedCensoring | Experiment)
@@ -120,8 +128,8 @@ def _by_counts(fitted: Fitted, test: LifeTest, cells: Array) -> ReadOutTest | Mo
 
 
 def reruns(
-    fitted: Fitted, plan: Any, n_resamples: Any, random_state: Seed, n_jobs: int | None = None
-) -> Reruns:
+    fitted: ParametricState, plan: Any, n_resamples: Any, random_state: Seed, n_jobs: int | None = None
+) -> SimulatedTests:
     """Return so many tests like the one that was run, ready to be fitted."""
     count, sample = experiments.check_resamples(n_resamples), fitted.data
     test = rerun(fitted, fitted.likelihood, plan, 1, _WEIGHTED_SHARE)
@@ -131,4 +139,4 @@ def reruns(
     drawn = _by_counts(fitted, test, cells) or UnitByUnit(test, cells if merged else None)
     _check_size(drawn.cost, len(sample), count, _WEIGHTED_SHARE)
     seed = int(generator(random_state).integers(2**63))
-    return Reruns(fitted.likelihood, fitted.fit, drawn, count, seed, n_jobs)
+    return SimulatedTests(fitted.likelihood, fitted.fit, drawn, count, seed, n_jobs)

@@ -10,27 +10,27 @@ import numpy as np
 from ..copulas import Copula
 from ..data.covariates import Covariates
 from ..model.clocks import STEADY, ChangingHazard, Clock, Exposure
-from ..model.parameter_map import Form, Key, Layout
+from ..model.parameter_map import Form, Key, ParameterMap
 from ..model.structure import Model
 from ..numerics import Array
 from ..stress import Power
 from .coefficients import DEPENDENCE
 from .predictors import CauseDesign, Predictor
-from .regressions import Regression, Rows, check_histories
+from .regressions import DesignRows, Regression, check_histories
 from .regressor_paths import RegressorPaths, regressor_paths
 from .segments import at_reference, at_start, changing_columns
 
 _ONE = np.ones((1, 1))
 
 
-def _side_by_side(parts: Sequence[Rows]) -> Rows:
+def _side_by_side(parts: Sequence[DesignRows]) -> DesignRows:
     if len(parts) == 1:
         return parts[0]
     # A part that is the same in every row is kept as one row, so that the sum can be too.
     matrices = [p.matrix[:1] if (p.matrix == p.matrix[:1]).all() else p.matrix for p in parts]
     n_rows = max(map(len, matrices))
     matrix = np.hstack([np.broadcast_to(m, (n_rows, m.shape[1])) for m in matrices])
-    return Rows(matrix, sum(part.offset for part in parts))
+    return DesignRows(matrix, sum(part.offset for part in parts))
 
 
 def _constant(values: Array | float) -> Form:
@@ -47,7 +47,7 @@ class Assembly:
         self,
         designs: Sequence[CauseDesign],
         copula: Copula,
-        layout: Layout,
+        layout: ParameterMap,
         rows: Covariates,
         fitted: bool = False,
         check: bool = False,
@@ -60,10 +60,10 @@ class Assembly:
         #: The shapes' regressions, which see the start of each history.
         self._of_shapes = {id(p.regression) for d in designs for p in d.shapes if not shape_at_highest}
         self._position = {c.key: j for j, c in enumerate(layout.coefficients)}
-        self._matrices: dict[int, Rows] = {}
+        self._matrices: dict[int, DesignRows] = {}
         self._clocks: dict[tuple[object, ...], tuple[Clock, RegressorPaths | None]] = {}
 
-    def design_rows(self, regression: Regression) -> Rows:
+    def design_rows(self, regression: Regression) -> DesignRows:
         """Return a design's rows at the reference stress, or a shape's at the start."""
         if id(regression) not in self._matrices:
             if self._changing and not self._fitted:
@@ -71,16 +71,16 @@ class Assembly:
             rows = self._reference
             if self._changing and regression.design.laws and id(regression) in self._of_shapes:
                 rows = at_start(self._rows, regression.design.laws)
-            self._matrices[id(regression)] = Rows(*regression.design.matrix(rows, self._check))
+            self._matrices[id(regression)] = DesignRows(*regression.design.matrix(rows, self._check))
         return self._matrices[id(regression)]
 
-    def _part(self, predictor: Predictor) -> tuple[tuple[Key, ...], Rows]:
+    def _part(self, predictor: Predictor) -> tuple[tuple[Key, ...], DesignRows]:
         learnt = self._fitted and predictor.parameter != "factor"
         rows = predictor.regression.rows if learnt else self.design_rows(predictor.regression)
         keys, (matrix, offset) = predictor.part(rows, of_line=not self._fitted)
         if self._changing and len(matrix) > 1 and (matrix == matrix[0]).all():
             matrix = matrix[:1]
-        return keys, Rows(matrix, offset)
+        return keys, DesignRows(matrix, offset)
 
     def _form(self, predictors: Sequence[Predictor], shift: int | None = None) -> Form:
         keys, parts = zip(*map(self._part, predictors))
@@ -95,7 +95,9 @@ class Assembly:
             may_be_off += [name for name, law in laws.items() if isinstance(law, Power)]
 
         def regressors(stresses: Covariates) -> Array:
-            parts = [p.part(Rows(*p.regression.design.matrix(stresses, False)), True)[1] for p in predictors]
+            parts = [
+                p.part(DesignRows(*p.regression.design.matrix(stresses, False)), True)[1] for p in predictors
+            ]
             matrix, offset = _side_by_side(parts)
             count = stresses.n_rows
             return np.column_stack(

@@ -29,7 +29,7 @@ from .aliasing import rows_that_need
 from .assembly import Assembly
 from .coefficients import hold_aliased, list_coefficients
 from .predictors import Predictor, design_causes, warn_of_changing_shape
-from .scaling import build_layout
+from .scaling import build_parameter_map
 from .segments import changing_columns
 from .settings import Settings, by_cause
 
@@ -141,7 +141,7 @@ class Specification:
         self.designs = design_causes(settings, causes, families, tested, units, check)
         coefficients = list_coefficients(settings, causes, self.designs, self.copula)
         self.aliases = [] if learnt is None else hold_aliased(settings, self.designs, coefficients)
-        self.layout = build_layout(self.designs, coefficients, typical)
+        self.layout = build_parameter_map(self.designs, coefficients, typical)
         #: The model and the locals of the rows that it was bound to, as the likelihood sees them.
         self.model, self.fitted_forms = Assembly(
             self.designs, self.copula, self.layout, tested, fitted=True

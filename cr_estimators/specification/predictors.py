@@ -18,7 +18,7 @@ from ..model.parameter_map import Key
 from ..model.structure import Margin
 from ..numerics import Array
 from ..numerics.ranges import LINE
-from .regressions import CONSTANT, CodedRow, Regression, Rows
+from .regressions import CONSTANT, CodedRow, DesignRows, Regression
 from .segments import at_reference, at_start, changing_columns
 from .settings import COMMON, Settings, by_cause
 from .step_test import STEP
@@ -39,12 +39,12 @@ class Predictor:
     #: In a two-stage fit, the coefficients of the line, from which it predicts.
     line_keys: tuple[Key, ...] = ()
 
-    def part(self, rows: Rows, of_line: bool) -> tuple[tuple[Key, ...], Rows]:
+    def part(self, rows: DesignRows, of_line: bool) -> tuple[tuple[Key, ...], DesignRows]:
         """Return the coefficients and their columns, given rows of the design."""
         keys, first = (self.line_keys, 0) if of_line and self.line_keys else (self.keys, self.first)
         matrix = rows.matrix[:, first:] if keys else np.zeros((1, 0))
         offset = self.offset_sign * rows.offset if self.offset_sign else 0.0
-        return keys, Rows(matrix if self.sign == 1 else self.sign * matrix, offset)
+        return keys, DesignRows(matrix if self.sign == 1 else self.sign * matrix, offset)
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ from ..stress import BUILT_IN, Law, Levels, Linear, Power
 from .segments import Segments, at_reference, changing_columns
 
 
-class Rows(NamedTuple):
+class DesignRows(NamedTuple):
     """A design matrix, with one row if it is constant, and the part that has no coefficient."""
 
     matrix: Array
@@ -82,7 +82,7 @@ class Regression:
     n_base: int
     natural: bool
     #: The fitted rows, at their reference stress.
-    rows: Rows
+    rows: DesignRows
     #: The columns' moments over all the tested stresses, and the farthest that each gets from its mean.
     mean: Array
     covariance: Array
@@ -90,10 +90,10 @@ class Regression:
     mean_offset: float = 0.0
     #: The terms that change over time.
     changing: frozenset[Any] = frozenset()
-    line: Rows | None = None
+    line: DesignRows | None = None
 
     @classmethod
-    def _of(cls, design: Design, rows: Rows, tested: Rows, units: Array) -> Regression:
+    def _of(cls, design: Design, rows: DesignRows, tested: DesignRows, units: Array) -> Regression:
         mean, covariance = moments(tested.matrix, units)
         farthest = np.maximum(tested.matrix.max(axis=0) - mean, mean - tested.matrix.min(axis=0))
         offset = float(np.average(tested.offset, weights=units)) if np.ndim(tested.offset) else 0.0
@@ -132,7 +132,7 @@ class Regression:
         laws = assign_laws(acceleration, reference, formula)
         if not changing_columns(rows, laws):
             design = Design.learn(reference, laws, formula)
-            fitted = Rows(*design.matrix(reference, check))
+            fitted = DesignRows(*design.matrix(reference, check))
             return cls._of(design, fitted, fitted, units)
         check_histories(rows, laws)
         kinds = np.arange(rows.n_rows)
@@ -142,8 +142,8 @@ class Regression:
             units = np.bincount(cells, units)
         stresses, owner, weights = _tested_stresses(rows.take(kinds), laws, units)
         design = Design.learn(stresses, laws, formula)
-        fitted = Rows(*design.matrix(reference, check=False))
-        tested = Rows(*design.matrix(stresses, check))
+        fitted = DesignRows(*design.matrix(reference, check=False))
+        tested = DesignRows(*design.matrix(stresses, check))
         moves = (tested.matrix != fitted.matrix[kinds[owner]]).any(axis=0)
         changing = frozenset(term for term, moved in zip(design.terms, moves) if moved)
         return replace(cls._of(design, fitted, tested, weights), changing=changing)
@@ -156,10 +156,10 @@ class Regression:
     @classmethod
     def restore(cls, stored: dict[str, Any], row: Covariates) -> Regression:
         """Invert `dump`, with the mean row in place of the fitted ones. ``row`` is an outline's."""
-        design, line = Design.restore(stored["design"], row), stored["line"] and Rows(*stored["line"])
+        design, line = Design.restore(stored["design"], row), stored["line"] and DesignRows(*stored["line"])
         if line is None and design.terms != stored["terms"]:
             raise ValueError("its terms do not match its formula")
-        rows = Rows(stored["mean"][None], stored["mean_offset"])
+        rows = DesignRows(stored["mean"][None], stored["mean_offset"])
         rebuilt: dict[str, Any] = {"design": design, "rows": rows, "line": line}
         return cls(**stored | rebuilt)
 
@@ -178,8 +178,8 @@ class Regression:
         terms = [
             labels.tidy(used.columns[names[0]][r]) if len(names) == 1 else used.describe(r) for r in examples
         ]
-        indicators = Rows(np.eye(examples.size)[cells], 0.0)
-        line = Rows(self.rows.matrix[examples], np.broadcast_to(self.rows.offset, cells.size)[examples])
+        indicators = DesignRows(np.eye(examples.size)[cells], 0.0)
+        line = DesignRows(self.rows.matrix[examples], np.broadcast_to(self.rows.offset, cells.size)[examples])
         stage = self._of(self.design, indicators, indicators, units)
         return replace(stage, terms=terms, n_base=len(terms), natural=True, line=line)
 

@@ -19,7 +19,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.parameter_map import Coefficient, HazardCentring, Layout
+from ..model.parameter_map import Coefficient, HazardCentring, ParameterMap
 from ..numerics import Array
 from .predictors import CauseDesign, Predictor
 
@@ -35,7 +35,7 @@ class _Scaling:
         self.offset = np.array([0.0 if c.fixed is None else float(c.unlink(c.fixed)) for c in coefficients])
         self.shift_matrix = np.zeros((2 * n_causes, self.matrix.shape[1]))
         self.shift_offset = np.zeros(2 * n_causes)
-        self.tilts: list[HazardCentring] = []
+        self.hazard_centrings: list[HazardCentring] = []
         self._scaled: set[int] = set()
 
     def _free_bases(self, predictor: Predictor) -> list[int]:
@@ -110,7 +110,7 @@ class _Scaling:
             return
         shift = self.n_causes + k
         self.shift_matrix[shift], self.shift_offset[shift] = -line, -constant
-        self.tilts.append(
+        self.hazard_centrings.append(
             HazardCentring(next(iter(multipliers)), self.position[own[family.hazard_exponent].keys[0]], shift)
         )
 
@@ -127,9 +127,9 @@ class _Scaling:
         self.offset[line] = regress[:, predictor.first :] @ self.offset[levels] - regress @ np.asarray(offset)
 
 
-def build_layout(
+def build_parameter_map(
     designs: Sequence[CauseDesign], coefficients: Sequence[Coefficient], typical: float | None
-) -> Layout:
+) -> ParameterMap:
     """Standardise the slopes and move each clock to the ``typical`` log time; None leaves both alone."""
     scaling = _Scaling(coefficients, len(designs))
     for k, design in enumerate(designs):
@@ -143,7 +143,9 @@ def build_layout(
         if design.scale.line_keys:
             scaling.derive_line(design.scale)
     maps = scaling.matrix, scaling.offset, scaling.shift_matrix, scaling.shift_offset
-    return Layout(tuple(scaling.coefficients), *maps, *_mixtures(designs, coefficients), tuple(scaling.tilts))
+    return ParameterMap(
+        tuple(scaling.coefficients), *maps, *_mixtures(designs, coefficients), tuple(scaling.hazard_centrings)
+    )
 
 
 _Swap = tuple[list[int], list[int], list[int]]

@@ -20,7 +20,7 @@ from ..exceptions import (
 )
 from ..families import Family
 from ..families.base import HAZARD_FLOOR
-from ..inference.maximum import Fit, diverged, on_bound, unbounded
+from ..inference.maximum import Maximum, diverged, on_bound, unbounded
 from ..inference.rounding_bias import rounding_bias
 from ..inference.sandwich import Clusters
 from ..model.likelihood import Likelihood
@@ -174,7 +174,7 @@ def _require_local_threshold(spec: Specification, likelihood: Likelihood, found:
 
 
 def require_maximum(
-    spec: Specification, likelihood: Likelihood, fit: Fit, found: SearchResult, flat: Array
+    spec: Specification, likelihood: Likelihood, fit: Maximum, found: SearchResult, flat: Array
 ) -> None:
     """Raise unless the search ended at a maximum, or in a limit that is a model too."""
     _require_pieces_in_data(spec, likelihood, flat)
@@ -209,7 +209,7 @@ def _goes_with(c: Coefficient, infinite: Sequence[Coefficient], family: Family) 
     )
 
 
-def _margin_notes(spec: Specification, fit: Fit, flat: Array) -> Iterator[Note]:
+def _margin_notes(spec: Specification, fit: Maximum, flat: Array) -> Iterator[Note]:
     layout = spec.layout
     values = layout.natural(fit.x[None])[0, layout.free]
     bound, joined = on_bound(layout, fit.x), layout.merged(fit.x[None])[0]
@@ -265,7 +265,7 @@ def _knot_notes(spec: Specification) -> Iterator[Note]:
             )
 
 
-def _interval_notes(likelihood: Likelihood, fit: Fit) -> Iterator[Note]:
+def _interval_notes(likelihood: Likelihood, fit: Maximum) -> Iterator[Note]:
     """Tell of a jump inside intervals that the quadrature has not resolved."""
     families = likelihood.model.families
     if fit.density <= likelihood.density or not any(f.breaks or f.threshold_parameter for f in families):
@@ -282,7 +282,7 @@ def _interval_notes(likelihood: Likelihood, fit: Fit) -> Iterator[Note]:
         )
 
 
-def _floor_notes(spec: Specification, likelihood: Likelihood, fit: Fit) -> Iterator[Note]:
+def _floor_notes(spec: Specification, likelihood: Likelihood, fit: Maximum) -> Iterator[Note]:
     """Tell of failures at which a user's formula has no hazard, so that the fit has passed them over."""
     model, data = likelihood.model, likelihood.data
     for k in (k for k in model.causes if not model.families[k].has_closed_form):
@@ -304,7 +304,7 @@ def _floor_notes(spec: Specification, likelihood: Likelihood, fit: Fit) -> Itera
             )
 
 
-def _grid_notes(likelihood: Likelihood, fit: Fit, robust: bool) -> Iterator[Note]:
+def _grid_notes(likelihood: Likelihood, fit: Maximum, robust: bool) -> Iterator[Note]:
     """Tell of failure times that were rounded so coarsely that reading them as exact moves the estimates."""
     if (bias := rounding_bias(likelihood, fit, robust)) is None:
         return
@@ -322,7 +322,7 @@ def _grid_notes(likelihood: Likelihood, fit: Fit, robust: bool) -> Iterator[Note
     )
 
 
-def _dependence_notes(spec: Specification, fit: Fit, alpha: float) -> Iterator[Note]:
+def _dependence_notes(spec: Specification, fit: Maximum, alpha: float) -> Iterator[Note]:
     copula = spec.settings.copula
     yield from one_cause_notes(copula, len(spec.causes))
     if not spec.layout.estimates_dependence:
@@ -346,7 +346,7 @@ def _dependence_notes(spec: Specification, fit: Fit, alpha: float) -> Iterator[N
         )
 
 
-def _rival_notes(likelihood: Likelihood, fit: Fit, alpha: float) -> Iterator[Note]:
+def _rival_notes(likelihood: Likelihood, fit: Maximum, alpha: float) -> Iterator[Note]:
     """Tell of another maximum that the likelihood accepts, and that the Wald intervals clearly reject."""
     if not len(fit.modes):
         return
@@ -370,7 +370,7 @@ def _rival_notes(likelihood: Likelihood, fit: Fit, alpha: float) -> Iterator[Not
         )
 
 
-def _line_notes(spec: Specification, fit: Fit) -> Iterator[Note]:
+def _line_notes(spec: Specification, fit: Maximum) -> Iterator[Note]:
     """Test, by Wald's statistic, whether a two-stage fit's levels lie on the line from which it predicts."""
     if not spec.lines or fit.irregular.any():
         return
@@ -397,7 +397,7 @@ def _line_notes(spec: Specification, fit: Fit) -> Iterator[Note]:
             )
 
 
-def cluster_notes(clusters: Clusters, fit: Fit) -> Iterator[Note]:
+def cluster_notes(clusters: Clusters, fit: Maximum) -> Iterator[Note]:
     """Tell of too few clusters for a sandwich."""
     if (count := clusters.copies.sum()) < max(_FEWEST_CLUSTERS, fit.x.size + 1):
         yield Note(
@@ -409,7 +409,7 @@ def cluster_notes(clusters: Clusters, fit: Fit) -> Iterator[Note]:
 
 @quiet
 def notes(
-    spec: Specification, likelihood: Likelihood, fit: Fit, found: SearchResult, flat: Array, alpha: float
+    spec: Specification, likelihood: Likelihood, fit: Maximum, found: SearchResult, flat: Array, alpha: float
 ) -> list[Note]:
     """List the warnings that a successful fit needs."""
     found_notes = list(_dependence_notes(spec, fit, alpha))

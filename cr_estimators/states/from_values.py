@@ -17,7 +17,7 @@ from ..specification.coefficients import DEPENDENCE, check_value
 from ..specification.parametric_model import Specification
 from ..specification.settings import COMMON, Settings, assign
 from ..stress import Levels, as_law
-from .parametric_state import Fitted
+from .parametric_state import ParametricState
 
 _NAME = "from_parameters"
 
@@ -119,8 +119,8 @@ def _onto_given_lines(spec: Specification, assigned: dict[int, float], changed: 
 
 
 def from_values(
-    settings: Settings, values: dict[Any, Any], earlier: Fitted | None, time_unit: str | None
-) -> Fitted:
+    settings: Settings, values: dict[Any, Any], earlier: ParametricState | None, time_unit: str | None
+) -> ParametricState:
     """Build the model that the values describe. Values left out come from an ``earlier`` fit or ``fixed``."""
     spec, kept = None, set()
     if earlier is not None:
@@ -156,4 +156,4 @@ def from_values(
         if np.isnan(spec.model.system(local, local[0])[0]).any():
             raise ValueError(f"{_NAME}: these values do not describe a life distribution.")
     announce(one_cause_notes(settings.copula, len(spec.causes)))
-    return Fitted.known(spec, x[0], time_unit)
+    return ParametricState.known(spec, x[0], time_unit)

@@ -18,7 +18,7 @@ from ..data.sample import Sample
 from ..exceptions import BoundaryWarning, NotAvailableError, Note
 from ..inference.estimands import Parameters, Target
 from ..inference.known_shape import free_besides_scale, only_scale_is_free, point_with_total_hazard
-from ..inference.maximum import Fit
+from ..inference.maximum import Maximum
 from ..model.likelihood import Likelihood
 from ..model.lives import Causes, Lives
 from ..numerics import Array
@@ -26,7 +26,7 @@ from ..specification.parametric_model import Specification
 from ..specification.settings import Settings
 from . import answers
 from .interface import Bounded, Question
-from .parametric_state import Fitted
+from .parametric_state import ParametricState
 
 # Total cumulative hazards under which a failure is out of the question, and certain.
 _NO_HAZARD, _SURE_FAILURE = 1e-40, 40.0
@@ -72,8 +72,8 @@ def _named_cause(settings: Settings) -> object:
 
 
 @dataclass(frozen=True)
-class NoFailures(Fitted):
-    """A `Fitted` whose scale is infinite. Its point is one at which a failure is out of the question."""
+class NoFailures(ParametricState):
+    """A parametric state whose scale is infinite, so that no unit ever fails."""
 
     has_exact_bounds: ClassVar[bool] = True
 
@@ -82,7 +82,7 @@ class NoFailures(Fitted):
         raise NotAvailableError(consequence)
 
     @classmethod
-    def learn(cls, settings: Settings, sample: Sample, alpha: float) -> Fitted:
+    def learn(cls, settings: Settings, sample: Sample, alpha: float) -> ParametricState:
         """Check that only the scale is free, and that the units ran at all."""
         patterns = np.array([[False], [True]])
         sample = replace(sample, events=Events(sample.events.codes, patterns, (_named_cause(settings),)))
@@ -107,7 +107,7 @@ class NoFailures(Fitted):
                 "events: there are no failures, which this margin allows at any scale, so nothing is bounded."
             )
         return cls(
-            spec, Fit(x, none, none, np.ones(1, dtype=bool), 0.0, none[:0], none[:0]), sample, (_NOTE,)
+            spec, Maximum(x, none, none, np.ones(1, dtype=bool), 0.0, none[:0], none[:0]), sample, (_NOTE,)
         )
 
     @property
@@ -118,10 +118,10 @@ class NoFailures(Fitted):
             "confidence_intervals() are exact."
         )
 
-    def _at_bound(self, alpha: float) -> Fitted:
+    def _at_bound(self, alpha: float) -> ParametricState:
         """Return the model under which the chance of no failure is alpha / 2."""
         x = point_with_total_hazard(self.specification.likelihood(self.data), -np.log(alpha / 2))
-        return Fitted(self.specification, replace(self.fit, x=x), self.sample)
+        return ParametricState(self.specification, replace(self.fit, x=x), self.sample)
 
     @property
     def values(self) -> Array:

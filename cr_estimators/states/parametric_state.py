@@ -19,10 +19,10 @@ from ..exceptions import IdentifiabilityWarning, NotAvailableError, Note, warn
 from ..inference.averages import Averaged, Contrast
 from ..inference.estimands import Derived, Parameters, Target
 from ..inference.inversion import delta_or_inverted
-from ..inference.maximum import Fit, diverged, maximum_likelihood
+from ..inference.maximum import Maximum, diverged, maximum_likelihood
 from ..inference.profile import Profile, Profiled, ProfiledParameters, profile_bounds
 from ..inference.sandwich import Clusters, sandwich
-from ..inference.wald import MOVES, spread, two_sided_p, wald_bounds
+from ..inference.wald import MOVES, delta_errors, two_sided_p, wald_bounds
 from ..model.likelihood import Likelihood
 from ..model.lives import Lives
 from ..model.solver.global_search import at_threshold
@@ -42,11 +42,11 @@ _FAR = 3.0
 
 
 @dataclass(frozen=True)
-class Fitted(State):
+class ParametricState(State):
     """A specification, a point in it, and the data if there are any. Members are as in `State`."""
 
     specification: Specification
-    fit: Fit
+    fit: Maximum
     sample: Sample | None = None
     notes: tuple[Note, ...] = ()
     #: The unit in which times are counted, where there is no sample to say so.
@@ -59,7 +59,7 @@ class Fitted(State):
     has_exact_bounds: ClassVar[bool] = False
 
     @classmethod
-    def learn(cls, settings: Settings, sample: Sample, alpha: float) -> Fitted:
+    def learn(cls, settings: Settings, sample: Sample, alpha: float) -> ParametricState:
         """Check the data against the model, maximise the likelihood and judge the result."""
         specification = Specification.for_sample(settings, sample, check=True)
         checks.check_data(specification, sample)
@@ -76,8 +76,8 @@ class Fitted(State):
 
     @classmethod
     def around(
-        cls, specification: Specification, fit: Fit, sample: Sample, notes: Sequence[Note] = ()
-    ) -> Fitted:
+        cls, specification: Specification, fit: Maximum, sample: Sample, notes: Sequence[Note] = ()
+    ) -> ParametricState:
         """Wrap a maximum, and make its covariance robust where that is asked for."""
         fitted = cls(specification, fit, sample, tuple(notes))
         if fitted.clusters is None:
@@ -90,10 +90,10 @@ class Fitted(State):
         )
 
     @classmethod
-    def known(cls, specification: Specification, x: Array, time_unit: str | None) -> Fitted:
+    def known(cls, specification: Specification, x: Array, time_unit: str | None) -> ParametricState:
         """Wrap parameters that are given, and so have no uncertainty."""
         none = np.zeros((x.size, x.size))
-        fit = Fit(x, none, none, np.zeros(x.size, dtype=bool), np.nan, none[:0], none[:0])
+        fit = Maximum(x, none, none, np.zeros(x.size, dtype=bool), np.nan, none[:0], none[:0])
         return cls(specification, fit, stated_unit=time_unit)
 
     @property
@@ -313,7 +313,7 @@ class Fitted(State):
         answer = Bounded(values)
         if question.details:
             working, gradients = (part[0] for part in estimand.linearise(self.fit.x[None]))
-            errors = estimand.slope(working) * spread(gradients, self.fit.covariance)
+            errors = estimand.slope(working) * delta_errors(gradients, self.fit.covariance)
             errors = np.where(np.isfinite(values[0]), errors, np.nan)
             p_values = (
                 None if question.contrast is None else two_sided_p(question.contrast, values[0], errors)
@@ -362,10 +362,10 @@ class Fitted(State):
         return state | self.specification.dump()
 
     @classmethod
-    def restore(cls, settings: Settings, state: dict[str, Any], time_unit: str | None) -> Fitted:
+    def restore(cls, settings: Settings, state: dict[str, Any], time_unit: str | None) -> ParametricState:
         """Invert `dump`."""
         specification = Specification.restore(settings, state)
-        fit = Fit(**state["fit"])
+        fit = Maximum(**state["fit"])
         fit.check_shapes(specification.layout.size)
         fitted = cls(specification, fit, state["sample"], restore_notes(state["notes"]), time_unit)
         if not np.allclose(fitted.values, state["values"], rtol=1e-6, atol=1e-9, equal_nan=True):

@@ -18,7 +18,7 @@ from ..inference.estimands import Estimand, Parameters, Target
 from ..inference.inversion import delta_or_inverted, needs_inverse
 from ..inference.maximum import invert
 from ..inference.simulated_tests.resampling import GOOD, refit
-from ..inference.wald import spread
+from ..inference.wald import delta_errors
 from ..model.observations import Observations
 from ..model.parameter_map import Key
 from ..model.simulation import Experiment
@@ -26,7 +26,7 @@ from ..numerics import Array, quiet
 from ..results.confidence_levels import significance
 from ..results.experiments import as_data
 from ..results.questions import ask
-from ..states.parametric_state import Fitted
+from ..states.parametric_state import ParametricState
 from .measures import meanings
 
 _WALD = ("wald", "log-wald")
@@ -71,7 +71,7 @@ class Run(NamedTuple):
     comparable: frozenset[Key]
 
 
-def _is_plain(fitted: Fitted) -> bool:
+def _is_plain(fitted: ParametricState) -> bool:
     """Tell whether a regular maximum of this model is all that ``fit`` would find and report."""
     spec = fitted.specification
     settings, families = spec.settings, spec.model.families
@@ -172,7 +172,7 @@ class Study:
 
         def bounded(estimand: Estimand) -> Array:
             values, gradients = estimand.linearise(x)
-            return estimand.natural(values + shifts * spread(gradients, covariance)).transpose(1, 2, 0)
+            return estimand.natural(values + shifts * delta_errors(gradients, covariance)).transpose(1, 2, 0)
 
         keys: list[Key] = list(spec.keys)
         answers: list[Array] = []

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...exceptions import ConvergenceError
 from ...numerics import Array, quiet
-from ..maximum import Fit
+from ..maximum import Maximum
 from .chain_diagnostics import EFFECTIVE, R_HAT, diagnose
 from .density import PosteriorDensity
 from .proposals import Proposal
@@ -15,7 +15,7 @@ _MOST_THINNING = 256
 
 
 @quiet
-def _initial(density: PosteriorDensity, fit: Fit, count: int, rng: np.random.Generator) -> Array:
+def _initial(density: PosteriorDensity, fit: Maximum, count: int, rng: np.random.Generator) -> Array:
     """Scatter the chains around the maxima, and into the priors' support where that lies elsewhere."""
     layout, size = density.likelihood.layout, 20 * count
     origins = np.vstack([fit.x, fit.modes])
@@ -52,7 +52,7 @@ def _initial(density: PosteriorDensity, fit: Fit, count: int, rng: np.random.Gen
 
 @quiet
 def run_chains(
-    density: PosteriorDensity, fit: Fit, n_draws: int, sampler: str, rng: np.random.Generator
+    density: PosteriorDensity, fit: Maximum, n_draws: int, sampler: str, rng: np.random.Generator
 ) -> Array:
     """Return draws on the solver's scale, shape (chains, draws, P), with at least ``n_draws`` in all.
 

@@ -82,7 +82,9 @@ def spread_rows(data: Observations, pieces: int) -> Array:
 
 
 @quiet
-def spread(likelihood: Likelihood, x: Array, pieces: int, staggered: bool = False) -> Likelihood:
+def spread_over_intervals(
+    likelihood: Likelihood, x: Array, pieces: int, staggered: bool = False
+) -> Likelihood:
     """Share each failure in an interval among exact times inside it, as the model at ``x`` expects.
 
     The times are the middles of ``pieces`` parts in which the system is equally likely to fail. Each has a

@@ -20,7 +20,7 @@ from scipy import sparse
 from ...data.covariates import Covariates
 from ...model.observations import Observations
 from ...numerics import Array, quiet
-from .interval_samples import pieces_needed, spread, spread_rows, with_rows
+from .interval_samples import pieces_needed, spread_over_intervals, spread_rows, with_rows
 from .null_samples import GoodnessTask
 from .statistics import ResidualCurve, distances, residuals
 
@@ -131,7 +131,10 @@ class LinearizedTask:
         steps = scores @ np.linalg.pinv((scores.T * copies) @ scores / count, 1e-10, hermitian=True)
 
         pieces = pieces_needed(copies[data.codes[0] > 0].max(initial=0) / count, n)
-        parts, sources = spread(likelihood, x, pieces, staggered=True), spread_rows(data, pieces)
+        parts, sources = (
+            spread_over_intervals(likelihood, x, pieces, staggered=True),
+            spread_rows(data, pieces),
+        )
         curves = []
         for exits, failures, entries in residuals(parts, x):
             columns = exits[0], failures[0], None if entries is None else entries[0], parts.data.counts[0]

@@ -11,11 +11,11 @@ import numpy as np
 from ...model.likelihood import Likelihood
 from ...model.observations import Observations
 from ...numerics import Array
-from ..maximum import Fit
+from ..maximum import Maximum
 from ..rounding import Rounding
 from ..simulated_tests.life_tests import Inspected, LifeTest, Rounded
 from ..simulated_tests.resampling import CHUNK_ELEMENTS, GOOD, refit
-from .interval_samples import packed, side_by_side, spread, with_rows
+from .interval_samples import packed, side_by_side, spread_over_intervals, with_rows
 from .statistics import STATISTICS, statistics
 
 
@@ -28,13 +28,13 @@ class RoundedFits(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Judge:
+class FitStatistics:
     """Fits samples as the data were fitted, and measures them against the model that predicts."""
 
     #: The likelihood that is maximised, and one with the forms that predict, on the data's rows.
     fitted: Likelihood
     predicting: Likelihood
-    fit: Fit
+    fit: Maximum
     #: The same number for rows with the same covariates.
     cells: Array
     #: Failures at time 0 came before this time; None if there are none.
@@ -50,7 +50,9 @@ class Judge:
             exact = True if data.upper is None else np.isnan(data.upper)
             at_zero = (data.durations == 0) & (data.codes > 0) & exact
             data = replace(data, durations=np.where(at_zero, self.first_time / 2, data.durations))
-        return statistics(spread(with_rows(self.predicting, rows, data), x, self.pieces, self.linearized), x)
+        return statistics(
+            spread_over_intervals(with_rows(self.predicting, rows, data), x, self.pieces, self.linearized), x
+        )
 
     def pack(self, rows: Array, data: Observations) -> tuple[Array, Observations]:
         """Apply `packed` to samples whose rows are like these ``rows`` of the data."""
@@ -100,7 +102,7 @@ class Judge:
 class GoodnessTask:
     """Simulates a chunk of samples at the point ``x``, refits each and computes its statistics."""
 
-    judge: Judge
+    judge: FitStatistics
     test: LifeTest
     x: Array
     #: The ways in which the data may have been rounded, if they were.

@@ -31,11 +31,11 @@ from ...numerics import Array, quiet
 from ..goodness_of_fit.interval_samples import with_rows
 from ..inversion import Inverse, inverse_of, inverted_end
 from ..known_shape import only_scale_is_free
-from ..maximum import Fit
+from ..maximum import Maximum
 from ..parallel import progress_bar, report_progress
 from ..profile import End, Profile, Profiled, profile_end, under_spring
 from .grouped_tests import ReadOutTest
-from .life_tests import Reruns
+from .life_tests import SimulatedTests
 from .resampling import GOOD, LACKS_CAUSE, refit
 
 # The penalty that holds a fit at a value is this many times as stiff as the profile.
@@ -78,7 +78,7 @@ class Roots(NamedTuple):
 
 @quiet
 def signed_roots(
-    likelihood: Likelihood, fit: Fit, hypothesis: Hypothesis, starts: Array, side: float = 0.0
+    likelihood: Likelihood, fit: Maximum, hypothesis: Hypothesis, starts: Array, side: float = 0.0
 ) -> Roots:
     """Test a hypothesis in every sample, from ``starts`` that obey it. The root is NaN where a fit fails.
 
@@ -117,7 +117,7 @@ def signed_roots(
 
 
 def simulated_roots(
-    reruns: Reruns, x: Array, roots_of: Callable[[Likelihood], Array], slope: Array, observed: float
+    reruns: SimulatedTests, x: Array, roots_of: Callable[[Likelihood], Array], slope: Array, observed: float
 ) -> Array:
     """Return the roots of tests that are simulated at ``x``, or 0 for those far short of the observed root.
 
@@ -170,7 +170,7 @@ class _Trial(NamedTuple):
     root: float
     #: About how much further out, in the root, the bound lies.
     gap: float
-    #: The tests that could not be fitted, of `Reruns.count`.
+    #: The tests that could not be fitted, of `SimulatedTests.count`.
     n_failed: int
 
 
@@ -178,7 +178,7 @@ class _Trial(NamedTuple):
 class _BoundSearch:
     """The search for one end of one output's interval."""
 
-    reruns: Reruns
+    reruns: SimulatedTests
     target: Profiled
     output: int
     side: float
@@ -298,7 +298,9 @@ class Calibrated(NamedTuple):
 
 
 @quiet
-def calibrated_bounds(reruns: Reruns, target: Profiled, size: int, alpha: float, wanted: Array) -> Calibrated:
+def calibrated_bounds(
+    reruns: SimulatedTests, target: Profiled, size: int, alpha: float, wanted: Array
+) -> Calibrated:
     """Calibrate the ``wanted`` ends, lower and upper, of each interval. The others are its limits."""
     bounds, doubtful = target.limits(np.arange(size)).copy(), np.zeros((2, size), dtype=bool)
     n_failed, is_open = np.zeros((2, size), dtype=int), doubtful.copy()

@@ -15,7 +15,7 @@ from ...model.simulation import Experiment, failures_after, first_failures, mask
 from ...nonparametric.product_limit import RiskTable
 from ...numerics import Array, group_rows
 from ..goodness_of_fit.interval_samples import packed, with_rows
-from ..maximum import Fit
+from ..maximum import Maximum
 from ..parallel import run_in_chunks
 from ..rounding import Rounding, tied
 from .grouped_tests import MostlySurvivors, ReadOutTest
@@ -183,11 +183,11 @@ class UnitByUnit:
 
 
 @dataclass(frozen=True)
-class Reruns:
+class SimulatedTests:
     """So many tests like the one that was run. Every pass over them uses the same random numbers."""
 
     likelihood: Likelihood
-    fit: Fit
+    fit: Maximum
     test: UnitByUnit | ReadOutTest | MostlySurvivors
     count: int
     seed: int

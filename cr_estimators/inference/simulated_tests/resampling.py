@@ -15,7 +15,7 @@ from ...model.observations import Observations
 from ...model.solver.global_search import climb, climb_from_each, off_independence
 from ...model.solver.newton import Solution
 from ...numerics import Array, group_rows
-from ..maximum import Fit, invert, on_bound, rival_starts, unbounded
+from ..maximum import Maximum, invert, on_bound, rival_starts, unbounded
 from ..sandwich import Clusters, sandwich
 
 # A climb stops when it promises less than the tolerance, and then takes one more step. That leaves an error
@@ -153,7 +153,7 @@ class Refits(NamedTuple):
         return Refits(*(array[self.status == GOOD] for array in self))
 
 
-def _maxima(likelihood: Likelihood, fit: Fit, samples: Array) -> Solution:
+def _maxima(likelihood: Likelihood, fit: Maximum, samples: Array) -> Solution:
     """Find each sample's maximum, starting from what the original fit learnt of the likelihood."""
     layout, model = likelihood.layout, likelihood.model
     contested = [k for k in model.causes if rival_starts(likelihood, fit, fit.x[None], k).shape[1]]
@@ -182,7 +182,7 @@ def _maxima(likelihood: Likelihood, fit: Fit, samples: Array) -> Solution:
     return best
 
 
-def refit(likelihood: Likelihood, fit: Fit, clusters: Clusters | None = None) -> Refits:
+def refit(likelihood: Likelihood, fit: Maximum, clusters: Clusters | None = None) -> Refits:
     """Fit every sample of the likelihood, and say what became of each."""
     layout, count = likelihood.layout, likelihood.data.shape[0]
     size = (count, layout.size)
@@ -217,7 +217,7 @@ class BootstrapTask:
     """Draws and fits a chunk of resamples. It holds plain arrays only, so any joblib back end can send it."""
 
     likelihood: Likelihood
-    fit: Fit
+    fit: Maximum
     scheme: NestedScheme
     n_inner: int = 0
 

@@ -7,7 +7,7 @@ from itertools import groupby
 from ...data.regressors.formula_text import INTERCEPT
 from ...numerics import formatting
 from ...results.reports import printed_tables, wording
-from ...states.parametric_state import Fitted
+from ...states.parametric_state import ParametricState
 
 _DIGITS = 4
 # A parameter with more terms than this is left to the summary.
@@ -15,7 +15,7 @@ _MOST_TERMS = 8
 _REGRESSIONS = {"scale": "log scale", "hazard": "log hazard ratio"}
 
 
-def _model(fitted: Fitted) -> str:
+def _model(fitted: ParametricState) -> str:
     spec = fitted.specification
     families = [formatting.proper(spec.model.families[k].name) for k in wording.cause_order(fitted)]
     names = families[0] if len(set(families)) == 1 else formatting.listing(families)
@@ -28,7 +28,7 @@ def _model(fitted: Fitted) -> str:
     return f"Model: {names}, with a {copula} copula and tau = {formatting.number(fitted.tau, 3)} ({how})."
 
 
-def _counts(fitted: Fitted) -> str:
+def _counts(fitted: ParametricState) -> str:
     totals, count = fitted.data.totals(), len(fitted.causes)
     parts = [(totals[k + 1], wording.cause_names(fitted, [k])) for k in wording.cause_order(fitted)]
     masked = totals[count + 1 :].sum()
@@ -40,7 +40,7 @@ def _counts(fitted: Fitted) -> str:
     return f"{units} units: {failed} failed{f' ({split})' * (count > 1)}, {survived} censored."
 
 
-def _parameters(fitted: Fitted) -> list[str]:
+def _parameters(fitted: ParametricState) -> list[str]:
     spec, lines = fitted.specification, dict[object, list[str]]()
     entries = [
         (
@@ -74,6 +74,6 @@ def _parameters(fitted: Fitted) -> list[str]:
     ]
 
 
-def describe_fit(fitted: Fitted) -> list[str]:
+def describe_fit(fitted: ParametricState) -> list[str]:
     """Return the paragraphs of the caption."""
     return [_model(fitted), _counts(fitted), *_parameters(fitted)]

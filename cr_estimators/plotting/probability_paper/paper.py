@@ -14,7 +14,7 @@ from ...data.covariates import Covariates
 from ...exceptions import FewFailuresWarning, announce, collecting_notes
 from ...model.lives import Lives
 from ...numerics import Array, formatting
-from ...states.parametric_state import Fitted
+from ...states.parametric_state import ParametricState
 from ..figure import layout, style
 from ..plotting_positions import Points
 from .stated_bounds import StatedBounds
@@ -40,7 +40,7 @@ class Paper:
     """The axes, and the extent of what must be seen on them."""
 
     ax: Axes
-    fitted: Fitted
+    fitted: ParametricState
     #: The fitter's method, which gives the bands.
     estimate: Callable[..., pd.DataFrame]
     #: The legend's name for the bands; empty if none are wanted.

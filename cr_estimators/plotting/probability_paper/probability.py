@@ -22,7 +22,7 @@ from ...results.questions import ask
 from ...results.reports import wording
 from ...specification.segments import changing_columns
 from ...specification.settings import Settings
-from ...states.parametric_state import Fitted
+from ...states.parametric_state import ParametricState
 from ..figure import layout, style
 from ..plotting_positions import Points, equivalent, observed, one_row, own_lives, parametric_state, unmasked
 from .caption import describe_fit
@@ -44,13 +44,13 @@ class _Levels(NamedTuple):
     units: list[Sample]
 
 
-def _used(fitted: Fitted, sample: Sample) -> Covariates:
+def _used(fitted: ParametricState, sample: Sample) -> Covariates:
     return replace(
         sample.covariates, columns={n: sample.covariates.columns[n] for n in fitted.specification.used}
     )
 
 
-def _levels(fitted: Fitted, sample: Sample) -> _Levels | None:
+def _levels(fitted: ParametricState, sample: Sample) -> _Levels | None:
     """Return the tested levels; None if the units do not fall into levels."""
     used = _used(fitted, sample)
     cells, examples = used.cells()
@@ -60,7 +60,7 @@ def _levels(fitted: Fitted, sample: Sample) -> _Levels | None:
     return _Levels(used.take(examples), [sample.take(rows) for rows in group_rows(cells)])
 
 
-def _highest_stress(fitted: Fitted) -> Covariates:
+def _highest_stress(fitted: ParametricState) -> Covariates:
     """Return the first row, with the highest value that each column with histories ever has."""
     used = _used(fitted, fitted.data)
     if not changing_columns(used):
@@ -74,13 +74,13 @@ def _highest_stress(fitted: Fitted) -> Covariates:
     return one_row(fitted, row, "X")
 
 
-def _own_fit(fitted: Fitted, level: Sample) -> Fitted:
+def _own_fit(fitted: ParametricState, level: Sample) -> ParametricState:
     """Fit the margins and the copula to one level by itself."""
     level = replace(level, events=level.events.pruned(), covariates=Covariates(n_rows=len(level)), inputs=())
     margins = dict(zip(fitted.causes, fitted.specification.model.families))
     settings = Settings({cause: margins[cause] for cause in level.causes}, fitted.copula)
     with collecting_notes():
-        return Fitted.learn(settings, level, 0.05)
+        return ParametricState.learn(settings, level, 0.05)
 
 
 def _tally(level: Sample, causes: Sequence[int]) -> str:

@@ -12,7 +12,7 @@ from ...data.covariates import Covariates
 from ...exceptions import collecting_notes
 from ...numerics import Array, formatting
 from ...results.reports import wording
-from ...states.parametric_state import Fitted
+from ...states.parametric_state import ParametricState
 
 _DIGITS = 4
 _ON_PAPER = {"life": "life", "survival": "survival", "reliability": "survival"}
@@ -72,7 +72,7 @@ def _claim(subject: str, values: Array, stated: Array, write: Any, attrs: dict[A
     return f"{claim}\n({f'{how} {kind}'.strip()}; estimate {write(values[1], _DIGITS)})"
 
 
-def read_bounds(fitted: Fitted, table: Any) -> StatedBounds:
+def read_bounds(fitted: ParametricState, table: Any) -> StatedBounds:
     """Check the ``bound`` argument, and place each of its rows."""
     if (
         not isinstance(table, pd.DataFrame)

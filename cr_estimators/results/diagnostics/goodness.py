@@ -15,7 +15,7 @@ from ...exceptions import ConvergenceError, DataWarning, warn
 from ...families import Exponential, Weibull
 from ...inference.goodness_of_fit.interval_samples import packed, pieces_needed
 from ...inference.goodness_of_fit.linearized import LinearizedTask
-from ...inference.goodness_of_fit.null_samples import GoodnessTask, Judge
+from ...inference.goodness_of_fit.null_samples import FitStatistics, GoodnessTask
 from ...inference.goodness_of_fit.statistics import STATISTICS
 from ...inference.parallel import run_in_chunks
 from ...inference.rounding import Rounding, detect_step
@@ -23,7 +23,7 @@ from ...inference.simulated_tests.life_tests import LifeTest, Rounded
 from ...model.observations import Observations
 from ...numerics import Array, Seed, generator
 from ...specification.parametric_model import observations
-from ...states.parametric_state import Fitted
+from ...states.parametric_state import ParametricState
 from ..bootstrap import report_failures
 from ..simulated_tests import rerun
 
@@ -31,24 +31,24 @@ from ..simulated_tests import rerun
 _CHEAP_REFIT = 2000
 
 
-def _unpacked(fitted: Fitted) -> tuple[Array, Observations]:
+def _unpacked(fitted: ParametricState) -> tuple[Array, Observations]:
     """Return the data with removals as rows of their own, and the row that each came from."""
     return fitted.data.unpacked_rows(), observations(fitted.data.unpacked())
 
 
-def _obstacle(fitted: Fitted, plan: Any) -> str | None:
+def _obstacle(fitted: ParametricState, plan: Any) -> str | None:
     """Name what keeps one step of Fisher scoring from standing in for a refit, if anything does."""
     likelihood = fitted.likelihood
     obstacles = {
         "a plan": plan is not None,
-        "a two-stage fit": fitted.specification.settings.two_stage,
+        "a two-stage fit": bool(fitted.specification.lines),
         "a penalizer": likelihood.ridge > 0,
         "a threshold": any(family.threshold_parameter for family in likelihood.model.families),
     }
     return next((name for name, present in obstacles.items() if present), None)
 
 
-def _is_linearized(fitted: Fitted, method: str, plan: Any, intervals: int) -> bool:
+def _is_linearized(fitted: ParametricState, method: str, plan: Any, intervals: int) -> bool:
     """Read ``method``, given how many distinct rows of a sample are intervals."""
     obstacle, model = _obstacle(fitted, plan), fitted.likelihood.model
     if one_of(method, "method", ("auto", "refit", "linearized")) == "linearized" and obstacle:
@@ -63,7 +63,7 @@ def _is_linearized(fitted: Fitted, method: str, plan: Any, intervals: int) -> bo
     return bool(rows * per_row > _CHEAP_REFIT)
 
 
-def _judge(fitted: Fitted, rounded: bool, method: str, plan: Any) -> Judge:
+def _judge(fitted: ParametricState, rounded: bool, method: str, plan: Any) -> FitStatistics:
     spec, sample, likelihood = fitted.specification, fitted.data, fitted.likelihood
     cells, ends = sample.covariates.cells(spec.used)[0], sample.ends
     at_zero = ((ends == 0) & (sample.events.codes > 0)).any()
@@ -78,10 +78,12 @@ def _judge(fitted: Fitted, rounded: bool, method: str, plan: Any) -> Judge:
     # Where every sample is refitted, the data and the samples share the steps that fewer pieces leave.
     fewer = int(np.clip(np.ceil(4 * largest / np.sqrt(units)), 1 if rounded else 8, 500))
     pieces = pieces_needed(largest, units) if linearized else fewer
-    return Judge(likelihood, spec.predicting(likelihood), fitted.fit, cells, first_time, pieces, linearized)
+    return FitStatistics(
+        likelihood, spec.predicting(likelihood), fitted.fit, cells, first_time, pieces, linearized
+    )
 
 
-def _step(fitted: Fitted, resolution: Any) -> float | None:
+def _step(fitted: ParametricState, resolution: Any) -> float | None:
     """Return the step of the grid on which exact failure times were recorded."""
     sample = fitted.data
     if resolution is None:
@@ -99,7 +101,9 @@ def _step(fitted: Fitted, resolution: Any) -> float | None:
     return float(step)
 
 
-def _rounded(fitted: Fitted, judge: Judge, test: LifeTest, step: float) -> tuple[GoodnessTask, Array]:
+def _rounded(
+    fitted: ParametricState, judge: FitStatistics, test: LifeTest, step: float
+) -> tuple[GoodnessTask, Array]:
     """Return the task that rounds each sample as the data were, and the data's statistics."""
     rows, data = _unpacked(fitted)
     failed = data.codes > 0
@@ -124,7 +128,7 @@ def _rounded(fitted: Fitted, judge: Judge, test: LifeTest, step: float) -> tuple
 
 
 def goodness_of_fit(
-    fitted: Fitted,
+    fitted: ParametricState,
     n_resamples: int,
     plan: Any,
     random_state: Seed,

@@ -56,7 +56,7 @@ def _aalen_johansen(group: Sample, shares: Array, time: Array, causes: list[int]
 
 def _weighted_share(failed: Array, inverse: Array, counts: Array, size: float) -> list[float]:
     """Return the share that failed, with each unit weighted for censoring."""
-    total = max(counts @ inverse, 1e-300)
+    total = max(float(counts @ inverse), 1e-300)
     risk = counts @ (inverse * failed) / total
     return _with_bounds(risk, counts @ (inverse * (failed - risk)) ** 2 / total**2, size)
 

@@ -22,7 +22,7 @@ from ...nonparametric.product_limit import StepFunction
 from ...numerics import Array, quiet
 from ...specification.parametric_model import observations
 from ...states.interface import HasState, State
-from ...states.parametric_state import Fitted
+from ...states.parametric_state import ParametricState
 
 
 class Scored(NamedTuple):
@@ -176,7 +176,7 @@ def concordance(
 
 
 @quiet
-def log_likelihood(fitted: Fitted, sample: Sample, X: Any) -> float:
+def log_likelihood(fitted: ParametricState, sample: Sample, X: Any) -> float:
     """Return the log-likelihood of any data under the model that predicts."""
     spec, x = fitted.specification, fitted.fit.x[None]
     rows = _rows_of(fitted, sample, X)

@@ -8,9 +8,9 @@ import pandas as pd
 from ...data.descriptions import describe_rows
 from ...model.parameter_map import Key
 from ...numerics import formatting
-from ...states.parametric_state import Fitted
+from ...states.parametric_state import ParametricState
 from ...stress import Arrhenius, Law, Levels, Linear, Power
-from ..confidence_levels import Level, level_name
+from ..confidence_levels import ConfidenceLevel, level_name
 from ..intervals import Simulation, quantity_bounds
 from ..questions import ask
 from . import summary, wording
@@ -19,7 +19,7 @@ _MOST_LEVELS = 16
 _LIVES = {"B1": 0.01, "B10": 0.1, "median": 0.5}
 
 
-def _laws(fitted: Fitted) -> dict[Key, Law]:
+def _laws(fitted: ParametricState) -> dict[Key, Law]:
     """Return the law of each coefficient that is the slope of one stress under a physical law."""
     found = {}
     for design in fitted.specification.designs:
@@ -30,7 +30,7 @@ def _laws(fitted: Fitted) -> dict[Key, Law]:
     return found
 
 
-def parameters(fitted: Fitted, alpha: float) -> pd.DataFrame:
+def parameters(fitted: ParametricState, alpha: float) -> pd.DataFrame:
     """Return ``summary`` without tests that mean nothing: of a level of life, a spread, a boundary."""
     table = summary.parameter_table(fitted, alpha).drop(columns="-log2(p)")
     reported, tests = fitted.specification.layout.reported, ["cmp to", "z", "p"]
@@ -45,7 +45,7 @@ def parameters(fitted: Fitted, alpha: float) -> pd.DataFrame:
     return table.assign(**{name: table[name].astype(object).mask(idle, "") for name in tests})
 
 
-def units(fitted: Fitted) -> list[str]:
+def units(fitted: ParametricState) -> list[str]:
     """Name the unit of each parameter; it is empty where there is none."""
     laws, time, names = _laws(fitted), wording.time_unit(fitted) or "time", []
     for c in fitted.specification.layout.reported:
@@ -60,13 +60,13 @@ def units(fitted: Fitted) -> list[str]:
     return names
 
 
-def with_units(table: pd.DataFrame, fitted: Fitted) -> pd.DataFrame:
+def with_units(table: pd.DataFrame, fitted: ParametricState) -> pd.DataFrame:
     """Add the parameters' units to their table, if any is known."""
     names = units(fitted)
     return table.assign(unit=names) if set(names) - {"", "time"} else table
 
 
-def _counts_by_level(fitted: Fitted) -> pd.DataFrame | None:
+def _counts_by_level(fitted: ParametricState) -> pd.DataFrame | None:
     sample, used = fitted.data, fitted.specification.used
     steps = fitted.specification.settings.steps.change_times
     cells, examples = sample.covariates.cells(used)
@@ -85,7 +85,7 @@ def _counts_by_level(fitted: Fitted) -> pd.DataFrame | None:
     return table.astype(int) if not (totals % 1).any() else table
 
 
-def further_tables(fitted: Fitted, alpha: float) -> dict[str, pd.DataFrame]:
+def further_tables(fitted: ParametricState, alpha: float) -> dict[str, pd.DataFrame]:
     """Return, by title, those of the counts by level, the ratios and the lives that apply."""
     tables: dict[str, pd.DataFrame] = {}
     level = level_name(alpha)
@@ -103,7 +103,7 @@ def further_tables(fitted: Fitted, alpha: float) -> dict[str, pd.DataFrame]:
         tables |= {f"{kind}, with {level} bounds": ratios[kinds == kind] for kind in dict.fromkeys(kinds)}
     if not fitted.needs_rows:
         question = ask(fitted, "life", None, list(_LIVES.values()), None)
-        lives = quantity_bounds(fitted, question, "wald", Level(alpha), Simulation())
+        lives = quantity_bounds(fitted, question, "wald", ConfidenceLevel(alpha), Simulation())
         use = describe_rows(fitted.specification.settings.steps.in_use(question.rows))[0]
         life = wording.time_label(fitted, "Life")
         title = f"{life}{f' at {use}' * bool(use)}, with {level} {'exact' if lives.exact else 'Wald'} bounds"

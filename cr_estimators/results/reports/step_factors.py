@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ...exceptions import NotAvailableError
-from ...states.parametric_state import Fitted
+from ...states.parametric_state import ParametricState
 
 # Log factors that differ by less than this differ only by rounding.
 _SAME_LOG = 1e-9
 
 
-def step_factors(fitted: Fitted) -> float | pd.Series:
+def step_factors(fitted: ParametricState) -> float | pd.Series:
     """Return how much faster than at the use condition each cause ages in each later step."""
     spec, x = fitted.specification, fitted.fit.x[None]
     steps, remedy = spec.settings.steps, "Use estimate('acceleration_factor', X, at=...)."

@@ -19,7 +19,7 @@ from ...model.parameter_map import Key
 from ...numerics import Array, formatting, quiet
 from ...specification.predictors import CauseDesign, Predictor
 from ...states.interface import Fact, State
-from ...states.parametric_state import Fitted
+from ...states.parametric_state import ParametricState
 from ..confidence_levels import level_name
 from . import wording
 
@@ -39,7 +39,7 @@ def wald_table(
 
 
 @quiet
-def parameter_table(fitted: Fitted, alpha: float) -> pd.DataFrame:
+def parameter_table(fitted: ParametricState, alpha: float) -> pd.DataFrame:
     """Tabulate the parameters under lifelines' column names.
 
     A positive parameter is compared with 1, on the log scale; theta with its value at independence.
@@ -94,7 +94,7 @@ def _warn_of_changing_ratios(designs: Sequence[CauseDesign], effects: set[Key]) 
 
 
 @quiet
-def ratio_table(fitted: Fitted, alpha: float) -> pd.DataFrame:
+def ratio_table(fitted: ParametricState, alpha: float) -> pd.DataFrame:
     """Tabulate ratios of time, of hazard and of the odds of being cured, for one unit of each term."""
     spec, table = fitted.specification, parameter_table(fitted, alpha)
     intercepts = {p.keys[0] for d in spec.designs for p in (d.scale,) if p.keys and not p.first}

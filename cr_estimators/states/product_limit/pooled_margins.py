@@ -27,7 +27,7 @@ from ...nonparametric.product_limit import StepFunction
 from ...numerics import Array, group_rows
 from ...specification.segments import changing_columns
 from ...stress import Levels
-from ..parametric_state import Fitted
+from ..parametric_state import ParametricState
 
 #: Each cause's curve for one row, and the times at which any of them changes.
 RowMargins = tuple[list[Callable[[Array], Array]], Array]
@@ -219,10 +219,12 @@ def _acceleration(
 class ParametricMargins:
     """The margins of one parametric fit, or of one for each mode that was followed separately."""
 
-    fits: list[Fitted]
+    fits: list[ParametricState]
 
     @classmethod
-    def estimate(cls, samples: Sequence[Sample], fits: list[Fitted]) -> tuple[ParametricMargins, Array]:
+    def estimate(
+        cls, samples: Sequence[Sample], fits: list[ParametricState]
+    ) -> tuple[ParametricMargins, Array]:
         """Wrap the fits. Also returns each row's survival just before and at its exit, by cause."""
         margins, survival = cls(fits), []
         for k in range(margins.n_causes):

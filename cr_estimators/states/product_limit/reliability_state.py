@@ -35,7 +35,7 @@ from ...specification.parametric_model import parameter_index
 from ...specification.settings import COPULA, Settings
 from ..interface import Fact
 from ..open_bounds import ROUNDING
-from ..parametric_state import Fitted
+from ..parametric_state import ParametricState
 from .curve_state import CurveState, few_clusters_note, influence_weights
 from .curve_variation import ProductLimitVariation
 from .graphic_state import GraphicState
@@ -43,7 +43,7 @@ from .pooled_margins import ParametricMargins, PooledMargins, pooled_exits
 
 
 @dataclass(frozen=True)
-class Recipe:
+class ReliabilitySettings:
     """The choices of a `NonparametricCopulaReliability`."""
 
     #: None for the kernel copula.
@@ -87,18 +87,18 @@ class ReliabilityState(CurveState):
     ``samples`` is one sample of first failures, or one for each mode that was followed separately.
     """
 
-    recipe: Recipe
+    recipe: ReliabilitySettings
     samples: Sequence[Sample]
     margins: PooledMargins | ParametricMargins
     copula: Copula | GridCopula
 
     @classmethod
-    def learn(cls, recipe: Recipe, samples: Sequence[Sample]) -> ReliabilityState:
+    def learn(cls, recipe: ReliabilitySettings, samples: Sequence[Sample]) -> ReliabilityState:
         """Estimate the margins, then the copula."""
         causes = [cause for sample in samples for cause in sample.causes]
         margins: PooledMargins | ParametricMargins
         if isinstance(recipe.margins, Settings):
-            fits = [Fitted.learn(_alone(recipe.margins, s, len(samples)), s, 0.05) for s in samples]
+            fits = [ParametricState.learn(_alone(recipe.margins, s, len(samples)), s, 0.05) for s in samples]
             margins, survival = ParametricMargins.estimate(samples, fits)
         else:
             assert recipe.design is not None

@@ -25,7 +25,7 @@ from ..interface import Fact
 from ..product_limit.curve_variation import Linearize, ProductLimitVariation
 from ..product_limit.graphic_state import GraphicState
 from ..product_limit.pooled_margins import ParametricMargins, PooledMargins
-from ..product_limit.reliability_state import Recipe, ReliabilityState
+from ..product_limit.reliability_state import ReliabilitySettings, ReliabilityState
 from ..step_state import Curve, Variation
 from . import stored_parametric
 from .shared import describe, dump_notes, restore_notes, stored_facts
@@ -318,7 +318,7 @@ def dump_reliability(state: ReliabilityState, alpha: float) -> dict[str, Any]:
     stored.update(timeline=_timeline(state, state.data), graphic=None, variation=None)
     stored["copula"] = state.copula.dump() if isinstance(state.copula, GridCopula) else state.copula
     # The design and the parametric settings are kept with the margins.
-    stored["recipe"] = {each.name: getattr(state.recipe, each.name) for each in fields(Recipe)}
+    stored["recipe"] = {each.name: getattr(state.recipe, each.name) for each in fields(ReliabilitySettings)}
     stored["recipe"] |= {"design": None, "margins": str(dict(state.facts())["margins"])}
     if isinstance(state.margins, PooledMargins):
         return stored | _dump_pooled(state, state.margins)
@@ -349,4 +349,4 @@ def restore_reliability(stored: dict[str, Any], settings: Settings | None) -> Re
     copula = (
         stored["copula"] if isinstance(stored["copula"], Copula) else GridCopula(stored["copula"]["mass"])
     )
-    return ReliabilityWithoutRows(Recipe(**stored["recipe"]), (), margins, copula, stored=stored)
+    return ReliabilityWithoutRows(ReliabilitySettings(**stored["recipe"]), (), margins, copula, stored=stored)

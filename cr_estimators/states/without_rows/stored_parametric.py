@@ -12,14 +12,14 @@ from ...data.sample import Outline
 from ...exceptions import collecting_notes, no_data
 from ...inference.estimands import Parameters
 from ...inference.known_shape import point_with_total_hazard
-from ...inference.maximum import Fit
+from ...inference.maximum import Maximum
 from ...numerics import Array, quiet
 from ...specification.parametric_model import Learnt, Specification, stated_families
 from ...specification.regressions import CONSTANT, CodedRow, Regression
 from ...specification.settings import Settings
 from ..interface import Fact
 from ..no_failures import NoFailures
-from ..parametric_state import Fitted
+from ..parametric_state import ParametricState
 from .shared import describe, restore_notes, stored_facts
 
 # After a test without failures, the scale is kept at these logs of the units' total cumulative hazard. They
@@ -28,8 +28,8 @@ _LOG_HAZARDS = np.linspace(-4.7, 3.4, 82)
 
 
 @dataclass(frozen=True)
-class FittedWithoutRows(Fitted):
-    """A `Fitted` that was saved without its sample. Whatever needs the rows is refused."""
+class ParametricWithoutRows(ParametricState):
+    """A `ParametricState` that was saved without its sample. Whatever needs the rows is refused."""
 
     #: What it was rebuilt from.
     stored: dict[str, Any] = field(default_factory=dict)
@@ -49,26 +49,26 @@ class FittedWithoutRows(Fitted):
         if not np.allclose(_probe(self), self.stored["probe"], rtol=1e-6, atol=1e-9, equal_nan=True):
             raise ValueError("its predictions do not match those with which it was saved")
 
-    def with_boundary_bounds(self) -> FittedWithoutRows:
+    def with_boundary_bounds(self) -> ParametricWithoutRows:
         """Take over the profile bounds that were computed while the rows were at hand."""
         self._boundary_bounds.update(self.stored["boundary_bounds"])
         return self
 
 
 @dataclass(frozen=True)
-class NoFailuresWithoutRows(FittedWithoutRows, NoFailures):
+class NoFailuresWithoutRows(ParametricWithoutRows, NoFailures):
     """A test without failures, of which only the bound at each level is kept."""
 
-    def _at_bound(self, alpha: float) -> Fitted:
+    def _at_bound(self, alpha: float) -> ParametricState:
         log_hazard = np.log(-np.log(alpha / 2))
         if not _LOG_HAZARDS[0] <= log_hazard <= _LOG_HAZARDS[-1]:
             raise no_data()
         x = CubicSpline(_LOG_HAZARDS, self.stored["bounding_points"])(log_hazard)
-        return Fitted(self.specification, replace(self.fit, x=x))
+        return ParametricState(self.specification, replace(self.fit, x=x))
 
 
 @quiet
-def _probe(fitted: Fitted) -> Array:
+def _probe(fitted: ParametricState) -> Array:
     """Return a few predictions that depend on every part of the model."""
     spec = fitted.specification
     lives = spec.population(spec.covariates.typical(), under_test=True, check=False).at(fitted.fit.x[None])
@@ -87,9 +87,9 @@ def _regressions(spec: Specification) -> dict[tuple[str | None, bool], Regressio
     }
 
 
-def dump(fitted: Fitted, alpha: float) -> dict[str, Any]:
+def dump(fitted: ParametricState, alpha: float) -> dict[str, Any]:
     """Return a fit as plain values, among which is no row. ``alpha`` is the level of its summary."""
-    if isinstance(fitted, FittedWithoutRows):
+    if isinstance(fitted, ParametricWithoutRows):
         return fitted.stored
     spec, stored = fitted.specification, fitted.dump() | describe(fitted, fitted.clusters is not None)
     stored["template"] = {
@@ -113,7 +113,7 @@ def dump(fitted: Fitted, alpha: float) -> dict[str, Any]:
     return stored
 
 
-def restore(settings: Settings, stored: dict[str, Any], time_unit: str | None) -> Fitted:
+def restore(settings: Settings, stored: dict[str, Any], time_unit: str | None) -> ParametricState:
     """Invert `dump`."""
     template, learnt = stored["template"], None
     if stored["learnt"] is not None:
@@ -123,9 +123,9 @@ def restore(settings: Settings, stored: dict[str, Any], time_unit: str | None) -
         learnt = Learnt(float(typical), [own or family for own, family in zip(placed, stated, strict=True)])
     row = CodedRow(**vars(template["covariates"]), regressions=stored["regressions"])
     spec = Specification.restore(settings, stored | {"template": template | {"covariates": row}}, learnt)
-    fit = Fit(**stored["fit"])
+    fit = Maximum(**stored["fit"])
     fit.check_shapes(spec.layout.size)
-    kind = FittedWithoutRows if stored["bounding_points"] is None else NoFailuresWithoutRows
+    kind = ParametricWithoutRows if stored["bounding_points"] is None else NoFailuresWithoutRows
     fitted = kind(spec, fit, None, restore_notes(stored["notes"]), time_unit, stored)
     if not np.allclose(fitted.values, stored["values"], rtol=1e-6, atol=1e-9, equal_nan=True):
         raise ValueError("its parameters do not match its settings")
