@@ -49,7 +49,7 @@ MUTATIONS = [mutation(*row) for row in [
      "2 * ", "", "quantities populations curve_bounds", "p_value details"),
     ("the parameters' covariance is transposed", "np.nan, jacobian @ covariance @ jacobian.T)",
      "jacobian @ covariance @ jacobian.T", "jacobian.T @ covariance @ jacobian",
-     "regression_values fitting", "error"),
+     "against_others regression_values fitting", "lifelines error"),
     ("the sandwich counts withdrawn units as one", "np.where(copies > 0, copies**-0.5, 0.0)", "-0.5", "0.0",
      "regression regression_values cohort_habits", "robust cluster sandwich"),
     ("the profile's level is one-sided", "    z = -ndtri(alpha / 2)\n", "alpha / 2", "alpha",
@@ -74,7 +74,7 @@ MUTATIONS = [mutation(*row) for row in [
     ("credible intervals are too narrow", "np.quantile(ordered, [alpha / 2, 1 - alpha / 2], axis=0)",
      "alpha / 2, 1 - alpha / 2", "alpha, 1 - alpha", "posterior", "interval exact conjugate"),
     ("a forecast's upper bound is too low", "counts, np.array([alpha / 2, 1 - alpha / 2]))", "1 - alpha / 2",
-     "1 - alpha", "forecast", "binomial bound"),
+     "1 - alpha", "against_others forecast", "binomial bound"),
     ("the test of fit does not count the data", "(1 + (simulated >= observed).sum(axis=0)) / (1 + len(",
      "(1 + (simulated", "(0 + (simulated", "goodness", "p_value reject wrong"),
     ("the likelihood ratio has a degree too many", "p_value = chdtrc(df, statistic)", "(df,", "(df + 1,",
@@ -91,7 +91,7 @@ MUTATIONS = [mutation(*row) for row in [
      "self.joint_covariance.of_effects if self.is_robust else self.best.covariance", "self.is_robust",
      "False", "cox_against_r cox", "robust cluster"),
     ("Cox's Wald bounds are one-sided", "moves = ndtri([[alpha / 2], [1 - alpha / 2]])", "1 - alpha / 2",
-     "1 - alpha", "cox_against_r cox cohorts", "interval bound"),
+     "1 - alpha", "against_others cox_against_r cox cohorts", "cox_wald interval bound"),
     ("Cox's profile lacks its factor of two", "np.sqrt(2 * max(best.value - solved[distance].value, 0.0))",
      "2 * ", "", "cox", "profile"),
     ("the test of proportionality takes effects as known", "score @ explained, own - cross @ explained",
@@ -102,7 +102,7 @@ MUTATIONS = [mutation(*row) for row in [
     ("an incidence's variance ignores the causes' shares", "shares * (1 - shares) / failed", "shares * (",
      "0 * (", "curve_bounds nonparametric", "incidence aalen"),
     ("Aalen's variance has a wrong cross term", "- 2 * incidence * np.cumsum(weight * level * inverse)",
-     "2 * ", "", "nonparametric reference_data", "variance aalen"),
+     "2 * ", "", "against_others nonparametric", "aalen variance"),
     ("the second mode's variance is dropped",
      "sum(binomial_variance(own, self._variances(curve, table)) for table, own in parts)", "in parts",
      "in parts[:1]", "curve_bounds nonparametric", "mode"),
@@ -129,7 +129,7 @@ MUTATIONS = [mutation(*row) for row in [
     ("the Brier score ignores censoring", "losses = weights.inverse * (failed", "weights.inverse",
      "(weights.inverse > 0)", "scores", "brier"),
     ("the likelihood is scored by row, not by unit", "rows) / float(sample.units.sum())",
-     "float(sample.units.sum())", "len(sample)", "sklearn scores", "score"),
+     "float(sample.units.sum())", "len(sample)", "against_others sklearn scores", "a_unit score"),
     ("candidates tie at twenty standard errors", "mean <= 2 * np.sqrt(((excess", "2 * ", "20 * ",
      "comparison candidates", "tie brier"),
 ]]
@@ -160,6 +160,7 @@ def first_failure(copy, targets, words):
     os.chdir(copy)
     sys.path.insert(0, str(copy))
     sys.dont_write_bytecode = True
+    os.environ.pop("CR_REFERENCE_DIR", None)  # Only the tests that anyone can run count.
     import cr_estimators
 
     assert copy in Path(cr_estimators.__file__).parents
