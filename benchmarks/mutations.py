@@ -66,7 +66,7 @@ MUTATIONS = [mutation(*row) for row in [
     ("the bound without failures has the wrong level",
      "self.specification.likelihood(self.data), -np.log(alpha / 2))", "alpha / 2", "alpha",
      "calibrated_bounds chi_square_bounds intervals", "no_fail without"),
-    ("bootstrap-t does not reflect its pivots", "centre - quantiles(pivots, levels)[::-1] * spread",
+    ("bootstrap-t does not reflect its pivots", "centre - quantiles(pivots, levels)[::-1] *",
      "- quantiles(pivots, levels)[::-1]", "+ quantiles(pivots, levels)", "intervals",
      "_t_ student bootstrap"),
     ("BCa's acceleration has the wrong sign", "(scores**2).mean(axis=0) ** 1.5 / 6", "/ 6", "/ -6",

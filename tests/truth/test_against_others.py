@@ -20,7 +20,7 @@ def test_cox_wald_bounds_are_those_of_lifelines(alpha):
         for cause in model.causes_
     ]
     expected = np.vstack([each.confidence_intervals_ for each in theirs])
-    assert_allclose(model.confidence_intervals_[["lower", "upper"]], expected, atol=1e-4)
+    assert_allclose(model.confidence_intervals_, expected, atol=1e-4)
     assert_allclose(model.confidence_intervals()[["lower", "upper"]], expected, atol=1e-4)
 
 
