@@ -42,7 +42,10 @@ calibrate: $(VENV)/.has-test
 	$(BIN)/python benchmarks/interval_coverage.py
 	$(BIN)/python benchmarks/calibrated_coverage.py
 	$(BIN)/python benchmarks/other_coverage.py
-	$(BIN)/python benchmarks/cox.py coverage
+	$(BIN)/python benchmarks/read_out_coverage.py
+	$(BIN)/python benchmarks/warranty_coverage.py
+	$(BIN)/python benchmarks/curve_bounds.py
+	$(BIN)/python benchmarks/cox.py coverage ties level alarms
 	$(BIN)/python benchmarks/planning.py errors
 	$(BIN)/python benchmarks/mixture_search.py
 	$(BIN)/python benchmarks/posterior_calibration.py
@@ -51,7 +54,7 @@ calibrate: $(VENV)/.has-test
 	$(BIN)/python benchmarks/stress.py 2750 -1 1100000
 	$(BIN)/python benchmarks/false_alarms.py
 	$(BIN)/python benchmarks/mutations.py
-	CR_TRUTH=full $(BIN)/python -m pytest -q tests/truth
+	CR_TRUTH=long $(BIN)/python -m pytest -q -n auto tests/truth
 	CR_CONFORMANCE=full $(BIN)/python -m pytest -q -n auto --dist worksteal tests/conformance
 
 $(BIN)/python:
