@@ -55,6 +55,11 @@ _FIRST_FAILURES = (
 )
 _EVENT_NAME = re.compile(r"status|event|cause", re.IGNORECASE)
 _TIME_NAME = re.compile(r"time|duration", re.IGNORECASE)
+# "weight" and "frequency" are left out, as they are as often a covariate or a stress.
+_COUNT_NAME = re.compile(
+    r"counts?|freq|qty|quantity|weights|((n|no|num|number)[ _.]*(of[ _.])?)?units|number[ _]in[ _]state",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -374,6 +379,8 @@ def _read_sample(given: dict[str, Any], reading: Reading, roles: dict[str, Any])
     if covariates.n_rows != n_rows:
         raise ValueError(f"X: {covariates.n_rows} rows, but durations has {n_rows}.")
     inputs = () if X is None else tuple(respelled(split_columns(X)[0], reading.wanted))
+    if "duration_col" in roles and "weights" not in numbers and reading.causes is None and X is not None:
+        _warn_of_unused_counts(X, reading.wanted or ())
     neutral = {"weights": 1.0, "removals": 0.0, "entry": 0.0}
     optional: dict[str, Any] = {
         name: column
@@ -395,6 +402,20 @@ def _in_declared_order(causes: Sequence[Any], events: Any) -> tuple[Any, ...]:
     order = [labels.key(category) for category in column.categories]
     stated = sorted((c for c in causes if labels.key(c) in order), key=lambda c: order.index(labels.key(c)))
     return (*stated, *(cause for cause in causes if cause not in stated))
+
+
+def _warn_of_unused_counts(columns: dict[Any, Any], in_formula: Collection[str]) -> None:
+    """Warn of a column that seems to count each row's units, in a table that is read without weights."""
+    for name, column in columns.items():
+        if _COUNT_NAME.fullmatch(str(name).strip()) and name not in in_formula:
+            counts = parse_numbers(as_vector(column, "X"))[0]
+            if (counts >= 0).all() and (counts == np.round(counts)).all() and (counts != 1).any():
+                warn(
+                    f"weights_col: none is given, so each row is one unit, but the table has a column "
+                    f"{name!r}. If it counts each row's units, give weights_col={name!r}. If not, drop it, "
+                    "rename it, or name it in the formula.",
+                    DataWarning,
+                )
 
 
 def _warn_of_similar_labels(endings: Endings) -> None:
