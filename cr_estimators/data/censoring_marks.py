@@ -26,6 +26,11 @@ _PAIRS = {
     "no": frozenset({"yes"}),
     "n": frozenset({"y"}),
 }
+#: Labels that often mean censoring, but may name a cause.
+_DOUBTFUL = re.compile(
+    r"withdr(awn|ew|awal)|remov(ed|al)|(lost|loss) to (follow ?up|fu)|ltfu|drop(ped)? ?outs?"
+    r"|end of (test|study|follow ?up)"
+)
 _KIND = re.compile(r"(left|right|interval)( ?cens(ored|oring)?)?")
 _EXACT = frozenset({"f", "fail", "failed", "failure", "exact", "event", "observed", "uncensored"})
 _HEADING = re.compile(
@@ -49,6 +54,13 @@ def recognise(present: Collection[Any], causes: Collection[Any] = ()) -> set[Any
             if _words(other) in _PAIRS.get(_words(name), ()):
                 marks.add(name)
     return marks | STANDARD
+
+
+def may_mean_censoring(name: Any, causes: Collection[Any]) -> bool:
+    """Tell whether one of the keys that are read as ``causes`` may well mark units that had not failed."""
+    others = {_words(other) for other in causes if other != name}
+    beside_its_partner = len(others) == 1 and others <= _PAIRS.get(_words(name), frozenset())
+    return beside_its_partner or bool(_DOUBTFUL.fullmatch(_words(name)))
 
 
 def kinds_of_censoring(

@@ -13,6 +13,7 @@ import pandas as pd
 from ..exceptions import DataWarning, warn
 from ..numerics import Array
 from . import labels
+from .censoring_marks import may_mean_censoring
 from .columns import refuse
 from .covariates import Covariates
 from .events import Events
@@ -253,7 +254,8 @@ class Sample:
 
     def _doubt_labels(self, any_censored: bool) -> None:
         """Warn where a label that is read as a cause may mean something else."""
-        withdrawn = [cause for cause in self.causes if labels.key(cause) == "withdrawn"]
+        keys = [labels.key(cause) for cause in self.causes]
+        doubtful = [cause for cause, key in zip(self.causes, keys) if may_mean_censoring(key, keys)]
         if not any_censored and self.causes != (1,):
             warn(
                 f"events: no unit is censored, because each of the labels {list(self.causes)} is read as a "
@@ -261,10 +263,9 @@ class Sample:
                 "censored_label. If every unit did fail, give censored_label='censored' to say so.",
                 DataWarning,
             )
-        elif withdrawn:
-            # The package itself calls censored units withdrawn.
+        elif doubtful:
             warn(
-                f"events: {withdrawn[0]!r} is read as a cause of failure. If those units had not failed, "
+                f"events: {doubtful[0]!r} is read as a cause of failure. If those units had not failed, "
                 "list it in censored_label with the other marks of censoring. If it is a cause, list those.",
                 DataWarning,
             )
