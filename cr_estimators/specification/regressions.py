@@ -14,7 +14,7 @@ from .. import limits
 from ..data import labels
 from ..data.columns import refuse
 from ..data.covariates import Covariates
-from ..data.regressors.design import Design, assign_laws, moments
+from ..data.regressors.design import Design, assign_laws, moments, warn_of_several_temperatures
 from ..data.time_varying.histories import History
 from ..exceptions import DataWarning, no_data, warn
 from ..numerics import Array, quiet
@@ -130,6 +130,8 @@ class Regression:
     ) -> Regression:
         reference = at_reference(rows)
         laws = assign_laws(acceleration, reference, formula)
+        if check:
+            warn_of_several_temperatures(acceleration, laws)
         if not changing_columns(rows, laws):
             design = Design.learn(reference, laws, formula)
             fitted = DesignRows(*design.matrix(reference, check))

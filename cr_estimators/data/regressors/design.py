@@ -12,7 +12,7 @@ import pandas as pd
 from ... import limits
 from ...exceptions import DataWarning, warn
 from ...numerics import Array, quiet
-from ...stress import Law, Levels, Linear, as_law
+from ...stress import Arrhenius, Law, Levels, Linear, as_law
 from .. import labels
 from ..columns import refuse
 from ..covariates import Covariates
@@ -20,7 +20,7 @@ from ..spreadsheets import find_column
 from .formula_text import INTERCEPT, formula_columns, select, term_label
 from .formulas import Formula, mixes_rows
 
-__all__ = ["INTERCEPT", "Design", "assign_laws", "formula_columns", "moments"]
+__all__ = ["INTERCEPT", "Design", "assign_laws", "formula_columns", "moments", "warn_of_several_temperatures"]
 
 
 def _column_meant(key: Any, names: Sequence[str]) -> str:
@@ -53,6 +53,19 @@ def assign_laws(acceleration: Any, covariates: Covariates, formula: str | None =
     if used and type(law) is not Linear and law not in laws.values():
         raise ValueError(f"acceleration: {law!r} needs a numeric column, but {used} hold categories.")
     return laws
+
+
+def warn_of_several_temperatures(acceleration: Any, laws: dict[str, Law]) -> None:
+    """Warn if one law of temperature, given for no column in particular, falls on several."""
+    heated = [name for name, law in laws.items() if isinstance(law, Arrhenius)]
+    if len(heated) > 1 and not isinstance(acceleration, dict):
+        law = laws[heated[0]]
+        warn(
+            f"acceleration: the one law {law!r} reads each of the columns {heated} as a temperature. Give a "
+            f"dict with a law for each stress, as in {{temperature column: {law!r}, voltage column: "
+            "'power'}; columns that it leaves out are linear.",
+            DataWarning,
+        )
 
 
 class Design:
