@@ -250,7 +250,11 @@ def plot_probability(
         fractions = ask(fitted, "life", X, 0.1 if at is None else at, cause).at
 
     band_name = f"{level_name(significance(fitter.alpha))} Wald band" * bool(ci_show)
-    paper = Paper(layout.axes(ax, "probability"), fitted, fitter.estimate, band_name)
+    families = {spec.model.families[k].name for k in causes}
+    scale = families.pop() if len(families) == 1 and families <= set(PAPERS) else "weibull"
+    # An earlier plot is added to only if its axes mean the same.
+    ax = layout.axes(ax, f"{scale} paper against {style.time_label(fitted)}")
+    paper = Paper(ax, fitted, fitter.estimate, band_name)
     time, title, banded = style.time_label(fitted), "", ci_show and not has_use_line
     if levels is None:
         _draw_pooled(paper, sample, curves, reference, banded)
@@ -272,7 +276,4 @@ def plot_probability(
         ci_show and paper.few_failures
     )
     layout.page(paper.ax).caption += [style.literal(line) for line in lines]
-    families = {spec.model.families[k].name for k in causes}
-    return paper.finish(
-        families.pop() if len(families) == 1 and families <= set(PAPERS) else "weibull", time, title
-    )
+    return paper.finish(scale, time, title)

@@ -11,10 +11,13 @@ from ...states.interface import State
 
 # Headings that say only that the column is a time.
 _GENERIC = {"t", "y", "time", "times", "duration", "durations", "life", "lifetime", "age", "stop", "start"}
+# Headings that say only which end of an interval the column is.
+_INTERVAL_END = re.compile(r"lower|left|low|lo|from|begin|last[ _]?(good|seen|inspected)", re.IGNORECASE)
 
 
 def _heading(state: State) -> str | None:
-    return None if state.outline is None else state.outline.duration_name
+    heading = None if state.outline is None else state.outline.duration_name
+    return None if heading is None or _INTERVAL_END.fullmatch(heading) else heading
 
 
 def time_unit(state: State) -> str | None:
