@@ -14,8 +14,10 @@ import numpy as np
 import pandas as pd
 
 from ..numerics import Array
+from .near_ties import from_single_precision
 
 DEFAULT_TIME_UNIT = "days"
+_OBSERVED_TIMES = ("durations", "entry", "upper", "start_col", "stop_col")
 _MISSING_WORDS = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "<na>"})
 _NO_VALUE = r"[*.?\N{EN DASH}\N{EM DASH}-]+"
 _NUMBER = r"\d[\d.,]*"
@@ -175,6 +177,8 @@ def as_numbers(values: Any, name: str, time_unit: str | None = None) -> Array:
         raise ValueError(f"{name}: these are dates. Subtract the date on which each unit started.")
     if array.dtype.kind == "c":
         raise ValueError(f"{name}: Complex data not supported.")
+    if array.dtype == np.float32 and name in _OBSERVED_TIMES:
+        return from_single_precision(array)
     parsed, unreadable = parse_numbers(array)
     if unreadable.any():
         refuse(name, unreadable, "not numeric", _advice_on_text(array[unreadable][:1000], name))

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..numerics import Array
+from ..numerics import Array, quiet
 
 #: Times that differ by less than this share of their size are one time. It covers durations of a day that are
 #: found by subtracting decimal years, and is far finer than any clock in a study.
@@ -21,12 +21,27 @@ _DIGITS = 6
 _SCREENED, _RUN = 16_384, 64
 
 
-def _decimal_if_just_below(times: Array) -> Array:
-    """Lower 0.1000000000000014 to 0.1, so that a curve read at 0.1 has made its step."""
+def _nearest_decimal(times: Array) -> Array:
     places = _DIGITS - 1 - np.floor(np.log10(times))
     power = 10.0 ** np.minimum(np.abs(places), 300)
     with np.errstate(over="ignore"):
-        decimals = np.where(places >= 0, np.round(times * power) / power, np.round(times / power) * power)
+        return np.where(places >= 0, np.round(times * power) / power, np.round(times / power) * power)
+
+
+@quiet
+def from_single_precision(times: Array) -> Array:
+    """Widen float32 times. Its 0.3 is 0.30000001, which is lowered so that a curve has stepped by 0.3.
+
+    No time is raised, so a curve that is read at the float32 values has made its steps too.
+    """
+    wide = times.astype(float)
+    decimals = _nearest_decimal(wide)
+    return np.where((decimals < wide) & (decimals.astype(np.float32) == times), decimals, wide)
+
+
+def _decimal_if_just_below(times: Array) -> Array:
+    """Lower 0.1000000000000014 to 0.1, so that a curve read at 0.1 has made its step."""
+    decimals = _nearest_decimal(times)
     return np.where((decimals < times) & (times - decimals <= ROUNDING * times), decimals, times)
 
 
