@@ -56,8 +56,9 @@ class Remaining:
     @quiet
     def life(self, log_hazard: Array, causes: Causes = None) -> Array:
         """Return the time until H has grown by the given values."""
-        target = np.logaddexp(self.lives.log_cumulative_hazard(self.ages, causes), log_hazard)
-        return np.maximum(self.lives.life(target, causes) - self.ages, 0.0)
+        reached = self.lives.log_cumulative_hazard(self.ages, causes)
+        left = np.maximum(self.lives.life(np.logaddexp(reached, log_hazard), causes) - self.ages, 0.0)
+        return np.where(np.isposinf(reached), np.nan, left)
 
     @quiet
     def log_life(self, log_hazard: Array, causes: Causes = None) -> Array:

@@ -27,6 +27,11 @@ def read_times(state: State, times: Any) -> Array:
     return state.timeline() if times is None else as_times(times, "times", state.time_unit)
 
 
+def _may_pass_end(times: Any, conditional_after: Any) -> bool:
+    """Tell whether times may pass the follow-up. The default ones end with it, unless an age is added."""
+    return times is not None or conditional_after is not None
+
+
 def _warn_if_past_follow_up(
     lives: LifeDistributions, ends: Array, latest: Array | float, causes: Causes
 ) -> None:
@@ -88,10 +93,10 @@ def curve(
     state: State, kind: str, X: Any, times: Any, cause: Any, conditional_after: Any, under_test: bool
 ) -> pd.DataFrame:
     """Return ``"survival"``, ``"hazard"`` or ``"cumulative_hazard"``, as times by rows of X."""
-    causes, stated = _acting(state, kind, X, cause, under_test), times is not None
+    causes, may_pass = _acting(state, kind, X, cause, under_test), _may_pass_end(times, conditional_after)
     times = read_times(state, times)
     lives = _lives(
-        state, X, conditional_after, under_test, kind != "hazard", times if stated else None, causes
+        state, X, conditional_after, under_test, kind != "hazard", times if may_pass else None, causes
     )
     check_output(lives.size * times.size)
     values = np.exp(
@@ -104,8 +109,8 @@ def curve(
 
 def incidence(state: State, X: Any, times: Any, under_test: bool, conditional_after: Any = None) -> Array:
     """Return survival and each cause's incidence, shape (rows, 1 + causes, times)."""
-    stated, times = times is not None, read_times(state, times)
-    lives = _lives(state, X, conditional_after, under_test, times=times if stated else None)
+    may_pass, times = _may_pass_end(times, conditional_after), read_times(state, times)
+    lives = _lives(state, X, conditional_after, under_test, times=times if may_pass else None)
     shape = (lives.size, 1 + len(state.causes), times.size)
     check_output(np.prod(shape, dtype=float))
     return _checked(np.asarray(lives.incidence(times[None]))) if lives.size * times.size else np.zeros(shape)

@@ -196,6 +196,9 @@ class StepState(State, Protocol):
             return Bounded(np.vstack([centre, missing, missing]), note, errors=missing, p_values=missing)
         with collecting_notes():  # those about X have just been given
             *bounds, errors = _Delta(self, self.variation).bounds(question, centre, -ndtri(alpha / 2))
+        if question.ages is not None and question.reference is None:
+            # An age that no unit survives has no answer, and so no bounds.
+            bounds = [np.where(np.isnan(centre), np.nan, bound) for bound in bounds]
         p_values = None if question.contrast is None else two_sided_p(question.contrast, centre, errors)
         answer = Bounded(
             np.vstack([centre, *bounds]), self.variation.caveat, errors=errors, p_values=p_values
