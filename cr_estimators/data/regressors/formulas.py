@@ -7,12 +7,14 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ... import limits
+from ...exceptions import DataWarning, warn
 from ...numerics import Array
 from .. import labels
 from ..columns import refuse
@@ -22,6 +24,16 @@ from .formula_text import INTERCEPT, Rewritten
 _WIDTH = re.compile(r"\b(?:df|degree)\s*=\s*(\d+)|\b(?:bs|cc|cr|cs|poly)\([^,()]*,\s*(\d+)")
 _TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _FEWER_TERMS = "Use fewer interactions, categories or degrees of freedom."
+_BACKTICKS = "A heading with spaces, brackets or signs goes in backticks, as in '`Stroke (mm)` + load'."
+#: What to write instead of R's idioms.
+_INSTEAD_OF_R = {
+    r"\b(as\.)?factor\(": "For categories write C(x).",
+    r"\b(ns|rcs|pspline)\(": "For a natural spline write cr(x, df=4).",
+    r"\bcluster\(": "Give the clusters to fit, as cluster or cluster_col.",
+    r"\boffset\(": "Offsets are not supported in a formula.",
+    r"\bI\([^)]*\^": "Write a power as I(x**2).",
+    r"~": "The times and causes are arguments of fit.",
+}
 
 
 @cache
@@ -89,10 +101,13 @@ class Formula:
         except (FormulaicError, SyntaxError, TypeError, LookupError, AttributeError) as error:
             # After a blank line formulaic repeats the formula, marked up for a terminal.
             reason = _TERMINAL_COLOUR.sub("", str(error).partition("\n\n")[0]).rstrip(".")
+            advice = " ".join(say for idiom, say in _INSTEAD_OF_R.items() if re.search(idiom, self.text))
+            advice = advice or _BACKTICKS + " The durations and events cannot be terms." * (
+                "NameError" in reason
+            )
             raise ValueError(
                 f"formula: {self.text!r} fails on the columns {self._columns}: "
-                f"{self._rewritten.as_written(reason)}. A heading with spaces, brackets or signs goes in "
-                "backticks, as in '`Stroke (mm)` + load'."
+                f"{self._rewritten.as_written(reason)}. {advice}"
             ) from None
 
     def _scope(self, columns: dict[str, Any], n_rows: int) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -132,6 +147,19 @@ class Formula:
         count = sum(np.prod([float(widths[factor]) for factor in term.factors]) for term in self._terms)
         limits.enforce(float(count), limits.TERMS, "formula", "terms", _FEWER_TERMS)
 
+    def _warn_of_idle_powers(self) -> None:
+        """Warn of ``x**2``, which crosses x with itself and so is x."""
+        from formulaic.parser.algos import tokenize
+
+        for base, operator in pairwise(tokenize(self._rewritten.text)):
+            if operator.token in ("**", "^") and base.kind and base.kind.value in ("name", "python"):
+                name = self._rewritten.as_written(base.token)
+                warn(
+                    f"formula: {operator.token!r} crosses terms, so after {name} it has no effect. For a "
+                    f"power, write I({name}**2).",
+                    DataWarning,
+                )
+
     def learn(
         self, columns: dict[str, Any], n_rows: int, coding: dict[str, Any] | None = None
     ) -> tuple[list[str], Array]:
@@ -149,6 +177,8 @@ class Formula:
             }
         with self._named_errors():
             self._check_size(frame, context)
+            if coding is None:
+                self._warn_of_idle_powers()
             spec = ModelSpec(formula=self._terms, na_action="ignore", **known)
             matrix: Any = spec.get_model_matrix(frame, context=context)
         self._spec = matrix.model_spec
