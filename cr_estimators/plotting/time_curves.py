@@ -105,6 +105,21 @@ def _top(ax: Axes) -> float:
     return 1.1 * ax.dataLim.y1 if 0 < ax.dataLim.y1 < 0.6 else 1.02
 
 
+def _check_options(options: Mapping[str, Any], filled: bool = False) -> None:
+    """Refuse, before anything is drawn, the options that matplotlib would not know either."""
+    from matplotlib.collections import PolyCollection
+    from matplotlib.lines import Line2D
+
+    artist = PolyCollection if filled else Line2D
+    known = ("data", "where", "interpolate") if filled else ("scalex", "scaley")
+    if unknown := [name for name in options if name not in known and not hasattr(artist, f"set_{name}")]:
+        raise ValueError(
+            f"{', '.join(unknown)}: not an option of this plot. Choose its times with times=, and change the "
+            "axes that it returns, as in ax.set(xscale='log', title='Survival'). For the figure's size, give "
+            "your own axes as ax=."
+        )
+
+
 def plot_curve(
     fitter: HasState,
     quantity: str,
@@ -126,6 +141,7 @@ def plot_curve(
     **options: Any,
 ) -> Axes:
     """Draw one of the `CURVES` for each row of X, or for their mean."""
+    _check_options(options)
     state = fitter.state_
     times = plot_times(state, X, times, under_test, average)
     if loc is not None:
@@ -189,6 +205,7 @@ def plot_incidence(
     **options: Any,
 ) -> Axes:
     """Stack the incidences; the band on each edge is that of the causes below it together."""
+    _check_options(options, filled=True)
     state = fitter.state_
     times = plot_times(state, X, times, under_test, average)
     question, ends = _curves(state, "incidence", X, times, None, under_test, average, weights)
