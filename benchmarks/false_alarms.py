@@ -92,7 +92,9 @@ def analyse(trial, table):
     model.predict_survival_function(trial.unit(), [time])
     if y is not None:
         cr.metrics.integrated_brier_scorer(times=[0.25, time])(model, X, y)
-        cr.metrics.concordance_scorer(horizon=time, weighted="entry" not in table)(model, X, y)
+        # Uno's weights assume that all units are seen from age 0, and censored alike.
+        weighted = "entry" not in table and trial.study.observe is not studies.censored_by_x
+        cr.metrics.concordance_scorer(horizon=time, weighted=weighted)(model, X, y)
 
 
 def fit(samples):

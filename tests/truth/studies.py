@@ -191,6 +191,8 @@ study(
         Excuse(ENTRY, ("survival from age 0",), nonparametric),
         Excuse(ENTRY, applies=needs_the_early_hazard),
     ),
+    # Over so short a span of ages, a few hundred units now and then show a hazard that no Weibull has.
+    refusals=(Refusal("Fix the shape", lambda trial: trial.using(**known_shapes(trial))),),
     population=lambda population: replace(population, effects={"a": 0.5, "b": -0.5}),
     without={
         "step stress": "no unit is seen before the step",

@@ -90,4 +90,4 @@ def uno(trial, horizon=1.2):
 for name in ("random dropout", "censoring that depends on X"):
     each = trial(name, "parametric")
     each = each.with_study(population=strong_effects(each.study))
-    cell(f"Uno's concordance / {each.name}", share=float(name == "random dropout"))(partial(uno, each))
+    cell(f"Uno's concordance / {each.name}")(partial(uno, each))
