@@ -31,6 +31,7 @@ from .data.sample import Sample
 from .fitters.base import Fitter
 from .fitters.parametric import ParametricFitter
 from .nonparametric import scores
+from .nonparametric.censoring_weights import censoring_source
 from .numerics import Array
 from .results.diagnostics import scoring
 
@@ -111,7 +112,7 @@ class _Concordance(_Scorer):
         chance = None
         if self.weighted:
             scoring.warn_if_censoring_varies(sample, columns)
-            chance = scores.uncensored_chance(reference)
+            chance = scores.uncensored_chance(censoring_source(reference, sample))
         overall, times = (
             self.cause is None and self.horizon is None,
             np.array([min(horizon, sample.ends.max())]),
@@ -188,7 +189,8 @@ def concordance_scorer(cause: Any = None, horizon: float | None = None, weighted
     horizon : float, optional
         Only failures up to this time count, and incidence is taken there. By default, all of them.
     weighted : bool, default True
-        Weight pairs for censoring, as estimated from the training data (Uno's index), or not (Harrell's).
+        Weight pairs for censoring, as in the training data unless the scored units were followed
+        otherwise (Uno's index), or not (Harrell's).
 
     Returns
     -------

@@ -8,7 +8,7 @@ follow-up may end after some time in the study, or at some age: the scale that n
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -89,6 +89,24 @@ class _FollowUp:
             if (variance := spread @ (share * (1 - share))) > 1e-9:
                 statistics[j] = (own_lost.sum() - lost @ share) ** 2 / variance
         return statistics
+
+
+def censoring_source(training: Sample, scored: Sample) -> Sample:
+    """Return the training data, unless the scored units were followed otherwise, as in another cohort."""
+    if training is scored or training.upper is not None:
+        return scored
+    first, second = (_FollowUp.of(each.unpacked()) for each in (training, scored))
+    both = _FollowUp(*map(np.append, vars(first).values(), vars(second).values()))
+    if both.failed.all():
+        return training
+    rows = np.arange(both.times.size)
+    # Curves of censoring often cross, so the test is also stopped early.
+    ends = np.quantile(
+        both.times, [0.25, 0.5, 0.75, 1], method="inverted_cdf", weights=both.counts * ~both.failed
+    )
+    stopped = (replace(both, failed=both.failed | (both.times > end)) for end in ends)
+    statistic = max(each.log_rank(rows, [rows < first.times.size])[0] for each in stopped)
+    return scored if statistic > chdtri(1, _LEVEL / ends.size) else training
 
 
 def _best_split(follow_up: _FollowUp, features: list[Array], rows: Array) -> tuple[int, float] | None:

@@ -17,7 +17,7 @@ from ...exceptions import DataWarning, collecting_notes, warn
 from ...inference.maximum import resolved
 from ...model.derived_lives import Remaining
 from ...nonparametric import scores
-from ...nonparametric.censoring_weights import CensoringModel, Weights
+from ...nonparametric.censoring_weights import CensoringModel, Weights, censoring_source
 from ...nonparametric.product_limit import StepFunction
 from ...numerics import Array, quiet
 from ...specification.parametric_model import observations
@@ -137,13 +137,12 @@ def censoring_weights(
     """Weight scored units for censoring.
 
     The scored ``columns`` are tried first, as they are the same for every model. Where they show no
-    dependence, the weights come from the training data, and from the columns that the model uses.
+    dependence, the weights come from the `censoring_source`, and from the columns that the model uses.
     """
     features = _features(sample, columns)
     if not (censoring := CensoringModel.learn(sample, features)).is_pooled:
         return censoring.weights(sample, features, times)
-    if training.upper is not None:
-        training = sample
+    training = censoring_source(training, sample)
     if state is None:
         return CensoringModel.learn(training, []).weights(sample, [], times)
     with collecting_notes():  # the prediction has given them
