@@ -72,14 +72,16 @@ def held_out(fitter: Fitter, training: Sample, test: Sample, times: Array) -> Ar
 
 
 def held_out_losses(
-    predict: Predictor, outcomes: Sample, features: list[Array], n_splits: int, seed: int
+    predict: Predictor, outcomes: Sample, features: list[Array], n_splits: int, seed: int, robust: bool
 ) -> Losses:
     """Return the integrated Brier losses of the units, each from the fit that held its fold out.
 
-    Censoring may depend on the ``features``, which have a value for each row of the outcomes.
+    Censoring may depend on the ``features``, which have a value for each row of the outcomes. If
+    ``robust``, weights are sampling weights: a row is one unit, and must not be both fitted and held out.
     """
     scores.require_exact(outcomes)
-    sample, source = _in_lots(outcomes)
+    sampled = robust and outcomes.weights is not None
+    sample, source = (outcomes.unpacked(), outcomes.unpacked_rows()) if sampled else _in_lots(outcomes)
     features = [feature[source] for feature in features]
     # The folds depend on the outcomes alone, so that candidates that use different columns share them.
     order = np.lexsort([sample.events.codes, sample.durations])[generator(seed).permutation(len(sample))]
@@ -87,7 +89,10 @@ def held_out_losses(
         folds = deal(sample.events, n_splits, order)
     else:
         folds = deal_clusters(sample.events, sample.cluster, n_splits, order)
-    times, censoring = scores.default_times(sample), CensoringModel.learn(sample, features)
+    # In the tests of censoring, sampling weights count for Kish's effective number of units.
+    counts = sample.counts
+    effective = replace(sample, weights=counts * counts.sum() / (counts @ counts)) if sampled else sample
+    times, censoring = scores.default_times(sample), CensoringModel.learn(effective, features)
     losses = np.zeros((2, len(sample)))
     for fold in range(n_splits):
         held = np.flatnonzero(folds == fold)
@@ -102,7 +107,7 @@ def held_out_losses(
     if sample.cluster is not None:
         sums, shares = np.bincount(sample.cluster, sums), np.bincount(sample.cluster, shares)
         return Losses(sums, shares, np.ones(sums.size))
-    whole = not (outcomes.counts % 1).any()
+    whole = not (sampled or (outcomes.counts % 1).any())
     return Losses(sums, shares, sample.counts if whole else np.ones(len(sample)))
 
 

@@ -100,12 +100,12 @@ def _fit(candidate: Any, arguments: dict[str, Any], like: Fitter | None) -> dict
 
 
 def _cross_validate(
-    predict: Predictor, outcomes: Sample, features: list[Array], n_splits: int, seed: int
+    predict: Predictor, outcomes: Sample, features: list[Array], n_splits: int, seed: int, robust: bool
 ) -> dict[str, Any]:
     """Return what the folds add to a candidate's row. Their fits' warnings repeat those of the whole fit."""
     with collecting_notes():
         try:
-            losses = held_out_losses(predict, outcomes, features, n_splits, seed)
+            losses = held_out_losses(predict, outcomes, features, n_splits, seed, robust)
         except ValueError as error:
             return {"error": ValueError(f"Cross-validation failed: {error}")}
     return {"losses": losses, "brier": losses.sums.sum() / losses.weights.sum()}
@@ -125,8 +125,10 @@ def _add_brier_scores(rows: list[dict[str, Any]], n_splits: int, seed: int, n_jo
             warn_of_baseline_values(internal)
             columns = at_baseline(used, internal).columns
     features = as_features(columns[name] for name in sorted(columns))
+    robust = any(getattr(unwrap(row["fitter"])[0], "robust", False) for row in rows)
     scored = Parallel(n_jobs=n_jobs)(
-        delayed(_cross_validate)(row["predict"], row["outcomes"], features, n_splits, seed) for row in rows
+        delayed(_cross_validate)(row["predict"], row["outcomes"], features, n_splits, seed, robust)
+        for row in rows
     )
     for row, found in zip(rows, scored):
         row |= found
