@@ -105,6 +105,8 @@ def _read_weights(weights: Any, X: Any, rows: Covariates, average: bool) -> Arra
         return None
     if not average:
         raise ValueError("weights: they weigh the rows of X in an average, so give average=True as well.")
+    if isinstance(weights, str):
+        raise ValueError(f"weights: give the values and not a column's name, as in weights=X[{weights!r}].")
     values = as_numbers(weights, "weights")
     if values.size != rows.n_rows:
         raise ValueError(f"weights: give one for each of the {rows.n_rows} rows of X, not {values.size}.")
