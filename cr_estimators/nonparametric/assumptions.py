@@ -44,6 +44,49 @@ def unobserved_start(sample: Sample) -> float:
     return first if first * failures > negligible * exposure else 0.0
 
 
+def thin_risk_notes(sample: Sample, where: str = "") -> list[Note]:
+    """Tell of ages after the first entry at which so few were at risk that the curves miss the hazard.
+
+    The hazard rate just after those ages is taken as a guide to the rate during them.
+    """
+    failed = sample.events.codes > 0
+    if sample.entry is None or failed.sum() < _EARLY_FAILURES:
+        return []
+    ages, slots = np.unique(np.append(sample.entry, sample.durations), return_inverse=True)
+
+    def at_risk_after(units: Array) -> Array:
+        return np.cumsum(np.bincount(slots, np.append(units, -units)))
+
+    is_thin = at_risk_after(np.maximum(sample.units, 1.0)) < _FEWEST_LEFT
+    exposure = np.append(0.0, np.cumsum(at_risk_after(sample.units)[:-1] * np.diff(ages)))
+    exits = slots[len(sample) :]
+    failures = np.bincount(exits, sample.counts * failed, ages.size)
+    jumps = failures / np.append(1.0, np.maximum(at_risk_after(sample.units)[:-1], 1e-300))
+    rows = np.bincount(exits, failed, ages.size)
+    n_failed, total, hazard, variance = np.cumsum([rows, failures, jumps, jumps**2 / rows.clip(1)], axis=1)
+    edges = np.flatnonzero(np.diff(is_thin, prepend=False))
+    for start, stop in zip(edges[::2], edges[1::2]):
+        # The hazard may rise with age, so the rate is a lower bound, from a span no longer than the thin one.
+        until = min(
+            np.searchsorted(n_failed, n_failed[stop] + _EARLY_FAILURES),
+            np.searchsorted(ages, 2 * ages[stop] - ages[start], side="right") - 1,
+        )
+        if (count := n_failed[until] - n_failed[stop]) < _FEWEST_LEFT:
+            continue
+        rate = (1 - 2 / np.sqrt(count)) * (total[until] - total[stop]) / (exposure[until] - exposure[stop])
+        missed = rate * (ages[stop] - ages[start]) - (hazard[stop] - hazard[start])
+        if missed > max(_NEGLIGIBLE_HAZARD, n_failed[-1] ** -0.5, 2 * np.sqrt(variance[until])):
+            first, last = formatting.number(ages[start]), formatting.number(ages[stop], rounding="up")
+            text = (
+                f"entry: fewer than {_FEWEST_LEFT} units{where} were at risk from {first} to {last}, so the "
+                "hazard then is all but unknown. If units can fail then, survival across those ages is too "
+                "high, and the bounds do not show it. Hazard ratios of independent causes are not affected. "
+                f"Ask about later ages with conditional_after={last}, or fit a parametric model."
+            )
+            return [Note(text, IdentifiabilityWarning)]
+    return []
+
+
 def late_entry_notes(sample: Sample, needed_by: str | None, where: str = "") -> list[Note]:
     """Tell of a risk set that dies out, and of an unobserved start that is ``needed_by`` some estimate."""
     if sample.entry is None:
@@ -53,8 +96,8 @@ def late_entry_notes(sample: Sample, needed_by: str | None, where: str = "") -> 
         ended = formatting.number(curve.times[np.argmin(curve.values)])
         texts.append(
             f"entry: every unit at risk{where} had failed by {ended}, before others entered, so survival is "
-            "estimated as 0 from then on. Start the analysis later, by raising the earliest entries, or fit "
-            "a parametric model."
+            "estimated as 0 from then on, and conditional_after cannot look past it. Drop the rows that end "
+            "by then, or fit a parametric model."
         )
     if needed_by and (first := unobserved_start(sample)):
         texts.append(
@@ -62,7 +105,7 @@ def late_entry_notes(sample: Sample, needed_by: str | None, where: str = "") -> 
             f"the hazard until then is unknown and is taken as 0. If units can fail that early, {needed_by} "
             "is biased. The parametric margins of CopulaCompetingRiskFitter allow for it."
         )
-    return [Note(text, IdentifiabilityWarning) for text in texts]
+    return [Note(text, IdentifiabilityWarning) for text in texts] or thin_risk_notes(sample, where)
 
 
 def _in_order(table: RiskTable, first: Array) -> RiskTable:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -21,6 +21,11 @@ STACKED_HISTORIES = Note(
     "and any fit under a copula. Join each unit's rows with X, y = histories(table, ...), and fit those.",
     DataWarning,
 )
+
+# A level's effect has too small a robust error if it has this many rows, in fewer than this many clusters.
+_ROWS_TO_JUDGE, _FEWEST_CLUSTERS_A_LEVEL = 20, 5
+# With fewer clusters than this in all, the fit has a warning about that.
+_FEWEST_CLUSTERS = 15
 
 
 def _check_levels(spec: Specification, sample: Sample) -> None:
@@ -120,6 +125,27 @@ def _inestimable(spec: Specification) -> list[str]:
     return list(dict.fromkeys([*single, *aliased]))
 
 
+def rare_level_notes(sample: Sample, columns: Iterable[str]) -> Iterator[Note]:
+    """Tell of a category, or one of a column's two values, that only a few of the clusters have."""
+    if sample.cluster is None or np.unique(sample.cluster).size < _FEWEST_CLUSTERS:
+        return
+    changing = changing_columns(sample.covariates, names := list(columns))
+    for name in (name for name in names if name not in changing):
+        levels, examples = sample.covariates.cells([name])
+        values = np.asarray(sample.covariates.columns[name])
+        if examples.size > 2 and values.dtype.kind in "fiu":
+            continue
+        counts = np.bincount(np.unique([levels, sample.cluster], axis=1)[0])
+        rare = np.flatnonzero((counts < _FEWEST_CLUSTERS_A_LEVEL) & (np.bincount(levels) >= _ROWS_TO_JUDGE))
+        if rare.size:
+            yield Note(
+                f"cluster: only {counts[rare[0]]} of the clusters have {name}={values[examples[rare[0]]]}, "
+                "so the robust error and the p-value of that effect are too small. Merge that level with "
+                "another, or do not rely on its bounds.",
+                IdentifiabilityWarning,
+            )
+
+
 def reading_notes(spec: Specification, sample: Sample) -> Iterator[Note]:
     """Say where the model takes the data otherwise than they were given."""
     instant = spec.instant_failures(sample)
@@ -140,6 +166,7 @@ def reading_notes(spec: Specification, sample: Sample) -> Iterator[Note]:
     on_time = any(d.scale.regression.design.laws and d.family.name != "exponential" for d in spec.designs)
     if (on_time or not spec.model.independent) and sample.has_stacked_histories(spec.used):
         yield STACKED_HISTORIES
+    yield from rare_level_notes(sample, spec.used)
     as_counts = not spec.settings.robust and sample.cluster is None
     if (
         as_counts

@@ -9,7 +9,7 @@ import numpy as np
 from ...data.sample import Sample
 from ...exceptions import DataWarning, IdentifiabilityWarning, Note
 from ...inference.sandwich import Clusters
-from ...nonparametric.assumptions import unobserved_start
+from ...nonparametric.assumptions import thin_risk_notes, unobserved_start
 from ...numerics import Array, formatting, group_rows
 from ...specification.cox.strata import Strata
 
@@ -51,6 +51,19 @@ def unobserved_starts(sample: Sample, strata: Strata) -> Array:
         for code in np.flatnonzero(judged & (np.bincount(codes, sample.entry == 0) == 0)):
             firsts[code] = unobserved_start(sample.take(members[code]))
     return firsts
+
+
+def thin_strata_notes(sample: Sample, strata: Strata) -> Iterator[Note]:
+    """Tell of the first stratum that had almost no unit at risk at some ages."""
+    if sample.entry is None:
+        return
+    codes = strata.codes(sample.covariates)
+    members = group_rows(codes)
+    for code in np.flatnonzero(np.bincount(codes, sample.events.codes > 0) >= _FAILURES_TO_JUDGE):
+        where = f" with {strata.describe(strata.values[code])}" if len(strata) > 1 else ""
+        if notes := thin_risk_notes(sample.take(members[code]), where):
+            yield from notes
+            return
 
 
 def entry_notes(firsts: Array, strata: Strata) -> Iterator[Note]:

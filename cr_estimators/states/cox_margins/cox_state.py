@@ -34,7 +34,7 @@ from ...nonparametric.cox.likelihood_interface import CoxLikelihood, Expansion
 from ...nonparametric.cox.newton_search import Maximum, maximise, profile_bound
 from ...nonparametric.cox.partial_likelihood import PartialExpansion, RiskSets
 from ...numerics import Array, quiet
-from ...specification.checks import STACKED_HISTORIES
+from ...specification.checks import STACKED_HISTORIES, rare_level_notes
 from ...specification.cox.model import CoxModel, CoxSettings
 from ...specification.cox.row_curves import CoxCurves, RiskTotals
 from ...specification.parametric_model import parameter_index
@@ -47,6 +47,7 @@ from .cox_checks import (
     entry_notes,
     error_notes,
     small_strata_notes,
+    thin_strata_notes,
     tie_notes,
     unobserved_starts,
 )
@@ -392,6 +393,10 @@ class CoxState(StepState):
                 "open. Predictions are the limit's. For finite effects, set a penalizer.",
                 BoundaryWarning,
             )
+        yield from thin_strata_notes(sample, self.model.strata)
+        yield from rare_level_notes(
+            sample, [n for n in self.model.used if n not in self.model.strata.columns]
+        )
         yield from error_notes(sample, self.clusters, len(self.model.strata), self.best.point.effects.size)
         yield from one_cause_notes(self.copula, len(self.causes))
         yield from tie_notes(self.tie_bias)
