@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..data.columns import one_of
-from ..exceptions import ConvergenceWarning, warn
+from ..exceptions import ConvergenceWarning, DataWarning, warn
 from ..numerics import Array, formatting
 
 
@@ -16,6 +16,12 @@ def significance(alpha: Any) -> float:
     """Check an ``alpha``."""
     if not isinstance(alpha, numbers.Real) or not 0 < float(alpha) < 1:
         raise ValueError(f"alpha: must lie between 0 and 1, such as 0.05 for 95% bounds, not {alpha!r}.")
+    if float(alpha) > 0.5:
+        warn(
+            f"alpha: {alpha} gives {level_name(float(alpha))} bounds. For "
+            f"{formatting.percent(float(alpha))} confidence, give alpha={1 - float(alpha):.3g}.",
+            DataWarning,
+        )
     return float(alpha)
 
 
