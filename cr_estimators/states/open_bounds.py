@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..exceptions import IdentifiabilityWarning, Note, collecting_notes, warn
-from ..inference.quantities import CONTRAST_SCALES
+from ..inference.quantities import CONTRAST_SCALES, IDENTITY
 from ..numerics import Array, formatting, quiet
 from .answers import members, values, whole_range
 from .interface import Bounded, Question, State
@@ -35,6 +35,9 @@ class _Side(NamedTuple):
     end: float
     #: How far each answer could be off, towards more failures, with no failure seen; else the answer itself.
     unseen: Array
+    #: For an average that is past the end in only some rows: the answer if their survivors all failed there.
+    #: Otherwise the answer itself.
+    worst: Array
 
 
 class _StepCurves:
@@ -50,11 +53,27 @@ class _StepCurves:
         return by_row if self._shares is None else (self._shares @ by_row)[None]
 
     def _time_left(self) -> Array:
-        """Return the time for which each row's curve is known, shape (rows or 1, 1); inf if it has ended."""
+        """Return the time for which each row's curve is known, shape (rows, 1); inf if it has ended."""
         question, lives = self._question, self._state.lives(self._rows, self._question.under_test)
         alive = np.exp(-np.exp(lives.log_cumulative_hazard(self._ends, question.acting)))
-        left = np.where(alive > ENDED, self._ends * (1 + ROUNDING) - self._ages, np.inf)
-        return left if self._shares is None else left.min(keepdims=True)
+        return np.where(alive > ENDED, self._ends * (1 + ROUNDING) - self._ages, np.inf)
+
+    def _worst(self, found: Array, left: Array) -> Array:
+        """Return an average's answers if all units that outlast their own curve failed at its end."""
+        assert self._shares is not None
+        quantity, question = self._quantity, self._question
+        lives = self._state.lives(self._rows, question.under_test)
+        before, after = (
+            np.exp(lives.log_cumulative_hazard(t, question.acting)) for t in (self._ages, self._ends)
+        )
+        order = np.argsort(left[:, 0])
+        ends, alive = left[order, 0], (self._shares * np.exp(np.minimum(before - after, 0.0))[:, 0])[order]
+        passed = np.searchsorted(ends, question.at)
+        unknown = np.append(0.0, np.cumsum(alive))[passed]
+        if quantity.area:
+            unknown = unknown * question.at - np.append(0.0, np.cumsum(alive * np.maximum(ends, 0.0)))[passed]
+        moved = found + (unknown if quantity.rises else -unknown)
+        return np.where(unknown > 0, np.clip(moved, *quantity.range(question.at)), found)
 
     def _unseen_fraction(self, spans: Array) -> Array:
         """Return the exact binomial bound on the fraction failed, when none of those at risk has failed."""
@@ -109,13 +128,18 @@ class _StepCurves:
         if quantity.fraction is not None:
             never = np.isinf(found)
             unseen = self._unseen_life(found) if never.any() else found
-            return _Side(found, never, float(self._ends.min()), unseen)
-        end = np.inf
+            return _Side(found, never, float(self._ends.min()), unseen, found)
+        end, worst = np.inf, found
         if quantity.argument == "time" and (self._ages + self._question.at.max() > self._ends).any():
-            past = self._question.at > self._time_left()
-            ends = self._ends if self._shares is not None else self._ends[past.any(axis=1)]
-            end = ends.min(initial=np.inf)
-        return _Side(found, past, float(end), self._unseen_reading(found))
+            at, left = self._question.at, self._time_left()
+            end = self._ends[left < at.max()].min(initial=np.inf)
+            if self._shares is None:
+                past = at > left
+            elif quantity.curve == "hazard" or quantity.of_reading is not IDENTITY.to_line:
+                past = at > left.min(keepdims=True)
+            else:
+                past, worst = at > left.max(keepdims=True), self._worst(found, left)
+        return _Side(found, past, float(end), self._unseen_reading(found), worst)
 
     def shortest_follow_up(self) -> Array:
         """Return the time from each row's age to its last observation, shape (rows or 1, 1)."""
@@ -132,7 +156,8 @@ def _past_note(marks: Array, end: float) -> Note:
     return Note(
         f"{marks.sum()} of the {marks.size} answers reach past a curve's last observation, at "
         f"{formatting.number(end)}. The data say nothing of later times, so the estimate holds the curve "
-        "level and its bounds are left open. Ask about an earlier time, or fit a parametric model.",
+        "level and the bounds allow for any later course. Ask about an earlier time, or fit a parametric "
+        "model.",
         IdentifiabilityWarning,
     )
 
@@ -152,9 +177,10 @@ def _of_one_curve(
         return bounds, None
     # A cumulative curve cannot turn back, so its bound on the side of fewer failures still holds.
     opens = np.array([[not quantity.rises], [quantity.rises]]) | (quantity.curve == "hazard")
-    return np.where(opens & past, whole_range(question), bounds), _past_note(
-        past, side.end
-    ) if past.any() else None
+    unknown, ends = np.nan_to_num(side.worst - side.values).ravel(), whole_range(question)
+    bounds = np.where(opens & (unknown != 0), np.clip(bounds + unknown, *ends), bounds)
+    marks = past | (unknown != 0)
+    return np.where(opens & past, ends, bounds), _past_note(marks, side.end) if marks.any() else None
 
 
 def _of_two_curves(
@@ -167,18 +193,26 @@ def _of_two_curves(
     ]
     scale = CONTRAST_SCALES[question.comparison]
     centre, reach = scale.to_line(answer.values[0]), np.zeros((2, question.size))
+
+    def outwards(side: _Side, moved: Array, sign: int) -> Array:
+        change = np.where(moved == side.values, 0.0, scale.to_line(moved) - scale.to_line(side.values))
+        return np.maximum(np.array([[-sign], [sign]]) * _for_each(question, change), 0.0)
+
+    unknown = np.zeros(reach.shape)  # no sampling error, so it is added whole
     for side, sign in zip(sides, (1, -1)):
-        change = np.where(
-            side.unseen == side.values, 0.0, scale.to_line(side.unseen) - scale.to_line(side.values)
-        )
-        reach += np.maximum(np.array([[-sign], [sign]]) * _for_each(question, change), 0.0) ** 2
-    halves = np.sqrt((scale.to_line(answer.values[1:]) - centre) ** 2 + reach)
-    bounds = np.where(reach > 0, scale.from_line(centre + halves * [[-1.0], [1.0]]), answer.values[1:])
+        reach += outwards(side, side.unseen, sign) ** 2
+        unknown += outwards(side, side.worst, sign)
+    halves = np.sqrt((scale.to_line(answer.values[1:]) - centre) ** 2 + reach) + unknown
+    bounds = np.where(
+        reach + unknown > 0, scale.from_line(centre + halves * [[-1.0], [1.0]]), answer.values[1:]
+    )
+    bounds = np.where(unknown > 0, np.clip(bounds, *whole_range(question)), bounds)
     past = _for_each(question, sides[0].past) | _for_each(question, sides[1].past)
     # A ratio with 0 on one side has no width on the log scale to add to.
     whole = (past | (np.isinf(centre) & reach.any(axis=0))) & ~np.isnan(centre)
-    timed = past.any() and question.definition.argument == "time"
-    note = _past_note(past, min(side.end for side in sides)) if timed else None
+    marks = past | (unknown > 0).any(axis=0)
+    timed = marks.any() and question.definition.argument == "time"
+    note = _past_note(marks, min(side.end for side in sides)) if timed else None
     return np.where(whole, whole_range(question), bounds), note
 
 
