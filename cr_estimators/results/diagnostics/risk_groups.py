@@ -81,6 +81,9 @@ def risk_groups(model: Any, X: Any, y: Any, at: Any, cause: Any, n_groups: int |
             f"at: no unit was under observation at {time[0]:g}. Take a time inside the follow-up."
         )
     failed, inverse, counts = scores.failed_by(units, time, causes)[:, 0], weights.inverse[:, 0], units.counts
+    if not failed[kept].any():
+        age = "" if sample.entry is None else " With delayed entry it is an age, not a time since entry."
+        warn(f"at: no unit had failed by {time[0]:g}, so there is nothing to judge.{age}", DataWarning)
     if n_groups is None:
         n_groups = int(np.clip(failed[kept] @ counts[kept] // _FAILURES_A_GROUP, 3, 10))
     groups = [kept[g] for g in _by_risk(risks[kept], counts[kept], whole_number(n_groups, "n_groups"))]
