@@ -32,6 +32,7 @@ from .predictors import Predictor, design_causes, warn_of_changing_shape
 from .scaling import build_parameter_map
 from .segments import changing_columns
 from .settings import Settings, by_cause
+from .unscaled import warn_if_unscaled
 
 
 def observations(sample: Sample) -> Observations:
@@ -281,6 +282,10 @@ class Specification:
         built = assembly.build()
         if check:
             self._warn_of_missing_effects(assembly)
+            for regression in {
+                id(p.regression): p.regression for d in self.designs for p in d.regressions
+            }.values():
+                warn_if_unscaled(regression, assembly.design_rows(regression).matrix)
             shapes = {id(p.regression): p.regression for design in self.designs for p in design.shapes}
             for regression in () if under_test or at_highest else shapes.values():
                 warn_of_changing_shape(rows, regression)

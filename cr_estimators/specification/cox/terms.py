@@ -16,6 +16,7 @@ from ...numerics import Array
 from ..aliasing import Alias, find_aliases, rows_that_need
 from ..regressions import Regression
 from ..segments import Segments, changing_columns
+from ..unscaled import warn_if_unscaled
 from .strata import Strata
 
 
@@ -73,6 +74,8 @@ class Effects:
     def centred(self, rows: Covariates, codes: Array, check: bool) -> Array:
         """Return the design matrix of constant rows, less the means of their strata."""
         matrix = self.regression.design.matrix(rows, check)[0]
+        if check:
+            warn_if_unscaled(self.regression, matrix)
         centred = matrix - (self.centres if len(self.centres) == 1 else self.centres[codes])
         return np.broadcast_to(centred, (codes.size, centred.shape[1]))
 
