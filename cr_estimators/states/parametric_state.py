@@ -251,7 +251,22 @@ class ParametricState(State):
             target = ProfiledParameters(layout, layout.shown[chosen][moves], self.fit.x)
             for whole, part in zip(profile, bounder(target, int(moves.sum()))):
                 whole[:, moves] = part
+        # No fit converges there, yet the end is exact: past a failure the likelihood is 0.
+        profile.doubtful[1] &= ~np.isclose(profile.bounds[1], self._threshold_limits()[chosen], 1e-6, 0)
         return profile
+
+    def _threshold_limits(self) -> Array:
+        """Return the first failure for each parameter that is the threshold of all units; else NaN."""
+        spec, data = self.specification, self.data
+        first = np.full(self.values.size, np.nan)
+        if self.needs_rows or spec.settings.steps.change_times or data.upper is not None:
+            return first
+        for j, c in enumerate(spec.layout.reported):
+            causes = [k + 1 for k in c.causes if c.key[1] == spec.model.families[k].threshold_parameter]
+            first[j] = min(
+                data.durations[np.isin(data.events.codes, causes) & (data.counts > 0)], default=np.nan
+            )
+        return first
 
     def parameter_bounds(self, alpha: float, ranged: bool = True) -> Array:
         """Return Wald bounds, on the log scale if ``ranged``. A boundary gets its profile bounds."""
