@@ -59,3 +59,15 @@ def test_an_arm_of_two_clusters_is_warned_of(fitter):
     fitter.fit(pd.DataFrame({"treated": 1 * (clinic < 12)}), y)
     with pytest.warns(IdentifiabilityWarning, match="only 2 of the clusters have treated=1"):
         fitter.fit(pd.DataFrame({"treated": 1 * (clinic < 2)}), y)
+
+
+def test_pieces_of_units_are_noticed_among_late_entrants():
+    _, times, causes = cohort(400, 7, ends=9.0)
+    entry = np.minimum(times / 3, 0.01)
+    rows = pd.DataFrame({"entry": entry, "time": times, "cause": causes, "dose": 0})
+    split = rows[::4]
+    earlier = split.assign(time=split["time"] / 2, cause=0)
+    later = split.assign(entry=earlier["time"], dose=1)
+    rows = pd.concat([rows.drop(split.index), earlier, later]).sort_index(kind="stable")
+    with pytest.warns(cr.exceptions.DataWarning, match="pieces of the same units"):
+        cr.CopulaCoxFitter("clayton", tau=0.5).fit(rows, "time", "cause", entry_col="entry")

@@ -216,7 +216,8 @@ class Sample:
         """Tell whether the rows are (start, stop] pieces of units, between which one of the columns changes.
 
         A piece starts when the one before it was censored: the one before in its cluster or, without
-        clusters, in the table. A few rows do so by chance, so most of those that could must.
+        clusters, in the table. A few rows do so by chance, so most of those that could must,
+        or far more than chance would give.
         """
         if self.entry is None:
             return False
@@ -226,7 +227,11 @@ class Sample:
         if self.cluster is not None:
             could &= self.cluster[earlier] == self.cluster[later]
         follows = could & (self.entry[later] == self.durations[earlier]) & (self.events.codes[earlier] == 0)
-        if follows.sum() < max(could.sum() / 2, _FEWEST_PIECES):
+        stops, starts = np.sort(self.durations[self.events.codes == 0]), self.entry[later[could]]
+        by_chance = (np.searchsorted(stops, starts, "right") - np.searchsorted(stops, starts)).sum() / len(
+            self
+        )
+        if follows.sum() < max(min(could.sum() / 2, 10 + 5 * by_chance), _FEWEST_PIECES):
             return False
         values = (np.asarray(self.covariates.columns[name]) for name in columns)
         return any((column[earlier[follows]] != column[later[follows]]).any() for column in values)
