@@ -49,7 +49,9 @@ def test_clusters_that_enter_late_on_a_grid_are_not_taken_for_pieces():
             "entry": entry,
         }
         given |= {"X": rng.normal(size=40)} | ({"cluster": np.arange(40) // 2} if rng.random() < 0.5 else {})
-        assert not cr.data.forms.read_sample(given, cr.data.forms.Reading()).has_stacked_histories(["x0"])
+        assert not cr.data.fit_arguments.read_sample(
+            given, cr.data.fit_arguments.Reading()
+        ).has_stacked_histories(["x0"])
 
 
 def test_changing_weights_name_the_stacked_form():
