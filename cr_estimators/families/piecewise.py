@@ -11,14 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline
 
-from ..numerics import Array, Number
+from ..numerics import Array, Number, quiet
 from ..numerics.jet import capped, is_traced, lift, raw, total
+from ..numerics.roots import solve_rising
 from ..numerics.special import Pair, hazard_to_odds, odds_to_hazard
 from .base import Family, Parameter
 from .builtin import ClosedForm
 
-# The points between the outer knots at which a spline is tabulated, to start its inversion.
-_TABLE = 1024
+# Newton's steps without safeguards that start the inversion of a spline; they settle nearly all ages.
+_PLAIN_STEPS = 4
 
 
 def _rising_times(given: Any, name: str, fewest: int) -> tuple[float, ...]:
@@ -47,6 +48,23 @@ def _quantiles(values: Array, weights: Array, levels: Array) -> Array:
         for step in (0, 1)
     )
     return below + position % 1 * (above - below)
+
+
+def _count_below(edges: Array, values: Array) -> Array:
+    """Count the edges below each value. With so few edges this is faster than a search."""
+    return np.asarray(sum((edge < values).astype(np.int16) for edge in edges), dtype=np.intp)
+
+
+def _cubic(gap: Array, value: Array, first: Array, second: Array, third: Array) -> tuple[Array, Array]:
+    """Return a cubic and its slope, at a gap from the point where it has this value and these derivatives."""
+    values, slopes = third * (gap / 3), third * (gap / 2)
+    for result, factor in ((values, gap / 2), (slopes, gap)):
+        result += second
+        result *= factor
+        result += first
+    values *= gap
+    values += value
+    return values, slopes
 
 
 class Spline(ClosedForm):
@@ -148,15 +166,13 @@ class Spline(ClosedForm):
     def _terms(self, age: Number) -> tuple[list[Number], list[Number]]:
         """Return what each slope adds to the spline, and to its derivative. Both ends go on straight."""
         knots, at = self._log_knots, raw(age)
-        piece = np.searchsorted(knots, at)
+        piece = _count_below(knots, at)
         gap = at - np.append(knots[0], knots)[piece]
-        value, first, second, third = self._taylor.take(piece, axis=2)
-        growth = third * gap
-        values = value + gap * (first + 0.5 * gap * (second + growth / 3))
-        slopes = first + gap * (second + 0.5 * growth)
+        value, first, second, third = self._taylor.take(piece, axis=2, mode="clip")
+        values, slopes = _cubic(gap, value, first, second, third)
         if not is_traced(age):
             return list(values), list(slopes)
-        bends = second + growth
+        bends = second + third * gap
         return (
             [lift(age, *parts) for parts in zip(values, slopes, bends)],
             [lift(age, *parts) for parts in zip(slopes, bends, third)],
@@ -172,23 +188,37 @@ class Spline(ClosedForm):
         log_hazard, outer = odds_to_hazard(value)
         return log_hazard, outer + log_slope
 
-    def _rough_log_age(self, log_hazard: Array, *shapes: Array) -> Array:
+    @quiet
+    def log_age(self, log_hazard: Array, *shapes: Array) -> Array:
+        """Find the piece that holds each age, and solve that piece's cubic."""
         knots, goal = self._log_knots, log_hazard if self.link == "hazard" else hazard_to_odds(log_hazard)[0]
-        if log_hazard.size > _TABLE and all((shape == shape[0]).all() for shape in shapes):
-            # Many lives of one curve are read off a table, whose outer entries continue its straight ends.
-            ages = np.concatenate([knots[:1] - 50, np.linspace(knots[0], knots[-1], _TABLE), knots[-1:] + 50])
-            values = self.log_curve(ages, *(shape[0] for shape in shapes))[0]
-            values = values if self.link == "hazard" else hazard_to_odds(values)[0]
-            if np.isfinite(values).all():
-                return np.asarray(np.interp(goal, values, ages))
-        # The spline's value at the knots, joined by straight lines.
-        slopes = np.stack([p.solver_scale.from_line(s) for p, s in zip(self.parameters[1:], shapes[1:])])
-        values = shapes[0] + self._taylor[0, :, 1:].T @ slopes
-        passed = np.clip((goal - values[:-1]) / (np.diff(values, axis=0) + 1e-100), 0.0, 1.0)
-        outside = (
-            np.minimum(goal - values[0], 0.0) / slopes[0] + np.maximum(goal - values[-1], 0.0) / slopes[-1]
-        )
-        return np.asarray(knots[0] + np.diff(knots) @ passed + np.nan_to_num(outside))
+        slopes = [p.solver_scale.from_line(shape) for p, shape in zip(self.parameters[1:], shapes[1:])]
+        # Shape (4, pieces, ...): each curve's value and derivatives at the start of each piece.
+        table = np.tensordot(self._taylor, np.stack(np.broadcast_arrays(*slopes)), (1, 0))
+        goal, curves = goal - shapes[0], table[0, 0].size
+        piece = _count_below(table[0, 1:], goal)
+        places = (piece * curves + np.arange(curves).reshape(table.shape[2:])).ravel()
+        table, goal = table.reshape(4, -1), np.broadcast_to(goal, piece.shape).ravel()
+        cubics, rise = table.take(places, axis=1), table[0].take(places + curves, mode="clip")
+        rise -= cubics[0]
+        cubics[0] -= goal
+        edges = np.array([[knots[0], *knots], [-np.inf, *0 * knots], [0, *np.diff(knots), np.inf]])
+        start, low, high = edges.take(piece.ravel(), axis=1)
+
+        def equation(age: Array, members: Array) -> tuple[Array, Array]:
+            # A cubic need not rise beyond its own piece, so a straight line continues it.
+            own = slice(None) if members.size == start.size else members
+            gap = age - start[own]
+            inside = np.clip(gap, low[own], high[own])
+            value, slope = _cubic(inside, *cubics[:, own])
+            return value + (gap - inside), slope
+
+        # A straight piece is solved by the first step, and another starts from its chord.
+        gap = np.where(np.isinf(high - low), 0.0, -cubics[0] / rise * high)
+        for _ in range(_PLAIN_STEPS):
+            value, slope = _cubic(gap, *cubics)
+            gap = np.clip(gap - value / slope, low, high)
+        return solve_rising(equation, start + np.nan_to_num(gap)).reshape(piece.shape)
 
     def propose_shapes(self, steepness: float, typical: float) -> list[tuple[float, ...]]:
         slopes = (float(p.solver_scale.to_line(steepness)) for p in self.parameters[1:])
