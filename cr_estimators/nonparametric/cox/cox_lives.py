@@ -77,13 +77,13 @@ class CoxLives:
             ends[batch.rows] = batch.grid.last_times
         return ends
 
-    def nodes(self, stages: Array) -> Array:
+    def nodes(self, stages: Array, count: int = _NODES) -> Array:
         """Return the nodes of sums that end at these stages. Stages that all rows share are among them."""
         last = int(stages.max(initial=0))
         if last <= _NODES or last * self.size <= _EXACT_TERMS:
             return np.arange(last + 1)
         # They lie closer at both ends, where single failures move some rows' curves most.
-        spaced = np.round(last * (1 - np.cos(np.linspace(0, np.pi, _NODES))) / 2).astype(int)
+        spaced = np.round(last * (1 - np.cos(np.linspace(0, np.pi, count))) / 2).astype(int)
         return np.union1d(spaced, stages[0] if len(stages) == 1 else last)
 
     @quiet

@@ -20,6 +20,8 @@ from .failure_times import consecutive
 
 # The log of the steepest slope of a share, which keeps a step that is lost in rounding finite.
 _LOG_STEEPEST = 50.0
+# Where the nodes are a selection, an incidence's standard error needs fewer than its value does.
+_INCIDENCE_NODES = 128
 
 Curve = Literal["survival", "incidence"]
 
@@ -144,7 +146,7 @@ def _factors(
     nodes = np.union1d(first, reached)
     if curve == "survival" and not area:
         return nodes, 1.0 * (nodes == reached[:, None])
-    nodes = lives.nodes(nodes[None])
+    nodes = lives.nodes(nodes[None]) if area else lives.nodes(nodes[None], _INCIDENCE_NODES)
     nodes = nodes[nodes >= first]
     starts = edges(batch)[nodes]
     if curve == "survival":
