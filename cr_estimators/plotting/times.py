@@ -19,6 +19,8 @@ from .plotting_positions import own_lives
 
 # A mean curve costs its rows times its times, so it gets few.
 _TIMES_OF_A_MEAN = 31
+# The band of a step curve's hazard rate costs a pass over the data for each time.
+_TIMES_OF_A_HAZARD = 401
 
 
 def _numbers(column: Any) -> Array:
@@ -62,7 +64,9 @@ def _end_of_data(fitted: ParametricState, rows: Covariates | None, under_test: b
     return float(ages.max()) if np.isfinite(ages).all() and ages.max() > 0 else last
 
 
-def plot_times(state: State, X: Any, times: Any, under_test: bool, average: bool = False) -> Array:
+def plot_times(
+    state: State, X: Any, times: Any, under_test: bool, average: bool = False, hazard: bool = False
+) -> Array:
     """Choose the times: a step curve's own jumps, or an even grid until most have failed or the data end."""
     if times is not None:
         return np.sort(as_times(times, "times", state.time_unit))
@@ -72,9 +76,9 @@ def plot_times(state: State, X: Any, times: Any, under_test: bool, average: bool
         grid = state.timeline() if mean and state.outline is not None else state.plot_times(rows, under_test)
         if isinstance(state, ParametricState) and state.outline is not None and not mean:
             grid = grid * min(1.0, _end_of_data(state, rows, under_test) / grid[-1])
-    if not mean:
+    if not (mean or (hazard and grid.size > _TIMES_OF_A_HAZARD)):
         return grid
-    shares = np.linspace(0, 1, _TIMES_OF_A_MEAN)
+    shares = np.linspace(0, 1, _TIMES_OF_A_MEAN if mean else _TIMES_OF_A_HAZARD // 2)
     return np.union1d(shares * grid[-1], np.quantile(grid, shares, method="lower"))
 
 

@@ -71,3 +71,11 @@ def test_the_memory_of_a_mean_curve_does_not_grow_as_rows_times_times(ax):
         tracemalloc.stop()
     # One number for each further row and time would be 500 bytes a row.
     assert peaks[1] - peaks[0] < 20_000 * 250
+
+
+def test_a_hazard_rate_is_drawn_at_few_times_up_to_the_end():
+    model = fit_with(cr.CopulaGraphicFitter(tau=0), unequal_follow_up(3000)[["time", "cause"]])
+    times, rates = model.plot_hazard().lines[0].get_data()
+    assert model.plot_survival_function().lines[-1].get_xdata().size > 800
+    assert 200 <= times.size <= 400 and times[-1] == 60
+    np.testing.assert_allclose(rates, model.predict_hazard(None, times).iloc[:, 0])
