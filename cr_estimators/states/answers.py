@@ -20,6 +20,8 @@ def distinct_rows(
     rows: Covariates, ages: Array | None, weights: Array | None = None
 ) -> tuple[Covariates, Array | None, Array]:
     """Return the different rows of a population, their ages, and the share that each has."""
+    if rows.n_rows == 1:
+        return rows, ages, np.ones(1)
     keyed = rows if ages is None else replace(rows, columns=rows.columns | {"\0age": ages})
     kinds, examples = keyed.cells()
     totals = np.bincount(kinds, weights)

@@ -49,9 +49,13 @@ class BaselineCovariance:
         assert factor is not None  # the search ended on it
         return factor
 
+    @cached_property
+    def _from_jumps(self) -> sparse.csc_array:
+        return self.to_jumps.T
+
     def solve(self, gradients: Array) -> Array:
         """Return ``inverse(information) @ to_jumps.T @ gradients``, for gradients that are columns."""
-        return self._factor.solve(self.to_jumps.T @ gradients)
+        return self._factor.solve(self._from_jumps @ gradients)
 
 
 class Quadratic(NamedTuple):
