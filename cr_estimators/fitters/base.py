@@ -13,6 +13,7 @@ from ..data.fit_arguments import Reading, read_sample
 from ..data.sample import Sample
 from ..exceptions import NotAvailableError, announce
 from ..numerics import Array
+from ..numerics.progress import shows_timer
 from ..results.confidence_levels import significance
 from ..results.diagnostics.residuals import residuals
 from ..results.diagnostics.scoring import Scored, concordance, read_scored
@@ -134,7 +135,7 @@ class Fitter(PlotMethods[S]):
                 arguments[ours] = value
         significance(self.alpha)
         maker = self._detached()
-        state = maker._learn(arguments)
+        state = shows_timer(maker._learn)(arguments)
         announce(state.notes)
         tables = (value for value in arguments.values() if isinstance(value, pd.Series | pd.DataFrame))
         index = next((table.index for table in tables), None)

@@ -9,8 +9,8 @@ import numpy as np
 from ..model.derived_lives import Remaining
 from ..model.lives import Lives, Population
 from ..numerics import Array, quiet
+from ..numerics.progress import report_progress
 from ..numerics.quadrature import gauss_legendre, integrate
-from .parallel import report_progress
 
 # Units times points whose chances are computed at once.
 _CHUNK = 50_000

@@ -1,61 +1,15 @@
-"""Running tasks through joblib, and the progress bar of any long computation."""
+"""Running tasks through joblib."""
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
 from ..numerics import Seed, independent_seeds
+from ..numerics.progress import progress_bar
 
 _T = TypeVar("_T")
-Advance = Callable[[int], object]
-
-# Seconds before an automatic bar appears, so that quick calls print nothing.
-_DELAY = 2.0
-# How to advance the bar of the outermost computation in this thread, if one is running.
-_outermost: ContextVar[Advance | None] = ContextVar("outermost", default=None)
-
-
-def _is_interactive() -> bool:
-    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-
-
-def _no_bar(count: int) -> None:
-    """Advance nothing."""
-
-
-@contextmanager
-def progress_bar(total: int | None, unit: str, progress: bool | str = "auto") -> Iterator[Advance]:
-    """Yield a function that is called with the number of items that were just finished.
-
-    With ``progress="auto"`` a bar appears after two seconds, and only on a terminal or in a notebook. With
-    ``total=None`` it shows a count. A computation inside another draws no bar of its own, but keeps the
-    clock of the outer one running.
-    """
-    if not isinstance(progress, bool) and progress != "auto":
-        raise ValueError(f"progress: give True, False or 'auto', not {progress!r}.")
-    if _outermost.get() is not None:
-        yield lambda count: report_progress()
-        return
-    with ExitStack() as stack:
-        advance: Advance = _no_bar
-        if progress is True or (progress == "auto" and _is_interactive()):
-            from tqdm import tqdm
-
-            delay = 0 if progress is True else _DELAY
-            bar = tqdm(total=total, unit=unit, delay=delay, leave=False, miniters=0, smoothing=0)
-            advance = stack.enter_context(bar).update
-        stack.callback(_outermost.reset, _outermost.set(advance))
-        yield advance
-
-
-def report_progress(count: int = 0) -> None:
-    """Advance the bar of the computation that is running, if there is one; with 0, only its clock."""
-    (_outermost.get() or _no_bar)(count)
 
 
 def run_in_chunks(

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..numerics import Array, quiet
 from ..numerics.jet import Jet
+from ..numerics.progress import report_progress
 from .derivatives.by_autograd import by_autograd
 from .derivatives.chain_rule import RowDerivatives
 from .derivatives.to_coefficients import Block
@@ -95,6 +96,7 @@ class Likelihood:
             pieces = -(-batch * block.n_rows * block.rows.cost // BLOCK)
             step = max(1, -(-batch // max(pieces, 1)))
             for first in range(0, batch, step):
+                report_progress()
                 part = slice(first, first + step)
                 yield part, block, block.rows.select(samples[part]) if several else block.rows
 

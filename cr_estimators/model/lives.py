@@ -11,6 +11,7 @@ import numpy as np
 
 from ..numerics import Array, quiet
 from ..numerics.jet import log_sum_exp
+from ..numerics.progress import report_progress
 from ..numerics.quadrature import integrate
 from ..numerics.roots import LOG_LIMIT, solve_rising
 from ..numerics.tables import teams_of_alike
@@ -99,6 +100,7 @@ class Lives:
             cost += self.model.log_changes(self.take(np.array([0, self.size - 1])).local).shape[1]
         step = max(1, _PANELS // cost)
         for first in range(0, self.size, step):
+            report_progress()
             units = np.arange(first, min(first + step, self.size))
             yield self.take(units), np.broadcast_to(times, (self.size, times.shape[1]))[units]
 

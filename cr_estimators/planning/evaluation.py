@@ -11,8 +11,8 @@ from typing import Any, ParamSpec
 from ..censoring import Plan
 from ..data.covariates import Covariates
 from ..exceptions import announce, collecting_notes, warn
-from ..inference.parallel import progress_bar
 from ..numerics import Array, Seed, generator
+from ..numerics.progress import progress_bar
 from ..results.experiments import read_plans
 from .cautions import cautions
 from .expected.expectations import Expectations

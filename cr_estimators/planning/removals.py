@@ -11,8 +11,8 @@ import numpy as np
 
 from ..censoring import ProgressiveTypeII, TypeII
 from ..data.covariates import Covariates
-from ..inference.parallel import report_progress
 from ..numerics import Array, Seed
+from ..numerics.progress import report_progress
 from .evaluation import assess, keeping_notes
 from .expected.expectations import NEVER_ENDS
 from .expected.information import Nodes, UnitInformation, fine_cuts, surviving

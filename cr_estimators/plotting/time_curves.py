@@ -12,6 +12,7 @@ import pandas as pd
 from ..data.columns import one_of
 from ..exceptions import announce, collecting_notes
 from ..numerics import Array, formatting
+from ..numerics.progress import shows_timer
 from ..results.confidence_levels import level_name, significance
 from ..results.diagnostics.scoring import final_step
 from ..results.questions import ask
@@ -120,6 +121,7 @@ def _check_options(options: Mapping[str, Any], filled: bool = False) -> None:
         )
 
 
+@shows_timer
 def plot_curve(
     fitter: HasState,
     quantity: str,
@@ -143,7 +145,7 @@ def plot_curve(
     """Draw one of the `CURVES` for each row of X, or for their mean."""
     _check_options(options)
     state = fitter.state_
-    times = plot_times(state, X, times, under_test, average)
+    times = plot_times(state, X, times, under_test, average, quantity == "hazard")
     if loc is not None:
         times = pd.Series(times, times).loc[loc].to_numpy()
     question, ends = _curves(state, quantity, X, times, cause, under_test, average, weights)
@@ -190,6 +192,7 @@ def plot_curve(
     return at_risk.finish(ax, style.time_label(state), y + layout.page(ax).bands, names.title)
 
 
+@shows_timer
 def plot_incidence(
     fitter: HasState,
     X: Any,
@@ -283,7 +286,7 @@ def plot_overlay(
     models = [(name, *final_step(model, X)) for name, model in named]
     if not models:
         raise ValueError("fitters: it is empty.")
-    flags = options.get("under_test", False), options.get("average", False)
+    flags = options.get("under_test", False), options.get("average", False), quantity == "hazard"
     grids = [plot_times(fitter.state_, rows, times, *flags) for _, fitter, rows in models]
     stepwise = [grid[-1] for (_, fitter, _), grid in zip(models, grids) if fitter.state_.is_stepwise]
     ax, end = layout.axes(ax, "curves"), min(stepwise) if stepwise else max(grid[-1] for grid in grids)

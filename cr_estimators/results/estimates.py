@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..exceptions import IdentifiabilityWarning, collecting_notes, warn
+from ..numerics.progress import shows_timer
 from ..states.answers import whole_range
 from ..states.interface import Bounded, HasState, Question, State
 from .confidence_levels import ConfidenceLevel
@@ -55,6 +56,7 @@ class Estimates:
         """Answer with bounds at the level's two-sided alpha. An end that is not wanted may be anything."""
         raise NotImplementedError
 
+    @shows_timer
     def _table(
         self, question: Question, method: str, alpha: float | None, side: str, **options: Any
     ) -> pd.DataFrame:

@@ -13,12 +13,13 @@ from ..data import labels
 from ..data.columns import as_numbers, as_times, check_indexes, refuse
 from ..data.covariates import Covariates
 from ..inference.fleet import UnitsInService
-from ..inference.parallel import progress_bar, run_in_chunks
+from ..inference.parallel import run_in_chunks
 from ..inference.simulated_tests.resampling import BootstrapTask, Refits
 from ..model.lives import Population
 from ..numerics import Array, Seed
 from ..numerics.formatting import number
 from ..numerics.poisson_binomial import count_quantiles
+from ..numerics.progress import progress_bar
 from ..states.parametric_state import ParametricState
 from . import experiments
 from .bootstrap import report_failures

@@ -14,6 +14,7 @@ from ..inference.known_shape import chi_square_points, free_besides_scale, only_
 from ..inference.profile import Profile, Profiled
 from ..inference.simulated_tests.calibrated_bounds import calibrated_bounds
 from ..numerics import Array, Seed
+from ..numerics.progress import shows_timer
 from ..states.interface import Bounded, Question
 from ..states.parametric_state import ParametricState, report_profile
 from .confidence_levels import ConfidenceLevel, report_too_few
@@ -123,6 +124,7 @@ def parameter_table(fitted: ParametricState, bounds: Array, level: ConfidenceLev
     )
 
 
+@shows_timer
 def parameter_intervals(
     fitted: ParametricState, method: str, level: ConfidenceLevel, simulation: Simulation
 ) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from ..exceptions import IdentifiabilityWarning, collecting_notes, warn
 from ..model.derived_lives import Remaining
 from ..model.lives import Causes, LifeDistributions
 from ..numerics import Array, formatting, quiet
+from ..numerics.progress import shows_timer
 from ..states.interface import State
 from .questions import check_output, warn_if_before_entry, with_ages
 
@@ -89,6 +90,7 @@ def _checked(values: Array) -> Array:
 
 
 @quiet
+@shows_timer
 def curve(
     state: State, kind: str, X: Any, times: Any, cause: Any, conditional_after: Any, under_test: bool
 ) -> pd.DataFrame:
@@ -107,6 +109,7 @@ def curve(
     return pd.DataFrame(values, index=pd.Index(times, name="timeline"), columns=row_labels(X, lives.size))
 
 
+@shows_timer
 def incidence(state: State, X: Any, times: Any, under_test: bool, conditional_after: Any = None) -> Array:
     """Return survival and each cause's incidence, shape (rows, 1 + causes, times)."""
     may_pass, times = _may_pass_end(times, conditional_after), read_times(state, times)
@@ -117,6 +120,7 @@ def incidence(state: State, X: Any, times: Any, under_test: bool, conditional_af
 
 
 @quiet
+@shows_timer
 def percentile(
     state: State, X: Any, p: Any, cause: Any, conditional_after: Any, under_test: bool
 ) -> pd.Series:
@@ -130,6 +134,7 @@ def percentile(
     return pd.Series(_checked(values[:, 0]), index=row_labels(X, lives.size), name=float(level[0]))
 
 
+@shows_timer
 def expectation(state: State, X: Any, cause: Any, conditional_after: Any, under_test: bool) -> pd.Series:
     """Return each row's mean life."""
     lives, causes = (
@@ -140,6 +145,7 @@ def expectation(state: State, X: Any, cause: Any, conditional_after: Any, under_
 
 
 @quiet
+@shows_timer
 def risk(state: State, X: Any, cause: Any, conditional_after: Any) -> Array:
     """Return minus the log of each row's typical life, or a cause's incidence by the end of the data."""
     lives = _lives(state, X, conditional_after, under_test=False, cumulative=False)

@@ -17,6 +17,7 @@ from ..exceptions import ConvergenceWarning, announce, collecting_notes, warn
 from ..inference.maximum import Maximum, invert, on_bound, unbounded
 from ..model.solver.global_search import profile_dependence
 from ..numerics import Array
+from ..numerics.progress import shows_timer
 from ..specification.parametric_model import Specification
 from ..specification.settings import COPULA
 from ..states.interface import Question, State
@@ -44,6 +45,7 @@ def family_and_taus(own: Copula, copula: Any, taus: Any, n_causes: int) -> tuple
     return family, values
 
 
+@shows_timer
 def profile_over_tau(
     fitted: ParametricState, family: Copula, taus: Array
 ) -> tuple[Specification, list[Maximum]]:
@@ -116,6 +118,7 @@ def _answer(state: State | None, asked: Question | pd.MultiIndex, level: Confide
     return asked.to_frame(index=False).assign(estimate=values[0], lower=values[1], upper=values[2])
 
 
+@shows_timer
 def by_tau(
     states: Sequence[State | None],
     leading: pd.DataFrame,

@@ -20,6 +20,7 @@ from ..inference.quantities import CONTRAST_SCALES, QUANTITIES
 from ..inference.wald import MOVES, two_sided_p
 from ..model.lives import Causes, LifeDistributions
 from ..numerics import Array, group_rows, quiet
+from ..numerics.progress import report_progress
 from .answers import distinct_rows, values
 from .interface import Bounded, Question, State
 from .open_bounds import ENDED, ROUNDING, widened
@@ -118,6 +119,7 @@ def _gradients(variation: Variation, terms: Sequence[_Term]) -> Iterator[Array]:
     """Yield the gradients of the sum of some terms, a few answers at a time."""
     step = max(1, _CHUNK // max(variation.size, 1))
     for first in range(0, terms[0].factors.size, step):
+        report_progress()
         part, total = slice(first, first + step), np.zeros(1)
         for curve, factors in terms:
             own = variation.gradients(replace(curve, times=curve.times[part]))
@@ -242,7 +244,9 @@ class _Delta:
             [np.zeros(rows.n_rows) if ages is None else ages, ends if by_end else np.zeros(ends.size)]
         )
         kind: Literal["survival", "incidence"] = "incidence" if quantity.curve == "incidence" else "survival"
-        for part in group_rows(np.unique(keys, axis=1, return_inverse=True)[1].ravel()):
+        alike = (keys == keys[:, :1]).all()
+        cohorts = np.zeros(ends.size, dtype=int) if alike else np.unique(keys, axis=1, return_inverse=True)[1]
+        for part in group_rows(cohorts.ravel()):
             age, end = None if ages is None else float(ages[part[0]]), float(ends[part].max())
             times = (age or 0.0) + question.at
             curve = Curve(

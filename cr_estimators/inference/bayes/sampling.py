@@ -6,6 +6,7 @@ import numpy as np
 
 from ...exceptions import ConvergenceError
 from ...numerics import Array, quiet
+from ...numerics.progress import shows_timer
 from ..maximum import Maximum
 from .chain_diagnostics import EFFECTIVE, R_HAT, diagnose
 from .density import PosteriorDensity
@@ -51,6 +52,7 @@ def _initial(density: PosteriorDensity, fit: Maximum, count: int, rng: np.random
 
 
 @quiet
+@shows_timer
 def run_chains(
     density: PosteriorDensity, fit: Maximum, n_draws: int, sampler: str, rng: np.random.Generator
 ) -> Array:

@@ -28,11 +28,11 @@ from scipy.special import ndtri
 
 from ...model.likelihood import Likelihood
 from ...numerics import Array, quiet
+from ...numerics.progress import progress_bar, report_progress
 from ..goodness_of_fit.interval_samples import with_rows
 from ..inversion import Inverse, inverse_of, inverted_end
 from ..known_shape import only_scale_is_free
 from ..maximum import Maximum
-from ..parallel import progress_bar, report_progress
 from ..profile import End, Profile, Profiled, profile_end, under_spring
 from .grouped_tests import ReadOutTest
 from .life_tests import SimulatedTests

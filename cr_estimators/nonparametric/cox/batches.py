@@ -17,6 +17,7 @@ from ...copulas import Copula
 from ...model.lives import Causes
 from ...numerics import Array
 from ...numerics.jet import log_sum_exp
+from ...numerics.progress import report_progress
 from .failure_times import Grid, Runs
 from .joint_likelihood import LOG_ZERO
 
@@ -98,9 +99,9 @@ class Batch(Baselines):
     def blocks(self, cost: int) -> Iterator[Batch]:
         """Split the rows, each of which needs so many values."""
         step = max(1, _BLOCK // max(cost, 1))
-        if step >= self.rows.size:
-            return iter([self])
-        return (self.take(slice(first, first + step)) for first in range(0, self.rows.size, step))
+        for first in range(0, self.rows.size, step):
+            report_progress()
+            yield self if step >= self.rows.size else self.take(slice(first, first + step))
 
     def acting(self, causes: Causes) -> list[int]:
         """List the causes that act."""

@@ -9,8 +9,8 @@ from typing import TypeVar
 import numpy as np
 
 from ...data.covariates import Covariates
-from ...inference.parallel import report_progress
 from ...numerics import Array
+from ...numerics.progress import report_progress
 from ..expected.basis import InformationBasis
 from ..expected.information import Nodes, UnitInformation, surviving
 from ..truths import Truth

@@ -7,9 +7,11 @@ import pandas as pd
 
 from ...data.columns import one_of, refuse
 from ...numerics import quiet
+from ...numerics.progress import shows_timer
 from ...states.interface import State
 
 
+@shows_timer
 def residuals(state: State, kind: str, index: pd.Index | None) -> pd.DataFrame:
     """Return the residuals of the fitted rows, under their labels in the user's ``index``."""
     table, positions = _by_position(state, kind), state.data.positions
