@@ -3,7 +3,8 @@
 Usage: python benchmarks/growth.py [part of a case's or a call's name ...]
 
 Prints how many times more time and peak memory the larger size takes, and marks those over 15 and 12. Both
-come from one call with tracemalloc on. Predictions are for all the rows, at five times.
+come from one call with tracemalloc on. Predictions are for all the rows, at five times. A call that raises an
+error fails, unless it is a listed refusal. The exit status is 1 if any call fails or is marked.
 """
 
 from timing import hardware  # isort: skip
@@ -27,7 +28,7 @@ from sklearn.base import BaseEstimator, clone
 
 import cr_estimators as cr
 
-USUAL, FACTOR, CAP = 2_000, 10, 6 * 2**30
+WARM_UP, USUAL, FACTOR, CAP = 400, 2_000, 10, 6 * 2**30
 MOST_TIME, MOST_MEMORY = 15, 12
 # Below these, at the larger size, a ratio is noise.
 LEAST_SECONDS, LEAST_BYTES = 0.05, 2e6
@@ -83,6 +84,10 @@ def two_rows_each(n):
     return cr.histories(pd.concat([first, second]), "id", "start", "stop", "event")
 
 
+def pairs(n):
+    return cr.copulas.Gumbel(tau=0.5).sample(n, random_state=0), None
+
+
 CASES = {
     "Weibull": (lambda: cr.CopulaCompetingRiskFitter("weibull", "clayton", tau=0.3), regression),
     "Weibull, histories": (lambda: cr.CopulaCompetingRiskFitter(effects="hazard"), two_rows_each),
@@ -92,10 +97,23 @@ CASES = {
     "Cox, Clayton": (lambda: cr.CopulaCoxFitter("clayton", tau=0.3), regression),
     "Cox, histories": (cr.CopulaCoxFitter, two_rows_each),
     "Cox, matched sets": (lambda: cr.CopulaCoxFitter(strata="set", ties="efron"), matched_sets),
-    "copula-graphic": (lambda: cr.CopulaGraphicFitter(tau=0.3), groups),
-    "copula-graphic, clusters": (lambda: cr.CopulaGraphicFitter(tau=0), clusters),
+    "copula-graphic": (lambda: cr.CopulaGraphicFitter(tau=0.3, by="group"), groups),
+    "copula-graphic, clusters": (lambda: cr.CopulaGraphicFitter(tau=0, by="group"), clusters),
     "Turnbull": (lambda: cr.CopulaGraphicFitter(tau=0), half_exact),
     "reliability": (cr.NonparametricCopulaReliability, plain),
+    "kernel copula": (cr.ProbitKernelCopula, pairs),
+}
+WITHOUT_COLUMNS = ("step stress", "mixture", "Turnbull", "reliability")
+# The calls that a case must refuse, with words of the message.
+REFUSALS = {
+    **{f"{case}: contrast": "depends on no column" for case in WITHOUT_COLUMNS},
+    **{f"{case}: plot_partial_effects_on_outcome": "not among the model's" for case in WITHOUT_COLUMNS},
+    "Cox, Clayton: proportional_hazards_test": "defined for independent causes",
+    "Cox, histories: sensitivity": "hold histories",
+    "Turnbull: sensitivity": "There is one cause",
+    "Turnbull: concordance_index_": "needs exact times",
+    "Turnbull: predict_incidence_variance": "needs exact times",
+    "Turnbull: residuals": "are an interval",
 }
 
 
@@ -103,8 +121,9 @@ class Study:
     def __init__(self, build, make, n):
         self.fitter, self.n = build(), n
         self.X, self.y = make(n)
-        self.row = None if self.X is None else self.X[:1]
-        self.other = None if self.X is None else self.X.assign(group=1 - self.X["group"])
+        self.row = self.other = None
+        if isinstance(self.X, pd.DataFrame):
+            self.row, self.other = self.X[:1], self.X.assign(group=1 - self.X["group"])
 
     @cached_property
     def model(self):
@@ -114,6 +133,10 @@ class Study:
         with tempfile.TemporaryDirectory() as folder:
             self.model.save(Path(folder, "model.json"))
             cr.load(Path(folder, "model.json"))
+
+    def gray_test(self):
+        X, outcomes = cohort(self.n)
+        cr.gray_test(**outcomes, groups=X["group"])
 
 
 def called(name, *arguments, **options):
@@ -131,6 +154,10 @@ CALLS = {
     "sample_posterior": called("sample_posterior", n_draws=100, random_state=0),
     "goodness_of_fit": called("goodness_of_fit", 5, random_state=0),
     "forecast": called("forecast", [0.1, 0.2], random_state=0),
+    "forecast of a cause": called("forecast", [0.1, 0.2], cause=1, random_state=0),
+    "gray_test": Study.gray_test,
+    "cdf": lambda s: s.model.cdf(s.X),
+    "pdf": lambda s: s.model.pdf(s.X),
     "score": lambda s: s.model.score(s.X, s.y),
     "concordance_index_": lambda s: s.model.concordance_index_,
     "compare": lambda s: cr.compare([s.fitter], s.X, y=s.y, criterion="brier", cv=2),
@@ -149,6 +176,12 @@ for _name in ("survival_function", "hazard", "cumulative_hazard", "cumulative_in
     CALLS[f"predict_{_name}"] = lambda s, name=_name: getattr(s.model, f"predict_{name}")(s.X, TIMES)
     CALLS[f"plot_{_name}"] = lambda s, name=_name: getattr(s.model, f"plot_{name}")(s.row)
 CALLS["plot"] = lambda s: s.model.plot(s.row)
+
+
+def applies(name, case, fitter):
+    if name == "gray_test":
+        return case == "copula-graphic"
+    return hasattr(type(fitter), "predict" if name == "compare" else name.split()[0])
 
 
 def without_a_call():
@@ -175,17 +208,18 @@ def cost(call, study):
         plt.close("all")
 
 
-def measure(call, small, large):
-    """Return the line to print, and whether the call grows too fast."""
+def measure(call, studies, refusal):
+    """Return the line to print, and whether the call fails or grows too fast.
+
+    The first study only imports what the call needs, so that both sizes meet the same caches.
+    """
     try:
-        with contextlib.redirect_stdout(io.StringIO()):
-            call(small)  # imports what it needs
-    except (ValueError, AttributeError) as refusal:
-        return f"refused: {str(refusal)[:60]}", False
-    try:
-        first, second = cost(call, small), cost(call, large)
-    except MemoryError:
-        return "out of memory", True
+        _, first, second = (cost(call, study) for study in studies)
+    except Exception as error:
+        listed = refusal is not None and isinstance(error, ValueError) and refusal in str(error)
+        return (f"refused: {refusal}" if listed else f"FAILED: {error!r:.200}"), not listed
+    if refusal is not None:
+        return "FAILED: it was not refused", True
     ratios = second / first
     over = ((ratios > [MOST_TIME, MOST_MEMORY]) & (second > [LEAST_SECONDS, LEAST_BYTES])).any()
     return f"{second[0]:8.2f} s {ratios[0]:6.1f} {second[1] / 1e6:8.0f} MB {ratios[1]:6.1f}", bool(over)
@@ -193,22 +227,24 @@ def measure(call, small, large):
 
 def main(wanted):
     print(f"{hardware()}\n{'':42}at {FACTOR * USUAL:,} rows, and as multiples of {USUAL:,} rows")
-    too_fast = []
+    marked = []
     for case, (build, make) in CASES.items():
-        small, large = (Study(build, make, n) for n in (USUAL, FACTOR * USUAL))
+        studies = [Study(build, make, n) for n in (WARM_UP, USUAL, FACTOR * USUAL)]
         for name, call in CALLS.items():
-            applies = name == "compare" or hasattr(type(small.fitter), name.split()[0])
-            if applies and (not wanted or any(part in f"{case}: {name}" for part in wanted)):
-                small.model, large.model  # noqa: B018  the fits are not part of the call
-                line, over = measure(call, small, large)
-                too_fast += [f"{case}: {name}"] * over
-                print(f"{case + ': ' + name:62}{line}{'  <--' * over}", flush=True)
-    print(f"Over {MOST_TIME} times the time or {MOST_MEMORY} times the memory: {too_fast or 'none'}")
+            title = f"{case}: {name}"
+            if applies(name, case, studies[0].fitter) and any(part in title for part in wanted or [""]):
+                for study in studies:
+                    study.model  # noqa: B018  the fits are not part of the call
+                line, over = measure(call, studies, REFUSALS.get(title))
+                marked += [title] * over
+                print(f"{title:62}{line}{'  <--' * over}", flush=True)
+    print(f"Failed, or over {MOST_TIME} times the time or {MOST_MEMORY} times the memory: {marked or 'none'}")
     print(f"Public methods without a call here: {sorted(without_a_call()) or 'none'}")
+    return bool(marked or without_a_call())
 
 
 if __name__ == "__main__":
     resource.setrlimit(resource.RLIMIT_AS, (CAP, resource.getrlimit(resource.RLIMIT_AS)[1]))
     warnings.simplefilter("ignore")
     plt.switch_backend("Agg")
-    main(sys.argv[1:])
+    sys.exit(main(sys.argv[1:]))
