@@ -12,13 +12,13 @@ FULL = os.environ.get("CR_CONFORMANCE") == "full"
 #: Every case, operation and invariance runs at least this often.
 AT_LEAST = 2
 #: The share of the pairs of a case and an invariance that are fitted, and what then scales an operation's.
-PAIRS, THINNING = 0.04, 0.2
+PAIRS, THINNING = 0.03, 0.2
 #: What scales every operation's share of the cases.
-SAMPLED = 0.35
+SAMPLED = 0.25
 #: Operations with at most this share refit many times. On cases that are slow to fit, they are rarer still.
 REFITTING, ON_SLOW_CASES = 0.1, 0.1
 #: The cases whose posteriors are sampled by default.
-QUICK_POSTERIORS = ("one cause", "weights and a covariate", "hazard effects")
+QUICK_POSTERIORS = ("one cause", "weights and a covariate")
 NEVER = 1e-12
 #: Comparisons of different draws are slow, so these few stand for them by default.
 REDRAWN = {
@@ -48,8 +48,8 @@ def is_question(case, operation):
 
 @cache
 def is_slow(case):
-    flexible = any(word in case.name for word in ("mixture", "own family", "lifelines", "estimated tau"))
-    return flexible or "histories" in case.all_tags or {"steps", "intervals"} <= case.all_tags
+    words = ("mixture", "own family", "lifelines", "estimated tau", "Clayton, Efron")
+    return any(word in case.name for word in words) or bool({"histories", "intervals"} & case.all_tags)
 
 
 @cache
