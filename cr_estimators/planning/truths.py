@@ -57,7 +57,8 @@ class Goal:
     @property
     def is_logged(self) -> bool:
         """Whether it is a time, whose standard error is that of its log."""
-        return self.question.definition.area or self.question.definition.fraction is not None
+        quantity = self.question.definition
+        return quantity.area or quantity.argument == "fraction"
 
     @property
     def is_near_one(self) -> bool:
