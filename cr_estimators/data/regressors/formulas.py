@@ -181,9 +181,10 @@ class Formula:
                 self._warn_of_idle_powers()
             spec = ModelSpec(formula=self._terms, na_action="ignore", **known)
             matrix: Any = spec.get_model_matrix(frame, context=context)
+            values = matrix.to_numpy(dtype=float)
         self._spec = matrix.model_spec
         terms = self._rewritten.labels(matrix.columns, (factor.expr for factor in self._factors))
-        return terms, matrix.to_numpy(dtype=float)
+        return terms, values
 
     @property
     def groups(self) -> list[str]:
