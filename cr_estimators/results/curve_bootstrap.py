@@ -155,7 +155,7 @@ class CurveBootstrap(Estimates):
         --------
         >>> import cr_estimators as cr
         >>> test = cr.datasets.load_electrodes()
-        >>> curves = cr.CopulaGraphicFitter().fit(test["time"], test["cause"])
+        >>> curves = cr.CopulaGraphicFitter(tau=0).fit(test["time"], test["cause"])
         >>> curves.bootstrap(99, random_state=0).estimate("survival", at=[100, 200]).shape
         (2, 4)
         """

@@ -76,12 +76,6 @@ def test_what_a_copula_cannot_do_is_refused_by_name():
     data, copula = weibull_test(40), FarlieGumbelMorgenstern(0.8)
     for call, method in (
         (lambda: cr.CopulaCoxFitter(copula=copula).fit(data.time, data.cause, data[["x"]]), "log_generator"),
-        (
-            lambda: (
-                cr.CopulaGraphicFitter(copula=copula).fit(data.time, data.cause).predict_median(cause="a")
-            ),
-            "log_generator",
-        ),
         (lambda: copula.sample(3, 3), "draw_log_hazards"),
         (lambda: OwnGumbel(2.0).sample(3, 3), "draw_log_hazards"),
         (lambda: copula.pdf([0.5, 0.5]), "pdf"),
@@ -89,6 +83,8 @@ def test_what_a_copula_cannot_do_is_refused_by_name():
     ):
         with pytest.raises(ValueError, match=f"does not define {method}"):
             call()
+    with pytest.raises(ValueError, match="needs an Archimedean copula"):
+        cr.CopulaGraphicFitter(copula=copula).fit(data.time, data.cause).predict_median(cause="a")
 
 
 @pytest.mark.parametrize("copula", [FarlieGumbelMorgenstern(0.9), OwnGumbel(3.0)], ids=repr)

@@ -27,6 +27,8 @@ Y = cr.make_target(
     removals=DATA.removals,
     weights=np.resize([1, 2, 1, 1], 240),
 )
+# Here units with one X are withdrawn together, so in a fold censoring can differ by X.
+UNEVEN_REMOVALS = pytest.mark.filterwarnings("ignore:X. censoring depends on it")
 FOLDS = cr.CauseStratifiedKFold(3, shuffle=True, random_state=0)
 FITTERS = [
     cr.CopulaCompetingRiskFitter("exponential", penalizer=0.1),
@@ -78,6 +80,7 @@ def pipeline(fitter):
 
 
 @pytest.mark.parametrize("routing", [False, True])
+@UNEVEN_REMOVALS
 def test_a_grid_search_over_a_pipeline_scores_as_direct_fits_do(routing):
     grid = {"marginals": ["exponential", "weibull"], "copula": ["clayton", "gumbel"], "tau": [0.0, 0.5]}
     scoring = {
@@ -205,6 +208,7 @@ def test_scores_match_scikit_survival_with_ties(halves):
         integrated_brier_scorer("a", [20, 60, 200]),
     ],
 )
+@UNEVEN_REMOVALS
 def test_weights_and_removals_count_as_units_even_past_the_training_data(scorer):
     model = fit(weibull_test(limit=50))
     test = weibull_test(60, 1, limit=np.inf).assign(

@@ -41,9 +41,8 @@ def test_incidences_and_survival_sum_to_one_and_only_rise(names, copula, tau, se
         for k, name in enumerate(names)
         for p, value in zip(families.as_family(name).parameters, PARAMETERS[name][(seed >> k) % 2])
     }
-    fitter = CopulaCompetingRiskFitter(
-        dict(enumerate(names, 1)), copula, tau=tau / 3 if copula == "amh" else tau
-    )
+    tau = 0.0 if len(names) == 1 else tau / 3 if copula == "amh" else tau
+    fitter = CopulaCompetingRiskFitter(dict(enumerate(names, 1)), copula, tau=tau)
     model, times = fitter.from_parameters(values), np.array([0, *np.geomspace(1e-6, 1e6, 25), np.inf])
     states = model.predict_cumulative_incidence(times=times)[0]
     np.testing.assert_allclose(states.sum(axis=0), 1, atol=1e-12)

@@ -136,7 +136,7 @@ def test_a_cause_keeps_its_colour(ax):
     ):
         ax.clear()
         colours.append(draw().lines[0].get_color())
-    assert len(set(colours)) == 1 and colours[0] not in plotting.style.GROUPS
+    assert len(set(colours)) == 1 and colours[0] not in plotting.figure.style.GROUPS
 
 
 def test_the_printed_summary_names_units_and_counts_and_tests_no_scale(capsys):

@@ -74,8 +74,8 @@ def test_nonparametric_hazards(fitter):
     table = model.estimate("cumulative_hazard", at=1.0)
     assert table.estimate[0] == pytest.approx(-np.log((times > 1).mean()))
     assert table.lower[0] < 0.5 < table.upper[0]
-    with pytest.warns(IdentifiabilityWarning, match="no variance formula"):
-        assert model.estimate("hazard", at=1.0).estimate[0] == pytest.approx(0.5, rel=0.1)
+    hazard = model.estimate("hazard", at=1.0).iloc[0]
+    assert hazard.estimate == pytest.approx(0.5, rel=0.1) and 0.4 < hazard.lower < 0.5 < hazard.upper < 0.6
     assert model.plot_cumulative_hazard(ax=plt.figure().gca()).get_lines()
     plt.close("all")
 
