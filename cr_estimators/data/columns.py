@@ -174,7 +174,8 @@ def as_numbers(values: Any, name: str, time_unit: str | None = None) -> Array:
             )
         return np.asarray(pd.to_timedelta(array) / unit_length(time_unit), dtype=float)
     if array.dtype.kind == "M" or (array.size and isinstance(array[0], datetime.date)):
-        raise ValueError(f"{name}: these are dates. Subtract the date on which each unit started.")
+        grouping = " To use them as groups, convert them with .astype('category')." * name.startswith("X[")
+        raise ValueError(f"{name}: these are dates. Subtract the date on which each unit started.{grouping}")
     if array.dtype.kind == "c":
         raise ValueError(f"{name}: Complex data not supported.")
     if array.dtype == np.float32 and name in _OBSERVED_TIMES:
@@ -215,15 +216,16 @@ def check_indexes(arguments: dict[str, Any]) -> None:
 
 def table_columns(table: Any) -> dict[Any, Any] | None:
     """Return the columns of a pandas, Polars or Arrow table, a structured array or a dict; else None."""
+    names: Any
     if isinstance(table, dict):
-        return table
-    if isinstance(table, np.ndarray):
+        names = list(table)
+    elif isinstance(table, np.ndarray):
         names = table.dtype.names
     else:
         names = getattr(table, "column_names", None) or getattr(table, "columns", None)
     if names is None or isinstance(table, pd.Series):
         return None
     columns = {name: table[name] for name in names}
-    if len(columns) < len(names):
+    if min(len(columns), len(set(map(str, columns)))) < len(names):
         raise ValueError(f"X: some column names occur twice in {list(names)}. Rename or drop them.")
     return columns
