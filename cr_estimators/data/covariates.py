@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -17,6 +18,10 @@ from .columns import as_numbers, as_vector, is_missing, parse_numbers, refuse, t
 from .regressors.formula_text import AllColumns, select
 from .spreadsheets import declared_categories, find_column, is_empty, is_nameless, refuse_unsplit, why_absent
 from .time_varying.histories import History, Ramp, changes_over_time, column_of, distinct_cells
+
+#: From here on, different whole numbers become the same float.
+EXACT_INTEGERS = 2**53
+_CODE = re.compile(r"(\d+(?:\.\d*[1-9]\d*)?)(?:\.0*)?")
 
 
 @dataclass(frozen=True)
@@ -163,7 +168,7 @@ def split_columns(X: Any, expected: Sequence[str] = ()) -> tuple[dict[str, Any],
     """
     if sparse.issparse(X):
         X = X.toarray()
-    table = _with_scalars_repeated(X) if isinstance(X, dict) else table_columns(X)
+    table = table_columns(_with_scalars_repeated(X) if isinstance(X, dict) else X)
     if table is not None:
         if table and all(isinstance(name, int | np.integer) for name in table):
             return {f"x{name}": column for name, column in table.items()}, False
@@ -201,6 +206,29 @@ def respelled(columns: dict[str, Any], wanted: Collection[str] | None) -> dict[s
     return {renamed.get(name, name): values for name, values in columns.items()}
 
 
+def _warn_of_merged_codes(values: Any, column: Array | pd.Categorical, name: str) -> None:
+    """Warn if different codes, such as the versions "1.1" and "1.10", were read as one number."""
+    given = as_vector(values, name)
+    if changes_over_time(column) or given.dtype.kind not in "OUSTiu":
+        return
+    if given.dtype.kind in "iu" and np.abs(given).max(initial=0) < EXACT_INTEGERS:
+        return
+    rows = np.flatnonzero(~pd.Series(given).duplicated())
+    rows = rows[pd.Series(column[rows]).duplicated(keep=False)]
+    seen: dict[Any, str] = {}
+    for code, read in zip(given[rows], column[rows]):
+        # "2" and "2.0" are the usual ways to write one number.
+        if isinstance(code, str | int | np.integer) and (found := _CODE.fullmatch(str(code).strip())):
+            first = seen.setdefault(read, found[1])
+            if first != found[1]:
+                warn(
+                    f"X[{name!r}]: {first!r} and {found[1]!r} are read as one number. If they name different "
+                    f"groups, put a letter before every value, as in 'v{first}'. If not, write them alike.",
+                    DataWarning,
+                )
+                return
+
+
 def read_covariates(X: Any, n_rows: int, wanted: Collection[str] | None = None) -> Covariates:
     """Read X for fitting. Columns outside ``wanted`` are not looked at, so they may hold anything."""
     if X is None:
@@ -224,6 +252,7 @@ def read_covariates(X: Any, n_rows: int, wanted: Collection[str] | None = None) 
     columns = {name: values for name, values in columns.items() if name not in empty}
     covariates = _read_columns(columns, named, n_rows)
     for name, column in covariates.columns.items():
+        _warn_of_merged_codes(columns[name], column, name)
         if isinstance(column, pd.Categorical) and (pair := labels.punctuated_alike(column.categories)):
             warn(
                 f"X[{name!r}]: {pair[0]!r} and {pair[1]!r} differ only in punctuation, and are read as two "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import copy
 import re
 from collections.abc import Callable, Collection, Iterator
@@ -160,6 +161,31 @@ class Formula:
                     DataWarning,
                 )
 
+    def _check_spellings(self, frame: pd.DataFrame) -> None:
+        """Find text that means a value of a column, but does not equal the value as it was read."""
+        code = (factor.expr for factor in self._factors if factor.eval_method.value == "python")
+        for node in (node for piece in code for node in ast.walk(ast.parse(piece))):
+            is_coding = isinstance(node, ast.Call) and getattr(node.func, "id", None) == "C"
+            if not (is_coding or isinstance(node, ast.Compare)):
+                continue
+            names = [part.id for part in ast.iter_child_nodes(node) if isinstance(part, ast.Name)]
+            column = next((name for name in names if name in frame), None)
+            texts = [
+                self._rewritten.literals.get(part.id) if isinstance(part, ast.Name) else part.value
+                for part in ast.walk(node)
+                if isinstance(part, ast.Name | ast.Constant)
+            ]
+            for text in (text for text in texts if column and isinstance(text, str)):
+                known = {labels.key(value): labels.tidy(value) for value in frame[column].unique()}
+                if (read := known.get(labels.key(text), text)) != text:
+                    message = self._rewritten.as_written(
+                        f"formula: {text!r} matches no row, because in the column {column} that value is "
+                        f"read as {read!r}. Write {read!r} in its place."
+                    )
+                    if is_coding:
+                        raise ValueError(message)
+                    warn(message, DataWarning)
+
     def learn(
         self, columns: dict[str, Any], n_rows: int, coding: dict[str, Any] | None = None
     ) -> tuple[list[str], Array]:
@@ -179,6 +205,7 @@ class Formula:
             self._check_size(frame, context)
             if coding is None:
                 self._warn_of_idle_powers()
+                self._check_spellings(frame)
             spec = ModelSpec(formula=self._terms, na_action="ignore", **known)
             matrix: Any = spec.get_model_matrix(frame, context=context)
             values = matrix.to_numpy(dtype=float)

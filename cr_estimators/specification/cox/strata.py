@@ -11,13 +11,10 @@ import numpy as np
 
 from ...data import labels
 from ...data.columns import refuse
-from ...data.covariates import Covariates
+from ...data.covariates import EXACT_INTEGERS, Covariates
 from ...data.spreadsheets import find_column
 from ...numerics import Array
 from ..segments import changing_columns
-
-# From here on, different whole numbers become the same float.
-_EXACT_INTEGERS = 2**53
 
 
 def strata_names(strata: Any) -> list[str]:
@@ -42,7 +39,7 @@ def _cells(rows: Covariates, columns: Sequence[str]) -> tuple[Array, list[tuple[
             remedy = "Number the strata from 0, for example with pandas.factorize."
             refuse(
                 f"X[{name!r}]",
-                np.abs(column) >= _EXACT_INTEGERS,
+                np.abs(column) >= EXACT_INTEGERS,
                 "too long a number to name a stratum",
                 remedy,
             )
