@@ -1,6 +1,7 @@
 """The package's own rules: imports run downwards and never in a circle, and heavy libraries load late."""
 
 import ast
+import functools
 import graphlib
 import inspect
 import subprocess
@@ -34,8 +35,9 @@ FOREIGN = {"_asdict", "_replace", "_getframe", "_cumulative_hazard", "_log_hazar
 FOREIGN |= {"_fitted_parameter_names", "_fitted_parameters_", "_base_fitter"}
 
 
+@functools.cache
 def nodes(path):
-    return ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+    return list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
 
 
 def room(path):
