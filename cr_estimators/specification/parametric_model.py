@@ -32,6 +32,7 @@ from .predictors import Predictor, design_causes, warn_of_changing_shape
 from .scaling import build_parameter_map
 from .segments import changing_columns
 from .settings import Settings, by_cause
+from .stress_units import warn_of_other_unit
 from .unscaled import warn_if_unscaled
 
 
@@ -286,6 +287,8 @@ class Specification:
                 id(p.regression): p.regression for d in self.designs for p in d.regressions
             }.values():
                 warn_if_unscaled(regression, assembly.design_rows(regression).matrix)
+                if self.learnt is not None:
+                    warn_of_other_unit(regression, assembly.design_rows(regression).matrix)
             shapes = {id(p.regression): p.regression for design in self.designs for p in design.shapes}
             for regression in () if under_test or at_highest else shapes.values():
                 warn_of_changing_shape(rows, regression)

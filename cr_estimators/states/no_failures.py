@@ -24,6 +24,7 @@ from ..model.lives import Causes, Lives
 from ..numerics import Array
 from ..specification.parametric_model import Specification
 from ..specification.settings import Settings
+from ..specification.stress_units import coefficient_notes
 from . import answers
 from .interface import Bounded, Question
 from .parametric_state import ParametricState
@@ -106,9 +107,8 @@ class NoFailures(ParametricState):
             raise ValueError(
                 "events: there are no failures, which this margin allows at any scale, so nothing is bounded."
             )
-        return cls(
-            spec, Maximum(x, none, none, np.ones(1, dtype=bool), 0.0, none[:0], none[:0]), sample, (_NOTE,)
-        )
+        fit = Maximum(x, none, none, np.ones(1, dtype=bool), 0.0, none[:0], none[:0])
+        return cls(spec, fit, sample, (_NOTE, *coefficient_notes(spec.designs, spec.layout, fit)))
 
     @property
     def likelihood(self) -> Likelihood:

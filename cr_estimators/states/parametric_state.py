@@ -31,6 +31,7 @@ from ..specification import checks
 from ..specification.parametric_model import Specification
 from ..specification.settings import Settings
 from ..specification.step_test import STEP
+from ..specification.stress_units import coefficient_notes
 from . import fit_warnings
 from .answers import members
 from .interface import Bounded, Fact, Question, State
@@ -72,6 +73,7 @@ class ParametricState(State):
         fit, found, flat = maximum_likelihood(likelihood)
         fit_warnings.require_maximum(specification, likelihood, fit, found, flat)
         notes += fit_warnings.notes(specification, likelihood, fit, found, flat, alpha)
+        notes += coefficient_notes(specification.designs, specification.layout, fit)
         return cls.around(specification, fit, sample, notes)
 
     @classmethod
