@@ -34,7 +34,8 @@ class CopulaCompetingRiskFitter(ParametricFitter):
         The right-hand side of a formula, as in lifelines, or ``{cause: one}``. It sees each column after
         that column's law. Formulas are Python code: do not take them from untrusted users.
     fixed : dict, optional
-        ``{(cause, parameter[, term]): value}`` for parameters that are known.
+        ``{(cause, parameter[, term]): value}`` for parameters that are known. Without the cause, as in
+        ``"shape"`` or ``("scale", "temp")``, a key means every cause.
     penalizer : float, default 0
         A ridge on the standardised covariate effects, relative to the mean log-likelihood.
     censored_label : label or list of labels, default "auto"

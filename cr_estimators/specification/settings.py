@@ -96,10 +96,12 @@ def by_cause(value: Any, causes: Sequence[Any], name: str, optional: bool = Fals
 def resolve(key: Any, coefficients: Sequence[Coefficient], name: str) -> list[int]:
     """Find the parameters that a user's key means.
 
-    A key is (cause, parameter, term); (cause, parameter) for all its terms; or a parameter's name, for
-    all causes. Any cause's name also reaches a parameter that is common to them.
+    A key is (cause, parameter, term); (cause, parameter) for all its terms; or, for all causes, a
+    parameter's name or (parameter, term). Any cause's name also reaches a parameter that is common to them.
     """
     parts = tuple(key) if isinstance(key, tuple | list) else (None, key)
+    if len(parts) == 2 and not any(parts[1] == c.key[1] for c in coefficients):
+        parts = (None, *parts)
     found = []
     if len(parts) in (2, 3):
         owners = {labels.key(c.key[0]) for c in coefficients}

@@ -63,9 +63,11 @@ class _Endless(Lives):
         return np.full((self.size, 1), np.inf)
 
 
-def _named_cause(settings: Settings) -> object:
+def _named_cause(settings: Settings, sample: Sample) -> object:
     """Return the one cause that the arguments name; by default it is 1."""
-    named = [key[0] for key in settings.fixed if isinstance(key, tuple)]
+    columns = [*sample.covariates.columns, *settings.steps.columns]
+    effects = [(parameter, column) for parameter in ("scale", "hazard") for column in columns]
+    named = [key[0] for key in settings.fixed if isinstance(key, tuple) and key not in effects]
     named += settings.marginals if isinstance(settings.marginals, dict) else []
     if len({labels.key(cause) for cause in named}) > 1:
         raise ValueError("events: there are no failures, so only a model with one cause can be bounded.")
@@ -86,7 +88,9 @@ class NoFailures(ParametricState):
     def learn(cls, settings: Settings, sample: Sample, alpha: float) -> ParametricState:
         """Check that only the scale is free, and that the units ran at all."""
         patterns = np.array([[False], [True]])
-        sample = replace(sample, events=Events(sample.events.codes, patterns, (_named_cause(settings),)))
+        sample = replace(
+            sample, events=Events(sample.events.codes, patterns, (_named_cause(settings, sample),))
+        )
         spec = Specification.for_sample(settings, sample)
         likelihood, none = spec.likelihood(sample), np.zeros((1, 1))
         if not only_scale_is_free(likelihood) or spec.clusters(sample) is not None:

@@ -73,3 +73,14 @@ def test_a_step_test_given_as_the_stress_at_failure_has_a_negative_energy():
     model = cr.CopulaCompetingRiskFitter(acceleration=cr.Arrhenius("C"))
     with pytest.warns(IdentifiabilityWarning, match="Steps or a Ramp"):
         model.fit(hours, hours < 1000, {"temp": reached})
+
+
+@pytest.mark.parametrize(("events", "failures"), [(("Fail", "Pass"), 1), (("Pass", "Pass"), 0)])
+def test_a_coefficient_is_fixed_whatever_the_cause_is_called(events, failures, tmp_path):
+    lot(events=events, key=("scale",)).save(tmp_path / "lot.json")
+    assert rate(cr.load(tmp_path / "lot.json")) == pytest.approx(classical(failures))
+
+
+def test_a_coefficient_is_fixed_for_every_cause():
+    model = lot(events=("bond", "oxide"), key=("scale",), censored_label="censored")
+    assert model.params_.xs("temp", level="term").tolist() == pytest.approx([0.7, 0.7])
