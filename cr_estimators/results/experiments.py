@@ -33,6 +33,8 @@ Groups = list[tuple[Plan, Array]]
 
 def read_plans(plan: Any) -> list[Plan]:
     """Check one plan, or ``{stress: plan}``, and list the plans."""
+    if hasattr(plan, "plan"):
+        raise ValueError(f"plan: give the .plan of this {type(plan).__name__}, not the whole result.")
     plans = list(plan.values()) if isinstance(plan, Mapping) else [plan]
     if not plans or not all(isinstance(each, Plan) for each in plans):
         raise ValueError(f"plan: give a plan such as TypeII(n, m), or {{stress: plan}}, not {plan!r}.")
