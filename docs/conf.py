@@ -18,7 +18,9 @@ default_role = "py:obj"
 myst_heading_anchors = 3
 autodoc_typehints = "none"
 autosummary_ignore_module_all = False
-napoleon_use_ivar = True
+napoleon_use_param = napoleon_use_rtype = False
+napoleon_custom_sections = [("Attributes", "params_style")]
+toc_object_entries_show_parents = "hide"
 add_module_names = False
 
 # Each page already holds what its examples print, which the tests keep true. MyST-NB adds the figures.
@@ -27,7 +29,6 @@ nb_custom_formats = {".md": ["notebooks.as_notebook", {}]}
 nb_execution_in_temp = True
 nb_execution_raise_on_error = True
 nb_execution_timeout = 300
-nb_mime_priority_overrides = [("html", "text/plain", None), ("html", "text/html", None)]
 
 SCIKIT_LEARN = "https://scikit-learn.org/stable/modules/generated/{module}.{name}.html"
 LIFELINES = "https://lifelines.readthedocs.io/en/latest/"

@@ -40,7 +40,7 @@ class CopulaCompetingRiskFitter(ParametricFitter):
         A ridge on the standardised covariate effects, relative to the mean log-likelihood.
     censored_label : label or list of labels, default "auto"
         What marks a censored unit; ``"auto"`` is 0, False and plain words such as ``"suspended"``.
-    masked_label : label, default "*"
+    masked_label : label, default ``"*"``
         What marks a failure of unknown cause.
     alpha : float, default 0.05
         Bounds are at the level ``1 - alpha``.

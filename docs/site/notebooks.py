@@ -6,6 +6,12 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 EXAMPLE = re.compile(r"```python\n(.*?)\n```\n", re.DOTALL)
+# Only figures appear under a cell.
+SETUP = """
+%matplotlib inline
+get_ipython().ast_node_interactivity = "none"
+get_ipython().display_formatter.active_types = ["image/png"]
+"""
 KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python", "language": "python"}}
 
 
@@ -19,4 +25,5 @@ def as_notebook(page: str) -> NotebookNode:
         new_code_cell(part, metadata=silent) if i % 2 else new_markdown_cell(part)
         for i, part in enumerate(parts)
     ]
-    return new_notebook(cells=cells, metadata=KERNEL)
+    setup = [new_code_cell(SETUP, metadata={"tags": ["remove-cell"]})] if end else []
+    return new_notebook(cells=setup + cells, metadata=KERNEL)
