@@ -256,6 +256,13 @@ class Sample:
                 raise ValueError(f"events: cause {cause!r} never occurs.")
         if not censoring_stated:
             self._doubt_labels(any_censored=bool(totals[0]))
+        if self.removals is not None and self.removals[(self.ends > self.durations)].any():
+            warn(
+                "removals: some are on rows of failures in an interval, and count as withdrawn at its start. "
+                "If they were withdrawn at the read-out that ended it, that understates life. Give them "
+                "censored rows of their own, at the time of withdrawal and with their number in weights.",
+                DataWarning,
+            )
 
     def _doubt_labels(self, any_censored: bool) -> None:
         """Warn where a label that is read as a cause may mean something else."""
