@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtrc
 
 from .. import limits
 from ..censoring import Plan, SimulatedRows, as_table
@@ -29,6 +30,9 @@ from ..specification.parametric_model import Specification
 from ..states.parametric_state import ParametricState
 
 Groups = list[tuple[Plan, Array]]
+
+# Masking is uneven if its share differs among groups at this level, and with this standard deviation.
+_UNEVEN_P, _UNEVEN_SPREAD = 0.002, 0.1
 
 
 def read_plans(plan: Any) -> list[Plan]:
@@ -204,6 +208,39 @@ def ended_at_failure(fitted: ParametricState, plan: Any) -> bool:
     )
 
 
+def _is_uneven(masked: Array, groups: Array, counts: Array) -> bool:
+    """Tell whether the masked share differs among the groups, by Pearson's chi-square test and in size."""
+    groups = np.unique(groups, return_inverse=True)[1]
+    sizes, share = np.bincount(groups, counts), np.average(masked, weights=counts)
+    squares = sizes @ (np.bincount(groups, counts * masked) / sizes - share) ** 2
+    if squares <= _UNEVEN_SPREAD**2 * sizes.sum():
+        return False
+    return bool(chdtrc(sizes.size - 1, squares / (share * (1 - share))) < _UNEVEN_P)
+
+
+def masking(fitted: ParametricState) -> Array:
+    """Return each mask's one chance in simulated tests, and warn if the data show that it varies."""
+    sample = fitted.data
+    patterns, codes = sample.events.patterns, sample.events.codes
+    for code in range(patterns.shape[1] + 1, len(patterns)):
+        # Only failures whose causes all lie in the mask show its chance, whatever the mix of causes.
+        rows = (codes > 0) & (patterns <= patterns[code]).all(axis=1)[codes] & (sample.counts > 0)
+        if not (codes[rows] == code).any():
+            continue
+        ages, counts = sample.ends[rows], sample.counts[rows]
+        thirds = np.searchsorted(np.quantile(ages, [1 / 3, 2 / 3]), ages)
+        for name, groups in (("stress level", strata(fitted, sample)[rows]), ("age", thirds)):
+            if _is_uneven(codes[rows] == code, groups, counts):
+                warn(
+                    f"events: the share of failures that are masked varies with {name}, but simulated tests "
+                    "mask all alike, so bounds and p-values from them can be off. The estimates are not "
+                    "affected. Wald and profile bounds allow for it, as does bootstrap() without a plan.",
+                    DataWarning,
+                )
+                return masking_chances(patterns, sample.totals())
+    return masking_chances(patterns, sample.totals())
+
+
 def planned(fitted: ParametricState, plan: Any) -> tuple[Likelihood, NestedScheme]:
     """Return the scheme that reruns the test under its plan, masking causes as often as the data do."""
     _check(plan)
@@ -215,7 +252,7 @@ def planned(fitted: ParametricState, plan: Any) -> tuple[Likelihood, NestedSchem
         )
     fitted.warn_if_robust("A simulated plan", "Leave out plan.")
     patterns, affines = sample.events.patterns, likelihood.layout.affines(likelihood.forms)
-    chances = masking_chances(patterns, sample.totals())
+    chances = masking(fitted)
     experiment = Experiment(likelihood.model, affines, _planned_groups(fitted, plan), patterns, chances)
     return on_rows(likelihood, experiment.rows), experiment
 

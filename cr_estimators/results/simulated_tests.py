@@ -19,7 +19,7 @@ from ..inference.simulated_tests.life_tests import (
     UnitByUnit,
 )
 from ..model.likelihood import Likelihood
-from ..model.simulation import Experiment, masking_chances
+from ..model.simulation import Experiment
 from ..numerics import Array, Seed, generator
 from ..specification.parametric_model import observations
 from ..states.parametric_state import ParametricState
@@ -47,7 +47,7 @@ def _as_observed(fitted: ParametricState, truth: Likelihood) -> ObservedCensorin
     """Return the test that simulates new lives under the censoring that the data show."""
     sample = fitted.data.unpacked()
     units = experiments.each_unit(sample.counts, "a test without a plan")
-    chances = masking_chances(sample.events.patterns, sample.totals())
+    chances = experiments.masking(fitted)
     rows, sample = fitted.data.unpacked_rows()[units], replace(sample.take(units), weights=None)
     likelihood = with_rows(truth, rows, observations(sample))
     return ObservedCensoring(likelihood, rows, experiments.strata(fitted, sample), chances)
