@@ -9,12 +9,22 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from .data.covariates import Covariates
-from .exceptions import ConvergenceError, warn_of_robust_fit
+from .exceptions import ConvergenceError, DataWarning, warn, warn_of_robust_fit
+from .families.names import BUILT_IN
 from .fitters.cox import CopulaCoxFitter
 from .fitters.parametric import ParametricFitter
 from .numerics import Array
 from .states.cox_margins.cox_state import CoxState
 from .states.parametric_state import ParametricState
+
+# The named families that hold another one with its shapes free. Most hold the exponential.
+_HELD_BY = {
+    "weibull": ("generalized-gamma", "spline"),
+    "lognormal": ("generalized-gamma",),
+    "gamma": ("generalized-gamma",),
+    "loglogistic": ("spline",),
+}
+_WITHOUT_EXPONENTIAL = ("lognormal", "loglogistic", "birnbaum-saunders", "gie")
 
 
 def _outcomes(fitted: ParametricState | CoxState) -> dict[str, Array]:
@@ -61,6 +71,31 @@ def _on_an_edge(small: ParametricState, large: ParametricState) -> int:
     return int(count)
 
 
+def _not_nested(small: ParametricState, large: ParametricState) -> str | None:
+    """Name a margin or copula of the smaller model that the larger is known to lack."""
+    inner, outer = small.specification, large.specification
+    any_fixed = any(c.role == "shape" and c.fixed is not None for c in inner.layout.coefficients)
+    for pair in zip(inner.model.families, outer.model.families):
+        own, other = (getattr(family, "base", family).name for family in pair)
+        if own == other or not {own, other} <= BUILT_IN.keys():
+            continue
+        if own == "exponential":
+            lacking = other in _WITHOUT_EXPONENTIAL
+        else:
+            lacking = not any_fixed and other not in _HELD_BY.get(own, ())
+        if lacking:
+            return f"its {own} margin is no special case of the {other}"
+    first, second = inner.model.copula, outer.model.copula
+    same = first.name == second.name or {first.name, second.name} == {"clayton", "pareto"}
+    if outer.layout.estimates_dependence:
+        same = same or inner.model.independent
+    elif inner.layout.estimates_dependence:
+        same = False
+    elif same and not inner.model.independent:
+        same = bool(np.isclose(first.tau, second.tau))
+    return None if same else f"its copula, {first!r}, is no special case of {second!r}"
+
+
 def _size(fitted: ParametricState | CoxState) -> int:
     """Count the free parameters of a fit that maximised its likelihood."""
     if (
@@ -82,8 +117,8 @@ def likelihood_ratio_test(
     Parameters
     ----------
     restricted, full : two fitted parametric fitters, or two Cox fitters
-        Fitted to the same data, without a penalizer. That the first is a special case of the second is
-        for you to ensure.
+        Fitted to the same data, without a penalizer. The first must be a special case of the second.
+        Built-in margins and copulas that are not nested draw a warning; the terms are for you to check.
 
     Returns
     -------
@@ -139,6 +174,12 @@ def likelihood_ratio_test(
         )
     if small.clusters is not None or large.clusters is not None:
         warn_of_robust_fit("The likelihood-ratio test", "Use the tests in summary.")
+    if isinstance(small, ParametricState) and (why := _not_nested(small, cast(ParametricState, large))):
+        warn(
+            f"restricted: {why}, so the p-value does not hold. Give both models the same one, or rank "
+            "them with compare().",
+            DataWarning,
+        )
     statistic = max(statistic, 0.0)
     p_value = chdtrc(df, statistic)
     if (
