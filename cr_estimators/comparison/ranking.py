@@ -21,6 +21,7 @@ from ..exceptions import ConvergenceWarning, IdentifiabilityWarning, collecting_
 from ..fitters.base import Fitter
 from ..fitters.parametric import ParametricFitter
 from ..numerics import Array, Seed, generator
+from ..numerics.progress import shows_timer
 from ..results.diagnostics.scoring import log_likelihood, warn_of_baseline_values
 from ..states.parametric_state import ParametricState
 from .candidates import Wrapped, is_model, last_step, unwrap
@@ -146,6 +147,7 @@ def _warn_if_incomparable(fits: Sequence[ParametricState]) -> None:
         )
 
 
+@shows_timer
 def compare(
     fitters: Any,
     *args: Any,

@@ -37,6 +37,7 @@ from ..model.solver.global_search import off_independence, ran_away
 from ..model.solver.newton import Solution, maximise
 from ..numerics import Array, quiet
 from ..numerics.jet import Jet
+from ..numerics.progress import shows_timer
 from .maximum import Maximum, rival_starts
 from .wald import delta_errors
 
@@ -170,6 +171,7 @@ def _origins(likelihood: Likelihood, fit: Maximum, z: float) -> tuple[Array, Arr
 
 
 @quiet
+@shows_timer
 def profile_bounds(
     likelihood: Likelihood,
     fit: Maximum,

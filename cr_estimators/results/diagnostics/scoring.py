@@ -20,6 +20,7 @@ from ...nonparametric import scores
 from ...nonparametric.censoring_weights import CensoringModel, Weights, censoring_source
 from ...nonparametric.product_limit import StepFunction
 from ...numerics import Array, quiet
+from ...numerics.progress import shows_timer
 from ...specification.parametric_model import observations
 from ...states.interface import HasState, State
 from ...states.parametric_state import ParametricState
@@ -90,6 +91,7 @@ def warn_of_baseline_values(names: list[str]) -> None:
 
 
 @quiet
+@shows_timer
 def held_out_incidence(state: State, sample: Sample, X: Any, times: Array) -> Array:
     """Predict each row's state at some ages from what was known at its entry.
 
@@ -156,6 +158,7 @@ def censoring_weights(
     return censoring.weights(sample, [feature[len(training) :] for feature in both], times)
 
 
+@shows_timer
 def concordance(
     state: State,
     sample: Sample,
