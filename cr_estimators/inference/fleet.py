@@ -35,7 +35,7 @@ def _shares_in_one_panel(lives: Lives, starts: Array, ends: Array, rough: bool) 
 
     def densities(log_times: Array, units: Array) -> Array:
         local = [v if len(v) == 1 else v[units, 0] for v in lives.local]
-        log_hazard, rates = lives.model.system(local, log_times)
+        log_hazard, rates = lives.model.averaged.system(local, log_times)
         lost = np.exp(log_hazard) - reached[units]
         return np.stack([np.exp(rate - lost) for rate in rates])
 
@@ -96,9 +96,12 @@ class UnitsInService:
         hazards = np.exp(Remaining(lives, starts[:, None]).log_cumulative_hazard(spans))[:, 0]
         chances, counted = -np.expm1(-hazards), list(self.causes)
         if len(counted) < len(model.families):
-            jumps = self.population.cornered.any() or any(f.threshold_parameter for f in model.families)
+            jumps = any(f.hazard_jumps or f.threshold_parameter for f in model.families)
             short = (hazards > 0) & (hazards < _SHORT_HAZARD) & (rough | (ends < _SHORT_RATIO * starts))
-            short &= model.steady and not jumps
+            short &= not jumps
+            if not model.steady:
+                changes = np.exp(model.log_changes(lives.local, ends.max()))
+                short &= ~((changes > starts[:, None]) & (changes < ends[:, None])).any(axis=1)
             if (own := np.flatnonzero(short)).size:
                 shares = _shares_in_one_panel(lives.take(own), starts[own], ends[own], rough)
                 chances[own] *= shares[counted].sum(axis=0)
