@@ -6,6 +6,7 @@ step curve that has had no event yet.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -241,6 +242,31 @@ def _with_bounds(
     return answer._replace(p_values=np.where(changed, np.where(whole, 1.0, 2 * ndtr(z)), answer.p_values))
 
 
+def _with_zero_ratios(state: State, question: Question, answer: Bounded, alpha: float) -> Bounded:
+    """Bound the ratios that have no event on one side, by Fieller's method.
+
+    They take the p-value of the difference, and exclude 1 just when its bounds exclude 0.
+    """
+    ratio = answer.values[0]
+    lacking = ((ratio == 0) | np.isinf(ratio)) & (answer.values[1:] == whole_range(question)).all(axis=0)
+    if question.definition.fraction is not None or not lacking.any():
+        return answer
+    asked = replace(question, contrast="difference")
+    with collecting_notes():  # they came with the ratio
+        gap = state.estimate(asked, alpha)
+    assert gap.errors is not None and gap.p_values is not None
+    lacking &= gap.p_values < 1
+    centre, lower, upper = gap.values
+    seen = (ndtri(alpha / 2) * gap.errors) ** 2
+    unseen = np.where(centre > 0, centre - lower, upper - centre) ** 2 - seen
+    limit = np.sqrt(unseen / np.maximum(centre**2 - seen, 0.0))
+    bounds = np.where(ratio == 0, [ratio, limit], [1 / limit, ratio])
+    return answer._replace(
+        values=np.vstack([ratio, np.where(lacking & (limit > 0), bounds, answer.values[1:])]),
+        p_values=None if answer.p_values is None else np.where(lacking, gap.p_values, answer.p_values),
+    )
+
+
 @quiet
 def widened(state: State, question: Question, answer: Bounded, alpha: float) -> Bounded:
     """Widen the bounds of the answers that the data do not settle, and say why."""
@@ -252,6 +278,8 @@ def widened(state: State, question: Question, answer: Bounded, alpha: float) -> 
             bounds, note = step(state, question, answer, alpha)
     if state.is_stepwise:
         answer = _with_bounds(question, answer, bounds, alpha, note)
+        if question.contrast == "ratio":
+            answer = _with_zero_ratios(state, question, answer, alpha)
     if (moves := np.any(marks, axis=0)).any():
         bounds = np.where(moves, whole_range(question), answer.values[1:])
         answer = _with_bounds(question, answer, bounds, alpha, _infinite_note(state, moves))

@@ -112,3 +112,20 @@ def test_the_case_cohort_sample_gives_the_risk_of_its_cohort(shared):
     model = cr.CopulaCoxFitter(robust=True).fit(sample["edrel"], sample["rel"], X, weights=sample["w"])
     risk = model.estimate("incidence", X, 1826, average=True, weights=sample["w"])
     assert risk["estimate"][0] == pytest.approx(0.148, abs=1e-3)
+
+
+def test_a_ratio_with_no_event_on_one_side_is_bounded_as_the_difference_is():
+    time, X = np.append(np.full(160, 50.0), np.arange(1, 41)), pd.DataFrame({"small": [1] * 100 + [0] * 100})
+    model = cr.CopulaGraphicFitter(by="small").fit(time, time < 50, X)
+    ratio, inverse = (
+        model.contrast("incidence", *sides, [2, 45], kind="ratio", details=True)
+        for sides in ((SMALL, LARGE), (LARGE, SMALL))
+    )
+    # Of the 40 events none is in the one half, which bounds the ratio of the rates exactly.
+    share = stats.binomtest(0, 40).proportion_ci().high
+    assert ratio["upper"][1] == pytest.approx(share / (1 - share), rel=0.05)
+    assert ratio["upper"][0] > 1 and ratio["p_value"][0] > 0.05 and ratio["p_value"][1] < 1e-6
+    assert_allclose(inverse["lower"], 1 / ratio["upper"])
+    assert_allclose(
+        ratio["p_value"], model.contrast("incidence", SMALL, LARGE, [2, 45], details=True).p_value
+    )
