@@ -24,6 +24,8 @@ ENDED = 1e-6
 ROUNDING = 1e-12
 # The most times at which the exact bound is tried, when a life is sought on a curve without events.
 _TRIED = 200
+# The number of strips in the area under the exact bound.
+_STRIPS = 16
 
 
 class _Side(NamedTuple):
@@ -97,7 +99,7 @@ class _StepCurves:
         return np.where(flat, np.take_along_axis(spans, np.maximum(safe - 1, 0), 1), found)
 
     def _unseen_reading(self, found: Array) -> Array:
-        """Return the answers if the exact bound's fraction had failed at once, where none has."""
+        """Return the answers if the exact bound's fraction had failed, where none has."""
         quantity, at = self._quantity, self._question.at[None]
         spans = at if quantity.argument == "time" else np.maximum(self._ends - self._ages, 0.0)
 
@@ -119,8 +121,13 @@ class _StepCurves:
         if quantity.curve == "hazard":
             start, stop = self._state.hazard_window(self._rows, self._ages + spans)
             spans, widths = stop - self._ages, stop - start
+        failed = self._unseen_fraction(spans)
+        if quantity.area:
+            # More units were at risk early on, so the bound was lower then.
+            strips = (self._unseen_fraction(spans * k / _STRIPS) for k in range(1, _STRIPS))
+            failed = (failed + sum(np.minimum(strip, failed) for strip in strips)) / _STRIPS
         unseen = found.copy()
-        unseen[:, wanted] = quantity.of_reading(answers(self._unseen_fraction(spans), widths))
+        unseen[:, wanted] = quantity.of_reading(answers(failed, widths))
         return np.where(eventless, unseen, found)
 
     def side(self, found: Array) -> _Side:

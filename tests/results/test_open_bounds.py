@@ -129,3 +129,11 @@ def test_a_ratio_with_no_event_on_one_side_is_bounded_as_the_difference_is():
     assert_allclose(
         ratio["p_value"], model.contrast("incidence", SMALL, LARGE, [2, 45], details=True).p_value
     )
+
+
+def test_time_lost_without_events_is_bounded_by_the_area_under_the_exact_bound():
+    time = np.repeat([4.0, 9.0, 2.0], [90, 10, 10])
+    model = cr.CopulaGraphicFitter(by="small").fit(time, time == 2, pd.DataFrame({"small": 1 * (time > 2)}))
+    area = sum(4 * stats.binomtest(0, n).proportion_ci().high for n in (100, 10))
+    assert model.estimate("time_lost", SMALL, 8)["upper"][0] == pytest.approx(area)
+    assert model.estimate("restricted_mean", SMALL, 8)["lower"][0] == pytest.approx(8 - area)
