@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 import pandas as pd
 
+from ..copulas import Copula
 from ..data.covariates import Covariates
 from ..data.sample import Outline, Sample
 from ..exceptions import NotAvailableError, Note, no_data
@@ -158,6 +159,11 @@ class State(Protocol):
     @property
     def tau(self) -> float:
         """Kendall's tau between the causes' latent lives."""
+
+    @property
+    def net_copula(self) -> Copula | None:
+        """The dependent copula by which step curves of net survival come from first failures, if any."""
+        return None
 
     def read(self, X: Any, under_test: bool = False) -> Covariates:
         """Read the rows at which to predict."""

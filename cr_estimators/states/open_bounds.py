@@ -1,7 +1,7 @@
 """Where the data say less than a variance or a bootstrap suggests, the bounds are widened, for every state.
 
-There are three such places: an effect that is infinite, a time past a step curve's last observation, and a
-step curve that has had no event yet.
+There are four such places: an effect that is infinite, a time past a step curve's last observation, a step
+curve that has had no event yet, and net survival that one more failure would move past its bound.
 """
 
 from __future__ import annotations
@@ -78,11 +78,50 @@ class _StepCurves:
         moved = found + (unknown if quantity.rises else -unknown)
         return np.where(unknown > 0, np.clip(moved, *quantity.range(question.at)), found)
 
+    @property
+    def _is_net(self) -> bool:
+        """Whether the curves are those of some causes alone, under a dependent copula."""
+        acting, state = self._question.acting, self._state
+        return state.net_copula is not None and acting is not None and len(acting) < len(state.causes)
+
+    def _net_fraction(self, times: Array, hazards: Array) -> Array:
+        """Return the share of net survival that is lost if the acting causes add these hazards at the times.
+
+        The generator of net survival rises by as much as that of all-cause survival (Rivest and Wells, 2001).
+        """
+        copula, question = self._state.net_copula, self._question
+        assert copula is not None
+        strength = copula.fixed_strength(len(self._state.causes))
+        lives, before = self._state.lives(self._rows, question.under_test), times * (1 - ROUNDING)
+        whole, net = (lives.log_cumulative_hazard(before, causes) for causes in (None, question.acting))
+        start, stop, own = (
+            np.where(np.isinf(each), each, copula.log_generator(each, strength)[0])
+            for each in (whole, np.logaddexp(whole, np.log(hazards)), net)
+        )
+        joined = np.logaddexp(own, stop + np.log(-np.expm1(start - stop)))
+        lost = -np.expm1(np.exp(net) - np.exp(copula.log_inverse(joined, strength)[0]))
+        return np.where(np.isposinf(stop), 1.0, lost)
+
+    def after_one_more_failure(self, found: Array) -> Array:
+        """Return each row's net survival, or its function, had one more unit failed at the time asked about.
+
+        Under strong dependence that failure can move the curve much further than the variance says.
+        """
+        quantity, question = self._quantity, self._question
+        height = quantity.curve == "survival" and quantity.argument == "time" and not quantity.area
+        if not (height and self._is_net) or question.average:
+            return found
+        times = np.minimum(self._ages + question.at, self._ends)
+        lost = self._net_fraction(times, 1 / self._state.at_risk(self._rows, times, question.causes))
+        survival = values(self._state, replace(question, quantity="survival")).reshape(found.shape)
+        return np.where(question.at > 0, quantity.of_reading(survival * (1 - lost)), found)
+
     def _unseen_fraction(self, spans: Array) -> Array:
         """Return the exact binomial bound on the fraction failed, when none of those at risk has failed."""
         times = np.minimum(self._ages + spans, self._ends)
         at_risk = self._state.at_risk(self._rows, times, self._question.causes)
-        return -np.expm1(np.log(self._alpha / 2) / at_risk)
+        failed = -np.expm1(np.log(self._alpha / 2) / at_risk)
+        return np.fmax(failed, self._net_fraction(times, -np.log1p(-failed))) if self._is_net else failed
 
     def _unseen_life(self, found: Array) -> Array:
         """Return the time until the exact bound reaches each fraction, where the curve never falls at all."""
@@ -176,8 +215,9 @@ def _of_one_curve(
     quantity, curves = question.definition, _StepCurves(state, question, alpha)
     side = curves.side(answer.values[0].reshape(-1, question.at.size))
     bounds, past, unseen = answer.values[1:], side.past.ravel(), side.unseen.ravel()
-    moved = (unseen != answer.values[0]) & ~np.isnan(unseen)
-    bounds = np.where(moved, [np.minimum(bounds[0], unseen), np.maximum(bounds[1], unseen)], bounds)
+    for held in (unseen, curves.after_one_more_failure(side.values).ravel()):
+        moved = (held != answer.values[0]) & ~np.isnan(held)
+        bounds = np.where(moved, [np.minimum(bounds[0], held), np.maximum(bounds[1], held)], bounds)
     if quantity.fraction is not None:
         # All that is known of a life that was never reached is that it outlasts the observations.
         known = np.broadcast_to(curves.shortest_follow_up(), side.values.shape).ravel()

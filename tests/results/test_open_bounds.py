@@ -137,3 +137,28 @@ def test_time_lost_without_events_is_bounded_by_the_area_under_the_exact_bound()
     area = sum(4 * stats.binomtest(0, n).proportion_ci().high for n in (100, 10))
     assert model.estimate("time_lost", SMALL, 8)["upper"][0] == pytest.approx(area)
     assert model.estimate("restricted_mean", SMALL, 8)["lower"][0] == pytest.approx(8 - area)
+
+
+@pytest.mark.parametrize("fitter", [cr.CopulaGraphicFitter, cr.CopulaCoxFitter])
+def test_net_survival_without_events_carries_the_exact_bound_through_the_copula(fitter):
+    time, cause = np.arange(1.0, 101), np.repeat([1, 2], [50, 50])
+    with our_warnings_allowed():
+        model = fitter("clayton", tau=0.5).fit(time, cause)
+    alive, spared = model.estimate("survival", at=50.5)["estimate"][0], 0.025 ** (1 / 50)
+    exact = (1 + (alive * spared) ** -2 - alive**-2) ** -0.5  # Clayton's theta is 2
+    assert model.estimate("survival", at=50.5, cause=2)["lower"][0] == pytest.approx(exact, abs=0.01)
+
+
+def test_bounds_cover_the_net_survival_of_a_cause_that_strong_dependence_hides():
+    covered = 0
+    for seed in range(30):
+        lives = -np.log(cr.copulas.Clayton(tau=0.8).sample(100, random_state=seed)) * [1, 4]
+        time, cause = np.append(lives.min(axis=1), 9), np.append(1 + lives.argmin(axis=1), 2)
+        with our_warnings_allowed():
+            row = (
+                cr.CopulaGraphicFitter("clayton", tau=0.8)
+                .fit(time, cause)
+                .estimate("survival", at=1, cause=2)
+            )
+        covered += row["lower"][0] < np.exp(-1 / 4) < row["upper"][0]
+    assert covered >= 27

@@ -221,6 +221,10 @@ class CoxState(StepState):
         return 0.0 if self.model.copula is None else float(self.copula.tau or 0.0)
 
     @property
+    def net_copula(self) -> Copula | None:
+        return self.model.copula
+
+    @property
     def log_likelihood(self) -> float:
         """Without the penalty, and shifted so that under independence it is the partial one."""
         deaths, effects = self.grid.failures[self.grid.jumps], self.best.point.effects

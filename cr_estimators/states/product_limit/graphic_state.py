@@ -61,6 +61,10 @@ class GraphicState(CurveState):
     def tau(self) -> float:
         return float(self.copula.tau or 0.0)
 
+    @property
+    def net_copula(self) -> Copula | None:
+        return self.copula if self.tau else None
+
     @cached_property
     def groups(self) -> Covariates:
         """A row for each group."""

@@ -216,6 +216,11 @@ class ReliabilityState(CurveState):
         return float(self.copula.tau or 0.0)
 
     @property
+    def net_copula(self) -> Copula | None:
+        graphic = self.recipe.margins == "copula-graphic" and self.tau
+        return self.recipe.copula if graphic and self.recipe.copula and self.recipe.copula.tau else None
+
+    @property
     def _accelerated(self) -> bool:
         if isinstance(self.margins, ParametricMargins):
             return any(fit.needs_rows for fit in self.margins.fits)
