@@ -108,7 +108,9 @@ class _Concordance(_Scorer):
                 "concordance_scorer(weighted=False), or integrated_brier_scorer()."
             )
         causes = list(labels.positions(self.cause, sample.causes))
-        horizon = np.inf if self.horizon is None else as_times(self.horizon, "horizon", time_unit)[0]
+        horizon, *more = [np.inf] if self.horizon is None else as_times(self.horizon, "horizon", time_unit)
+        if more:
+            raise ValueError("horizon: a scorer gives one number, so give one time. Make a scorer for each.")
         chance = None
         if self.weighted:
             scoring.warn_if_censoring_varies(sample, columns)
@@ -125,6 +127,10 @@ class _Concordance(_Scorer):
         def risk_of(rows: Any) -> Array:
             if overall:
                 return model.predict(rows)
+            if len(causes) == len(sample.causes):
+                # The order is that of the incidence, which rounds to 1 for all the units at high risk.
+                hazards = model.predict_cumulative_hazard(rows, times, under_test=True).to_numpy()[0]
+                return np.log1p(np.nan_to_num(hazards, nan=np.nan))
             return model.predict_cumulative_incidence(rows, times, under_test=True)[:, 1:, 0][:, causes].sum(
                 axis=1
             )
@@ -227,6 +233,7 @@ def integrated_brier_scorer(cause: Any = None, times: Any = None) -> Any:
         Score this cause's cumulative incidence. By default, the system's survival.
     times : array-like, optional
         Where to evaluate; by default 50 times from the 5% to the 95% point of the training failures.
+        Times past a group's follow-up are left out for that group, which changes the value.
 
     Returns
     -------

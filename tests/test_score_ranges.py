@@ -1,0 +1,30 @@
+"""The concordance's horizon, and risks that round to 1 by then."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from lifelines.utils import concordance_index
+
+import cr_estimators as cr
+
+
+def cohort(effect, ends, n=600):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"x": rng.normal(size=n)})
+    lives = rng.exponential(size=n) / np.exp(effect * X["x"].to_numpy())
+    return X, cr.make_target(np.minimum(lives, ends), lives < ends), lives
+
+
+@pytest.mark.parametrize("fitter", [cr.CopulaCoxFitter, cr.CopulaCompetingRiskFitter])
+@pytest.mark.parametrize("options", [{"cause": 1}, {"horizon": 20}])
+def test_units_that_are_sure_to_fail_are_still_ranked(fitter, options):
+    X, y, lives = cohort(2, 20)
+    model = fitter().fit(X, y)
+    right = concordance_index(y["duration"], -X["x"], lives < 20)
+    assert cr.metrics.concordance_scorer(weighted=False, **options)(model, X, y) == pytest.approx(right)
+
+
+def test_several_horizons_are_refused():
+    X, y, _ = cohort(1, 2)
+    with pytest.raises(ValueError, match="give one time"):
+        cr.metrics.concordance_scorer(horizon=[1, 2])(cr.CopulaCoxFitter().fit(X, y), X, y)
