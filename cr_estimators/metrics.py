@@ -157,6 +157,7 @@ class _Brier(_Scorer):
         counts = sample.unpacked().counts
         loss, share = (counts @ part for part in scores.brier(sample, predicted, times, causes, weights))
         scores.require_followed(float(share))
+        scores.warn_if_left_out(sample, times, weights, stated=self.times is not None)
         return -float(loss / share)
 
 

@@ -6,6 +6,7 @@ import pytest
 from lifelines.utils import concordance_index
 
 import cr_estimators as cr
+from cr_estimators.exceptions import DataWarning
 
 
 def cohort(effect, ends, n=600):
@@ -28,3 +29,15 @@ def test_several_horizons_are_refused():
     X, y, _ = cohort(1, 2)
     with pytest.raises(ValueError, match="give one time"):
         cr.metrics.concordance_scorer(horizon=[1, 2])(cr.CopulaCoxFitter().fit(X, y), X, y)
+
+
+@pytest.mark.parametrize(
+    ("ends", "message"), [([1, 1], "at 1 of the 3"), ([1, 3], "19% of all units' times")]
+)
+def test_a_brier_score_is_that_of_complete_lives_or_warns(ends, message):
+    X, y, lives = cohort(1, ends)
+    model = cr.CopulaCompetingRiskFitter().fit(X, y)
+    with pytest.warns(DataWarning, match=message):
+        cr.metrics.integrated_brier_scorer(times=[0.6, 0.8, 1.4])(model, X, y)
+    errors = (lives > 0.8) - model.predict_survival_function(X, [0.8]).to_numpy()[0]
+    assert -cr.metrics.integrated_brier_scorer(times=0.8)(model, X, y) == pytest.approx(np.mean(errors**2))

@@ -121,6 +121,7 @@ def study(kind, n=6000):
     "kind",
     ["levels", "continuous", "entry, followed for a fixed time", "entry, followed to a fixed age", "coarse"],
 )
+@pytest.mark.filterwarnings("ignore:times.*The Brier score leaves those out")
 def test_the_true_model_has_the_best_brier_score_and_is_calibrated(kind):
     X, y = study(kind)
     scorer = integrated_brier_scorer(times=np.arange(1, 5) / 3)

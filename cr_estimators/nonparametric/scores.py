@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.sample import Sample
+from ..exceptions import DataWarning, warn
 from ..numerics import Array
 from .censoring_weights import Weights, inverse_chance
 from .product_limit import RiskTable, StepFunction
 
 # Risks closer than this are tied, as in scikit-survival.
 _TIE = 1e-8
+# The share of units and times that a Brier score may leave out without a warning.
+_HARMLESS_SHARE = 0.05
 
 
 def require_exact(sample: Sample) -> None:
@@ -170,3 +173,26 @@ def require_followed(share: float) -> None:
         raise ValueError(
             "times: no unit was under observation at any of them. Take times inside the follow-up."
         )
+
+
+def warn_if_left_out(sample: Sample, times: Array, weights: Weights, stated: bool) -> None:
+    """Say that a Brier score is not that of all the units at all the times.
+
+    Under delayed entry each unit is meant to be scored at its own ages, so only unreached times count.
+    """
+    counts = sample.unpacked().counts
+    reached = counts @ weights.eligible / counts.sum()
+    missed = 1 - float(_time_average(reached[None], times)[0])
+    if sample.entry is None and missed > _HARMLESS_SHARE and reached[reached > 0].min() < 1 - 1e-9:
+        what = f"follow-up depends on X, and {missed:.0%} of all units' times are past that of their group"
+        remedy = "take earlier times, which every group reached"
+    elif stated and not reached.all():
+        what = f"no unit was under observation at {np.sum(reached == 0)} of the {times.size}"
+        remedy = "take times inside the follow-up"
+    else:
+        return
+    warn(
+        f"times: {what}. The Brier score leaves those out. It still ranks models on these data, but its "
+        f"value is not that of all units at all these times. To report it, {remedy}.",
+        DataWarning,
+    )
