@@ -207,7 +207,7 @@ def respelled(columns: dict[str, Any], wanted: Collection[str] | None) -> dict[s
 
 
 def _warn_of_merged_codes(values: Any, column: Array | pd.Categorical, name: str) -> None:
-    """Warn if different codes, such as the versions "1.1" and "1.10", were read as one number."""
+    """Warn if different codes, such as the versions "1.1" and "1.10" or "Aa" and "aa", were read as one."""
     given = as_vector(values, name)
     if changes_over_time(column) or given.dtype.kind not in "OUSTiu":
         return
@@ -227,6 +227,13 @@ def _warn_of_merged_codes(values: Any, column: Array | pd.Categorical, name: str
                     DataWarning,
                 )
                 return
+        elif isinstance(read, str) and labels.tidy(code) != read:
+            warn(
+                f"X[{name!r}]: {labels.tidy(code)!r} and {read!r} differ only in case, and are read as one "
+                "category. If they name different groups, rename them. If not, write them alike.",
+                DataWarning,
+            )
+            return
 
 
 def read_covariates(X: Any, n_rows: int, wanted: Collection[str] | None = None) -> Covariates:

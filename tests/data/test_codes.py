@@ -69,3 +69,15 @@ def test_the_refusal_of_dates_says_how_to_group_by_them():
     with pytest.raises(ValueError, match=r"astype\('category'\)"):
         means(dates)
     np.testing.assert_allclose(means(dates.astype("category")), MEANS, rtol=1e-5)
+
+
+@pytest.mark.parametrize("kind", [object, "string", "category"])
+def test_categories_that_differ_only_in_case_warn_and_the_remedy_works(kind):
+    genotypes = pd.Series(np.array(["AA", "Aa", "b"])[GROUP]).astype(kind)
+    X = pd.DataFrame({"gene": genotypes, "x": np.arange(90) % 7})
+    for fitter in cr.CopulaCoxFitter(strata="gene"), cr.CopulaGraphicFitter(tau=0, by="gene"):
+        with pytest.warns(DataWarning, match="differ only in case"):
+            fitter.fit(TIMES, EVENTS, X)
+    with pytest.warns(DataWarning, match="differ only in case"):
+        means(genotypes)
+    np.testing.assert_allclose(means(genotypes.astype(str).replace("Aa", "mixed")), MEANS, rtol=1e-5)

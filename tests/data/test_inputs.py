@@ -98,7 +98,8 @@ def test_spellings_of_a_label_are_one_label():
     np.testing.assert_allclose(model.params_, CLEAN.params_)
     assert model.predict_median([0], "turn").iloc[0] == pytest.approx(CLEAN.predict_median([0], 1.0).iloc[0])
     batch = np.resize(["Old", "new", "old ", "new", "Old"], 60)
-    assert fit(DATA.assign(batch=batch)).params_[1].index[2] == ("scale", "batch[T.new]")
+    with pytest.warns(DataWarning, match="differ only in case"):
+        assert fit(DATA.assign(batch=batch)).params_[1].index[2] == ("scale", "batch[T.new]")
 
 
 def test_masks_in_every_spelling():
