@@ -132,3 +132,10 @@ def test_comprisks_models_are_scored_by_their_own_incidences():
         candidates = [Fitter(), forest, make_pipeline(StandardScaler(), fine_gray)]
         table = cr.compare(candidates, X, cr.make_target(DATA.time, DATA.cause), cv=2)
     assert (table.error == "").all() and table.delta.max() < 0.01
+
+
+def test_an_arrow_table_scores_as_a_data_frame_does():
+    table = pytest.importorskip("pyarrow").table(X)
+    with our_warnings_allowed():
+        scores = [cr.compare([Foreign()], form, Y, cv=2, random_state=0)["brier"] for form in (X, table)]
+    np.testing.assert_allclose(*scores)

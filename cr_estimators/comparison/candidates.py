@@ -12,6 +12,7 @@ from sklearn.base import clone
 from ..data.covariates import Covariates, split_columns
 from ..data.fit_arguments import Reading, make_target, read_sample, sort_arguments
 from ..data.sample import Sample
+from ..data.spreadsheets import take_rows
 from ..fitters.base import Fitter
 from ..numerics import Array
 from ..results.diagnostics.scoring import held_out_incidence
@@ -130,8 +131,8 @@ class Wrapped:
         return cls(estimator, X, sample.without_empty_rows())
 
     def _rows(self, sample: Sample) -> Any:
-        rows = sample.covariates.columns[_ROW]
-        return self.X.iloc[rows].reset_index(drop=True) if hasattr(self.X, "iloc") else self.X[rows]
+        rows = take_rows(self.X, sample.covariates.columns[_ROW])
+        return rows.reset_index(drop=True) if isinstance(rows, pd.DataFrame) else rows
 
     def columns(self) -> dict[str, Array]:
         """Return the columns of X, for the rows of the outcomes."""
