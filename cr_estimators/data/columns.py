@@ -167,6 +167,11 @@ def as_numbers(values: Any, name: str, time_unit: str | None = None) -> Array:
     """Return a new float array, with NaN for missing values. Time spans are counted in ``time_unit``."""
     array = as_vector(values, name)
     if is_timedelta(array):
+        if name.startswith("X["):
+            raise ValueError(
+                f"{name}: these are Timedelta values, and a covariate needs plain numbers. Divide them by a "
+                "unit, such as datetime.timedelta(days=1)."
+            )
         if time_unit is None:
             raise ValueError(
                 f"{name}: these are Timedelta values, but the durations are plain numbers of unknown unit. "
@@ -206,8 +211,16 @@ def as_times(values: Any, name: str, time_unit: str | None) -> Array:
 def check_indexes(arguments: dict[str, Any]) -> None:
     """Refuse pandas objects whose indexes disagree, as rows could be paired by label or by position."""
     indexed = [(n, v.index) for n, v in arguments.items() if isinstance(v, pd.Series | pd.DataFrame)]
-    for name, index in indexed[1:]:
-        if len(index) == len(indexed[0][1]) and not index.equals(indexed[0][1]):
+    n_whole = len(indexed)
+    for name, table in arguments.items():
+        if isinstance(table, dict):
+            indexed += [(f"{name}[{k!r}]", v.index) for k, v in table.items() if isinstance(v, pd.Series)]
+    for place, (name, index) in enumerate(indexed[1:], start=1):
+        first = indexed[0][1]
+        if len(index) != len(first) or index.equals(first):
+            continue
+        # The columns of a dict often come from different tables, so only a change of order is in doubt.
+        if place < n_whole or set(index) == set(first):
             raise ValueError(
                 f"{name}: its index differs from that of {indexed[0][0]}, so it is unclear which rows belong "
                 "together. Align them with .loc, or pass .to_numpy() to pair them by position."
@@ -217,7 +230,10 @@ def check_indexes(arguments: dict[str, Any]) -> None:
 def table_columns(table: Any) -> dict[Any, Any] | None:
     """Return the columns of a pandas, Polars or Arrow table, a structured array or a dict; else None."""
     names: Any
+    if type(table).__name__ == "LazyFrame":
+        raise ValueError("X: a LazyFrame holds no rows yet. Call its .collect() first.")
     if isinstance(table, dict):
+        check_indexes({"X": table})
         names = list(table)
     elif isinstance(table, np.ndarray):
         names = table.dtype.names

@@ -168,6 +168,8 @@ def split_columns(X: Any, expected: Sequence[str] = ()) -> tuple[dict[str, Any],
     """
     if sparse.issparse(X):
         X = X.toarray()
+    if isinstance(X, list | tuple) and X and all(isinstance(row, dict) for row in X):
+        X = pd.DataFrame(list(X))
     table = table_columns(_with_scalars_repeated(X) if isinstance(X, dict) else X)
     if table is not None:
         if table and all(isinstance(name, int | np.integer) for name in table):

@@ -23,7 +23,8 @@ _MOST_UNITS = 2**52
 
 
 def _positive(value: Any, name: str, below: float = np.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < below:
+    plain = isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64)
+    if not plain or not 0 < float(value) < below:
         wanted = "a fraction between 0 and 1, such as 0.9 for 90%" if below == 1 else "a positive number"
         raise ValueError(f"{name}: give {wanted}, not {value!r}.")
     return float(value)
