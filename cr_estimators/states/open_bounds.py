@@ -1,7 +1,8 @@
 """Where the data say less than a variance or a bootstrap suggests, the bounds are widened, for every state.
 
-There are four such places: an effect that is infinite, a time past a step curve's last observation, a step
-curve that has had no event yet, and net survival that one more failure would move past its bound.
+There are five such places: an effect that is infinite, a time past a step curve's last observation, a step
+curve that has had no event yet, one that has reached 0, and net survival that one more failure would move
+past its bound.
 """
 
 from __future__ import annotations
@@ -36,7 +37,7 @@ class _Side(NamedTuple):
     past: Array
     #: The earliest last observation among those answers.
     end: float
-    #: How far each answer could be off, towards more failures, with no failure seen; else the answer itself.
+    #: How far each answer could be off, with no failure seen or no survivor left; else the answer itself.
     unseen: Array
     #: For an average that is past the end in only some rows: the answer if their survivors all failed there.
     #: Otherwise the answer itself.
@@ -169,6 +170,33 @@ class _StepCurves:
         unseen[:, wanted] = quantity.of_reading(answers(failed, widths))
         return np.where(eventless, unseen, found)
 
+    def unseen_survivors(self) -> Array:
+        """Return the exact binomial bound on survival where it has reached 0, else 0; shape (rows or 1, 1).
+
+        The sample size is Peto's: the last units at risk, over the survival just before they failed.
+        """
+        question, lives = self._question, self._state.lives(self._rows, self._question.under_test)
+        start, before, after = (
+            np.exp(lives.log_cumulative_hazard(t, question.acting))
+            for t in (self._ages, self._ends * (1 - ROUNDING), self._ends)
+        )
+        if not np.isposinf(after).all(axis=1).any():
+            return self._mixed(np.zeros(self._ends.shape))
+        size = self._state.at_risk(self._rows, self._ends, question.causes) * np.exp(before - start)
+        left = -np.expm1(np.log(self._alpha / 2) / size)
+        return self._mixed(np.where(np.isposinf(after), np.nan_to_num(left), 0.0))
+
+    def _with_survivors(self, found: Array, unseen: Array) -> Array:
+        """Replace the answers that say that every unit fails by those with the exact bound's survivors."""
+        quantity = self._quantity
+        if quantity.area or quantity.curve == "hazard":
+            return unseen
+        end = np.full(1, float(quantity.curve == "incidence"))
+        if not (ended := np.isclose(found, quantity.of_reading(end), rtol=ROUNDING, atol=0.0)).any():
+            return unseen
+        left = self.unseen_survivors()
+        return np.where(ended & (left > 0), quantity.of_reading(np.abs(end - left)), unseen)
+
     def side(self, found: Array) -> _Side:
         """Judge the answers."""
         quantity, past = self._quantity, np.zeros(found.shape, dtype=bool)
@@ -186,7 +214,7 @@ class _StepCurves:
                 past = at > left.min(keepdims=True)
             else:
                 past, worst = at > left.max(keepdims=True), self._worst(found, left)
-        return _Side(found, past, float(end), self._unseen_reading(found), worst)
+        return _Side(found, past, float(end), self._with_survivors(found, self._unseen_reading(found)), worst)
 
     def shortest_follow_up(self) -> Array:
         """Return the time from each row's age to its last observation, shape (rows or 1, 1)."""
@@ -214,7 +242,7 @@ def _of_one_curve(
 ) -> tuple[Array, Note | None]:
     quantity, curves = question.definition, _StepCurves(state, question, alpha)
     side = curves.side(answer.values[0].reshape(-1, question.at.size))
-    bounds, past, unseen = answer.values[1:], side.past.ravel(), side.unseen.ravel()
+    bounds, past, unseen = answer.values[1:].copy(), side.past.ravel(), side.unseen.ravel()
     for held in (unseen, curves.after_one_more_failure(side.values).ravel()):
         moved = (held != answer.values[0]) & ~np.isnan(held)
         bounds = np.where(moved, [np.minimum(bounds[0], held), np.maximum(bounds[1], held)], bounds)
@@ -222,6 +250,9 @@ def _of_one_curve(
         # All that is known of a life that was never reached is that it outlasts the observations.
         known = np.broadcast_to(curves.shortest_follow_up(), side.values.shape).ravel()
         bounds[0] = np.where(np.isposinf(bounds[0]), known, bounds[0])
+        # Nor does the last failure bound a life from above, if enough units could outlast it.
+        outlasted = (curves.unseen_survivors() > 1 - quantity.fraction(question.at)).ravel()
+        bounds[1] = np.where(outlasted & (bounds[1] >= known * (1 - ROUNDING)), np.inf, bounds[1])
         return bounds, None
     # A cumulative curve cannot turn back, so its bound on the side of fewer failures still holds.
     opens = np.array([[not quantity.rises], [quantity.rises]]) | (quantity.curve == "hazard")
