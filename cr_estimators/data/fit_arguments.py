@@ -513,7 +513,8 @@ def check_numbers(durations: Array, numbers: dict[str, Array]) -> None:
 
 def _read_upper(upper: Array, durations: Array, codes: Array, patterns: Array) -> tuple[Array, Array]:
     """Return the codes and upper ends, with exact and right-censored rows marked NaN."""
-    refuse("upper", upper < durations, "below the duration", "The failure lies in (duration, upper].")
+    remedy = "The failure lies in (duration, upper]. For a unit that had not failed, give inf."
+    refuse("upper", upper < durations, "below the duration", remedy)
     endless, inside = np.isinf(upper), np.isfinite(upper) & (upper > durations)
     refuse(
         "upper",

@@ -275,6 +275,13 @@ class Sample:
                 "censored_label. If every unit did fail, give censored_label='censored' to say so.",
                 DataWarning,
             )
+        elif -1 in keys:
+            warn(
+                "events: -1 is read as a cause of failure, and 0 as censored. If these are censoring flags "
+                "(0 failed, 1 right-censored, -1 left-censored), write them as 'failed', 'right censored' "
+                "and 'left censored'. If -1 is a cause, give censored_label=0.",
+                DataWarning,
+            )
         elif doubtful:
             warn(
                 f"events: {doubtful[0]!r} is read as a cause of failure. If those units had not failed, "
