@@ -17,8 +17,10 @@ from ..parameter_map import Affine
 
 # A cause with this many failures of its own, and no more than as many masked ones, has one maximum.
 _SETTLED = 25
-# Thresholds start at these fractions of the first failure time.
-_THRESHOLDS = np.array([0.0, 0.6, 0.93])
+# Thresholds start before the first failure, by these fractions of its time or, if that is less, of
+# `_SPREADS` times the range of the failures.
+_GAPS = np.array([1.0, 0.4, 0.07])
+_SPREADS = 10.0
 # Cures start with these shares of the survivors still liable to fail.
 _SUSCEPTIBLE = (1.0, 0.02, 0.3)
 # Keeps the regression of log times solvable when columns are collinear among a cause's failures.
@@ -163,8 +165,10 @@ class _Cause:
             yield 0.0, log_time, units
             return
         affine, ages = self.affines[self._slot(name)], np.exp(log_time - self.log_clock)
-        first = ages[self.failures > 0].min()
-        for threshold in first * _THRESHOLDS if affine.columns.size else affine.offset[:1]:
+        failed = ages[self.failures > 0]
+        first = failed.min()
+        reach = min(first, _SPREADS * np.ptp(failed) or first)
+        for threshold in first - reach * _GAPS if affine.columns.size else affine.offset[:1]:
             left = 1 - threshold / ages
             yield threshold, log_time + np.log(np.maximum(left, 1e-6)), units * (left > 0)
 
