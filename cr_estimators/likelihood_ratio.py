@@ -9,11 +9,13 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from .data.covariates import Covariates
+from .data.sample import Sample
 from .exceptions import ConvergenceError, DataWarning, warn, warn_of_robust_fit
 from .families.names import BUILT_IN
 from .fitters.cox import CopulaCoxFitter
 from .fitters.parametric import ParametricFitter
 from .numerics import Array
+from .specification.regressions import Regression
 from .states.cox_margins.cox_state import CoxState
 from .states.parametric_state import ParametricState
 
@@ -25,6 +27,8 @@ _HELD_BY = {
     "loglogistic": ("spline",),
 }
 _WITHOUT_EXPONENTIAL = ("lognormal", "loglogistic", "birnbaum-saunders", "gie")
+# A term is held by others if they leave less than this share of its spread, which allows for rounded columns.
+_UNEXPLAINED = 1e-3
 
 
 def _outcomes(fitted: ParametricState | CoxState) -> dict[str, Array]:
@@ -76,7 +80,12 @@ def _not_nested(small: ParametricState, large: ParametricState) -> str | None:
     inner, outer = small.specification, large.specification
     any_fixed = any(c.role == "shape" and c.fixed is not None for c in inner.layout.coefficients)
     for pair in zip(inner.model.families, outer.model.families):
-        own, other = (getattr(family, "base", family).name for family in pair)
+        bases = [getattr(family, "base", family) for family in pair]
+        own, other = (family.name for family in bases)
+        if own == other and getattr(bases[0], "n_knots", 1):
+            shared = np.isclose(np.array(bases[0].breaks)[:, None], bases[1].breaks, atol=0).any(axis=1)
+            if not shared.all():
+                return f"its margin, {bases[0]!r}, has knots or breakpoints that full lacks"
         if own == other or not {own, other} <= BUILT_IN.keys():
             continue
         if own == "exponential":
@@ -94,6 +103,65 @@ def _not_nested(small: ParametricState, large: ParametricState) -> str | None:
     elif same and not inner.model.independent:
         same = bool(np.isclose(first.tau, second.tau))
     return None if same else f"its copula, {first!r}, is no special case of {second!r}"
+
+
+def _regressions(fitted: ParametricState | CoxState, k: int) -> list[tuple[Regression, list[int]]]:
+    """Return the regressions of cause k, each with the positions of its estimated terms."""
+    if isinstance(fitted, CoxState):
+        regression = fitted.model.effects[k].regression
+        return [(regression, list(range(len(regression.terms))))]
+    free = {c.key for c in fitted.specification.layout.coefficients if c.free}
+    return [
+        (p.regression, [j for j, key in enumerate(p.keys, p.first) if key in free])
+        for p in fitted.specification.designs[k].regressions
+    ]
+
+
+def _in_same_order(first: Sample, second: Sample) -> bool:
+    """Tell whether two samples have the same outcomes, and the same shared columns, row by row."""
+    shared = [name for name in first.covariates.columns if name in second.covariates.columns]
+    columns = [(s.durations, s.events.codes, s.covariates.cells(shared)[0]) for s in (first, second)]
+    return all(map(np.array_equal, *columns))
+
+
+def _centred(matrix: Array, fitted: ParametricState | CoxState, by_outcome: bool) -> Array:
+    """Centre a design's columns within strata, and give each a length of 1, or 0 if it is constant.
+
+    ``by_outcome`` first averages the rows that share an outcome. That keeps linear relations, whatever the
+    rows' order and grouping.
+    """
+    sample = fitted.data
+    matrix = np.broadcast_to(matrix, (len(sample), matrix.shape[1]))
+    if by_outcome:
+        rows = sample.unpacked()
+        weighted = pd.DataFrame(matrix[sample.unpacked_rows()] * rows.counts[:, None])
+        outcomes = [rows.events.codes, rows.durations]
+        totals = pd.Series(rows.counts).groupby(outcomes).sum()
+        matrix = weighted.groupby(outcomes).sum().div(totals, axis=0).to_numpy()
+    table, strata = pd.DataFrame(matrix), np.zeros(len(matrix))
+    if isinstance(fitted, CoxState) and not by_outcome:
+        strata = fitted.model.strata.codes(sample.covariates)
+    centred = (table - table.groupby(strata).transform("mean")).to_numpy()
+    spread = np.linalg.norm(centred, axis=0)
+    return centred / np.where(spread > 1e-12 * np.linalg.norm(matrix, axis=0), spread, np.inf)
+
+
+def _lacking_terms(small: ParametricState | CoxState, large: ParametricState | CoxState) -> str | None:
+    """Name the terms of the smaller model that are no linear combination of the larger's."""
+    by_outcome = not _in_same_order(small.data, large.data)
+    if by_outcome and isinstance(large, CoxState) and len(large.model.strata) > 1:
+        return None
+    for k in range(len(small.causes)):
+        matrices = [np.ones((1, 1)), *(regression.rows.matrix for regression, _ in _regressions(large, k))]
+        held = np.hstack([_centred(matrix, large, by_outcome) for matrix in matrices])
+        for regression, estimated in _regressions(small, k):
+            own = _centred(regression.rows.matrix, small, by_outcome)
+            if len(own) != len(held):  # times that differ by rounding
+                return None
+            left = np.linalg.norm(own - held @ np.linalg.lstsq(held, own, rcond=1e-10)[0], axis=0)
+            if terms := [regression.terms[j] for j in estimated if left[j] > _UNEXPLAINED]:
+                return f"its terms {terms[:8]} do not follow from those of full"
+    return None
 
 
 def _size(fitted: ParametricState | CoxState) -> int:
@@ -118,7 +186,7 @@ def likelihood_ratio_test(
     ----------
     restricted, full : two fitted parametric fitters, or two Cox fitters
         Fitted to the same data, without a penalizer. The first must be a special case of the second.
-        Built-in margins and copulas that are not nested draw a warning; the terms are for you to check.
+        Terms, knots, built-in margins and copulas that are not nested draw a warning.
 
     Returns
     -------
@@ -170,13 +238,15 @@ def likelihood_ratio_test(
     statistic = 2 * (full.log_likelihood_ - restricted.log_likelihood_)
     if statistic < -1e-4:
         raise ConvergenceError(
-            "The larger model has the lower likelihood, so the models are not nested. Compare them by AIC."
+            "The larger model has the lower likelihood, so the models are not nested. Rank them with "
+            "compare()."
         )
     if small.clusters is not None or large.clusters is not None:
         warn_of_robust_fit("The likelihood-ratio test", "Use the tests in summary.")
-    if isinstance(small, ParametricState) and (why := _not_nested(small, cast(ParametricState, large))):
+    why = _not_nested(small, cast(ParametricState, large)) if isinstance(small, ParametricState) else None
+    if why := why or _lacking_terms(small, large):
         warn(
-            f"restricted: {why}, so the p-value does not hold. Give both models the same one, or rank "
+            f"restricted: {why}, so the p-value does not hold. Make full contain restricted, or rank "
             "them with compare().",
             DataWarning,
         )

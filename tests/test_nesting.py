@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from cr_estimators import CopulaCompetingRiskFitter as Fitter
-from cr_estimators import likelihood_ratio_test
+from cr_estimators import CopulaCoxFitter, likelihood_ratio_test
 from cr_estimators.exceptions import DataWarning
+from cr_estimators.families import Spline
 
 RNG = np.random.default_rng(0)
 LIVES, NOISE = RNG.weibull([1, 4], (400, 2)), {"z": RNG.normal(size=400)}
@@ -31,3 +32,25 @@ def test_another_margin_or_tau_does_not_silently_make_noise_significant(other):
 )
 def test_nested_models_draw_no_warning(small, large):
     assert likelihood_ratio_test(small.fit(*DATA), large.fit(*DATA))["df"] == 2
+
+
+AGE = RNG.uniform(20, 70, 400)
+TABLE = {"age": AGE, "decades": AGE / 10 - 4, "x": LIVES.min(axis=1) + RNG.normal(size=400)} | NOISE
+
+
+@pytest.mark.parametrize("kind", [Fitter, CopulaCoxFitter])
+@pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)])
+def test_terms_must_follow_from_those_of_the_larger_model(kind, order):
+    reordered = [column[order] for column in DATA], {name: column[order] for name, column in TABLE.items()}
+    full = kind(formula="x + cr(age, df=3)").fit(*reordered[0], reordered[1])
+    assert likelihood_ratio_test(kind(formula="decades").fit(*DATA, TABLE), full)["df"] == 4
+    with pytest.warns(DataWarning, match=r"terms \['z'\] do not follow"):
+        likelihood_ratio_test(kind(formula="age + z").fit(*DATA, TABLE), full)
+
+
+def test_a_spline_must_keep_the_knots_of_the_smaller_one():
+    one_cause = DATA[0], DATA[1] > 0
+    small = Fitter(Spline(1)).fit(*one_cause)
+    assert likelihood_ratio_test(small, Fitter(Spline(3)).fit(*one_cause))["df"] == 2
+    with pytest.warns(DataWarning, match="knots or breakpoints"):
+        likelihood_ratio_test(small, Fitter(Spline(4)).fit(*one_cause))
