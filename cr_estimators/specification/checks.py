@@ -146,6 +146,17 @@ def rare_level_notes(sample: Sample, columns: Iterable[str]) -> Iterator[Note]:
             )
 
 
+def aliased_note(names: list[str], where: str) -> Note:
+    """Tell of terms that get no effect."""
+    crossed = all(":" in str(name) and "cr(" in str(name) for name in names)
+    remedy = "Write cr(x, df=3, constraints='center') in interactions" if crossed else "Drop them"
+    return Note(
+        f"X: {names[:8]}{' and more' * (len(names) > 8)} are constant, or follow from earlier columns, "
+        f"{where}. They get no effect and no standard error. {remedy} to avoid this warning.",
+        IdentifiabilityWarning,
+    )
+
+
 def reading_notes(spec: Specification, sample: Sample) -> Iterator[Note]:
     """Say where the model takes the data otherwise than they were given."""
     instant = spec.instant_failures(sample)
@@ -158,11 +169,7 @@ def reading_notes(spec: Specification, sample: Sample) -> Iterator[Note]:
             DataWarning,
         )
     if (names := _inestimable(spec)) and not spec.settings.penalizer:
-        yield Note(
-            f"X: {names[:8]}{' and more' * (len(names) > 8)} are constant, or follow from earlier columns, "
-            "in these data. They get no effect and no standard error. Drop them to avoid this warning.",
-            IdentifiabilityWarning,
-        )
+        yield aliased_note(names, "in these data")
     on_time = any(d.scale.regression.design.laws and d.family.name != "exponential" for d in spec.designs)
     if (on_time or not spec.model.independent) and sample.has_stacked_histories(spec.used):
         yield STACKED_HISTORIES

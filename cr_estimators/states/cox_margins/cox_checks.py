@@ -93,6 +93,22 @@ def small_strata_notes(sample: Sample, n_strata: int) -> Iterator[Note]:
         )
 
 
+def average_notes(n_strata: int, size: float, failures: float) -> Iterator[Note]:
+    """Tell of an average over so many strata, of ``size`` units each, that their curves' bias shows.
+
+    With m units, exp(-H) is too high by about S H / 2m. An average keeps that bias and loses variance, so
+    the bias is about sqrt(failures) / 2m standard errors.
+    """
+    if n_strata > _FEW_STRATA and np.sqrt(failures) / (2 * size) > _NOTICEABLE_BIAS:
+        yield Note(
+            f"average: the rows span {n_strata:,} strata, and a stratum has about "
+            f"{formatting.number(size, 2)} units. Curves from so few understate risks and their differences, "
+            "by more than the bounds allow. Hazard ratios are not affected. For curves, fit without these "
+            "strata and give them as cluster.",
+            IdentifiabilityWarning,
+        )
+
+
 def error_notes(sample: Sample, clusters: Clusters | None, n_strata: int, n_effects: int) -> Iterator[Note]:
     """Tell of weights or clusters with which the standard errors do not hold."""
     if clusters is None:

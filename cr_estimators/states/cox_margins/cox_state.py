@@ -19,7 +19,6 @@ from ...exceptions import (
     BoundaryWarning,
     ConvergenceError,
     ConvergenceWarning,
-    IdentifiabilityWarning,
     Note,
     collecting_notes,
     warn,
@@ -34,16 +33,17 @@ from ...nonparametric.cox.likelihood_interface import CoxLikelihood, Expansion
 from ...nonparametric.cox.newton_search import Maximum, maximise, profile_bound
 from ...nonparametric.cox.partial_likelihood import PartialExpansion, RiskSets
 from ...numerics import Array, quiet
-from ...specification.checks import STACKED_HISTORIES, rare_level_notes
+from ...specification.checks import STACKED_HISTORIES, aliased_note, rare_level_notes
 from ...specification.cox.model import CoxModel, CoxSettings
 from ...specification.cox.row_curves import CoxCurves, RiskTotals
 from ...specification.parametric_model import parameter_index
 from ...specification.segments import at_reference
-from ..interface import Fact
+from ..interface import Bounded, Fact, Question
 from ..step_state import StepState
 from .cox_checks import (
     are_matched_sets,
     are_whole,
+    average_notes,
     entry_notes,
     error_notes,
     small_strata_notes,
@@ -333,6 +333,20 @@ class CoxState(StepState):
     def lives(self, rows: Covariates, under_test: bool = False) -> CoxLives:
         return self._curves.lives(rows)
 
+    def estimate(self, question: Question, alpha: float) -> Bounded:
+        if question.average and len(self.model.strata) > 1:
+            codes = np.unique(self.model.strata.codes(question.rows))
+            counted = np.isin(self.grid.strata, codes)
+            if question.definition.argument == "time" and question.ages is None:
+                counted &= self.grid.times <= question.at.max()
+            # Without the rows, the failures are all that is known of the strata's sizes.
+            units = self.grid.failures.sum() if self.sample is None else self.sample.units.sum()
+            each = units / len(self.sample) if self.sample is not None and self.robust else 1.0
+            size, failures = units / len(self.model.strata), self.grid.failures[:, counted].sum()
+            for note in average_notes(codes.size, size / each, failures / each):
+                warn(*note)
+        return super().estimate(question, alpha)
+
     def follow_up(self, rows: Covariates, causes: Sequence[int] | None = None) -> Array:
         return self.grid.last_times[self.model.strata.codes(rows)]
 
@@ -383,12 +397,7 @@ class CoxState(StepState):
             yield STACKED_HISTORIES
         within = "within each stratum" if len(self.model.strata) > 1 else "in these data"
         if names and not self.model.penalizer:
-            yield Note(
-                f"X: {names[:8]}{' and more' * (len(names) > 8)} are constant, or follow from earlier "
-                f"columns, {within}. They get no effect and no standard error. Drop them to avoid this "
-                "warning.",
-                IdentifiabilityWarning,
-            )
+            yield aliased_note(names, within)
         if keys := [key for key, marked in zip(self.model.keys, self.infinite) if marked]:
             yield Note(
                 f"The likelihood levels off in {', '.join(map(str, keys[:8]))}{', ...' * (len(keys) > 8)}, "
