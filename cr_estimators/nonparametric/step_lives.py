@@ -102,8 +102,10 @@ class JoinedCurves:
         alone = [system - self.join([*before[:k], after[k], *before[k + 1 :]]) for k in range(self.n_causes)]
         steps = np.maximum(np.subtract(before, after), 0.0)
         # The small terms decide where rounding hides every margin's effect.
-        falls = np.maximum(alone, 0.0) * (steps > 0) + 1e-14 * steps + 1e-300
-        return np.maximum(system - self.join(after), 0.0) * (falls / falls.sum(axis=0))
+        falls = np.maximum(alone, 0.0) * (steps > 0) + 1e-14 * steps
+        # A cause whose margin stays level gains exactly 0, which is how a curve without events is known.
+        shares = np.where(falls > 0, falls / falls.sum(axis=0), 0.0)
+        return np.maximum(system - self.join(after), 0.0) * shares
 
     def incidences(self, times: Array) -> Array:
         """Return each cause's cumulative incidence."""
