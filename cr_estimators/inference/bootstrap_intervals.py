@@ -102,6 +102,8 @@ def bootstrap_bounds(
         refined = quantiles(values, ndtr(bias + shifted / np.maximum(1 - acceleration * shifted, 1e-9)))
         reached = ndtri(np.clip(plain / plain.sum(axis=0), 1e-300, 1.0)[0]) - bias
         beyond = ndtr((reached / np.maximum(1 + acceleration * reached, 1e-9) - bias) * [[1.0], [-1.0]])
+        # Past the last resample every level gives the same bound, so the correction has nothing to move.
+        beyond = np.where(plain.max(axis=0) == 1, np.minimum(beyond, plain), beyond)
         usable &= np.isfinite(bias + acceleration)
     else:
         refined, beyond, usable = bounds, plain, ~constant
