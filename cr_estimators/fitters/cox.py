@@ -28,6 +28,7 @@ from ..inference.proportional_hazards import TRANSFORMS
 from ..nonparametric.cox.failure_times import Point
 from ..numerics import Seed, generator, quiet
 from ..results import sensitivity
+from ..results.cautions import warn_of_shrinkage
 from ..results.confidence_levels import ConfidenceLevel, level_name
 from ..results.cox_bootstrap import WHOLE_LINE, CoxBootstrap
 from ..results.diagnostics.cox_diagnostics import proportional_hazards_table, schoenfeld_table
@@ -184,6 +185,7 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
     @quiet
     def summary(self) -> pd.DataFrame:
         """Estimates, standard errors, Wald intervals and tests, under lifelines' column names."""
+        warn_of_shrinkage(self.state_)
         params, errors = self.params_, self.standard_errors_.to_numpy()
         values, bounds = params.to_numpy(), self.state_.parameter_bounds(self._alpha)
         z = np.where(errors > 0, values / errors, np.nan)
@@ -252,6 +254,7 @@ class CopulaCoxFitter(NonparametricFitter[CoxState]):  # type: ignore[type-var]
         ['lower', 'upper']
         """
         state, level = self.state_, ConfidenceLevel.read(alpha, side, self.alpha)
+        warn_of_shrinkage(state)
         if one_of(method, "method", ("wald", "log-wald", "profile")) != "profile":
             bounds = state.parameter_bounds(level.alpha)
         else:

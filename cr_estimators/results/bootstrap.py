@@ -20,6 +20,7 @@ from ..states.interface import Bounded, Question
 from ..states.open_bounds import widened
 from ..states.parametric_state import ParametricState
 from . import experiments
+from .cautions import warn_of_shrinkage
 from .confidence_levels import ConfidenceLevel, report_too_few
 from .estimates import Estimates
 from .intervals import parameter_table
@@ -171,6 +172,7 @@ class Bootstrap(Estimates):
         True
         """
         fitted = self._fitter.state_
+        warn_of_shrinkage(fitted)
         spec, estimand = fitted.specification, Parameters(fitted.specification.layout)
         level = ConfidenceLevel.read(alpha, side, self._fitter.alpha)
         bounds = fitted.within_thresholds(

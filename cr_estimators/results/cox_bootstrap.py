@@ -8,6 +8,7 @@ import pandas as pd
 from ..exceptions import BoundaryWarning, NotAvailableError, warn
 from ..states.cox_margins.cox_state import CoxState
 from ..states.interface import Bounded, Question
+from .cautions import warn_of_shrinkage
 from .confidence_levels import ConfidenceLevel
 from .curve_bootstrap import CurveBootstrap
 
@@ -39,6 +40,7 @@ class CoxBootstrap(CurveBootstrap):
         ``alpha`` and ``side`` are as in the fitter's ``estimate``.
         """
         table, state = super().confidence_intervals(method, alpha=alpha, side=side), self._state
+        warn_of_shrinkage(state)
         if (lost := state.infinite | state.aliased).any():
             level = ConfidenceLevel.read(alpha, side, self._fitter.alpha)
             table.iloc[lost] = level.applied(state.parameter_bounds(level.alpha), WHOLE_LINE)[:, lost].T

@@ -11,6 +11,7 @@ from ..exceptions import IdentifiabilityWarning, collecting_notes, warn
 from ..numerics.progress import shows_timer
 from ..states.answers import whole_range
 from ..states.interface import Bounded, HasState, Question, State
+from .cautions import warn_of_shrinkage, warn_of_small_groups
 from .confidence_levels import ConfidenceLevel
 from .questions import ask, tabulate
 from .reports import wording
@@ -62,6 +63,8 @@ class Estimates:
     ) -> pd.DataFrame:
         level = ConfidenceLevel.read(alpha, side, self._source.alpha)
         answer = self._answer(question, method, level, **options)
+        warn_of_shrinkage(self._source.state_)
+        warn_of_small_groups(self._source.state_, question)
         if question.details and answer.errors is None:
             with collecting_notes():  # the answer has given its own
                 wald = self._source.state_.estimate(question, level.alpha)

@@ -22,6 +22,7 @@ from ..specification.parametric_model import Specification
 from ..specification.settings import COPULA
 from ..states.interface import Question, State
 from ..states.parametric_state import ParametricState
+from .cautions import warn_of_shrinkage, warn_of_small_groups
 from .confidence_levels import ConfidenceLevel
 from .estimates import described, table_at
 from .intervals import parameter_table
@@ -103,8 +104,11 @@ def ask_or_key(
 
 
 def _answer(state: State | None, asked: Question | pd.MultiIndex, level: ConfidenceLevel) -> pd.DataFrame:
+    if state is not None:
+        warn_of_shrinkage(state)
     if isinstance(asked, Question):
         if state is not None:
+            warn_of_small_groups(state, asked)
             return table_at(asked, state.estimate(asked, level.alpha), level)
         return headings(asked).assign(estimate=np.nan, lower=np.nan, upper=np.nan)
     values = np.full((3, len(asked)), np.nan)

@@ -20,6 +20,7 @@ from ...numerics import Array, formatting, quiet
 from ...specification.predictors import CauseDesign, Predictor
 from ...states.interface import Fact, State
 from ...states.parametric_state import ParametricState
+from ..cautions import warn_of_shrinkage
 from ..confidence_levels import level_name
 from . import wording
 
@@ -44,6 +45,7 @@ def parameter_table(fitted: ParametricState, alpha: float) -> pd.DataFrame:
 
     A positive parameter is compared with 1, on the log scale; theta with its value at independence.
     """
+    warn_of_shrinkage(fitted)
     spec, values = fitted.specification, fitted.values
     shown, errors = spec.layout.reported, np.sqrt(np.abs(np.diag(fitted.covariance)))
     on_log = np.array([c.range.lower == 0 and np.isinf(c.range.upper) and not c.closed for c in shown])
