@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -145,8 +146,26 @@ def parameter_intervals(
     return table
 
 
+def _is_near_threshold(fitted: ParametricState, question: Question, units: float) -> bool:
+    """Whether a threshold is estimated, and few units fail by some age that the question is about."""
+    spec, quantity = fitted.specification, question.definition
+    estimated = any(
+        k in c.causes and c.key[1] == spec.model.families[k].threshold_parameter
+        for c in spec.layout.moving
+        for k in question.causes
+    )
+    if not estimated or quantity.argument is None or question.ages is not None:
+        return False
+    if quantity.fraction is None:
+        survival = fitted.estimand(replace(question, quantity="survival", reference=None, contrast=None))
+        failed = 1 - survival.natural(survival.working(fitted.fit.x[None]))
+    else:
+        failed = quantity.fraction(question.at)
+    return bool((units * failed < _FEW).any())
+
+
 def _warn_of_few_failures(fitted: ParametricState, question: Question) -> None:
-    """Warn if a cause whose parameters move the answer has few failures."""
+    """Warn if a cause whose parameters move the answer has few failures, in all or near its threshold."""
     spec, outline = fitted.specification, fitted.outline
     if outline is None:
         return
@@ -158,11 +177,18 @@ def _warn_of_few_failures(fitted: ParametricState, question: Question) -> None:
         for k in (question.causes if alone else spec.model.causes)
         if failures[k] < _FEW and any(k in c.causes for c in spec.layout.moving)
     ]
+    better = "more data" if robust else "method='calibrated'"
+    units = failures.sum() if robust or fitted.sample is None else fitted.data.units.sum()
     if few:
-        better = "more data" if robust else "method='calibrated'"
         warn(
             f"Wald bounds need {_FEW} failures or more of each cause, and {', '.join(few[:3])}. They are "
             f"likely to be too narrow. Use {better}.",
+            FewFailuresWarning,
+        )
+    elif _is_near_threshold(fitted, question, units):
+        warn(
+            f"With an estimated threshold, Wald bounds are likely to be too narrow at ages by which under "
+            f"{_FEW} of the units fail, as here. Use {better}.",
             FewFailuresWarning,
         )
 

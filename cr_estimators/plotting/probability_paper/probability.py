@@ -250,7 +250,8 @@ def plot_probability(
         fractions = ask(fitted, "life", X, 0.1 if at is None else at, cause).at
 
     band_name = f"{level_name(significance(fitter.alpha))} Wald band" * bool(ci_show)
-    families = {spec.model.families[k].name for k in causes}
+    # A threshold or a cure is drawn on the paper of the family that it wraps.
+    families = {spec.model.families[k].name.rpartition("(")[2].rstrip(")") for k in causes}
     scale = families.pop() if len(families) == 1 and families <= set(PAPERS) else "weibull"
     # An earlier plot is added to only if its axes mean the same.
     ax = layout.axes(ax, f"{scale} paper against {style.time_label(fitted)}")
@@ -272,7 +273,7 @@ def plot_probability(
     if stated is not None:
         paper.bounds(stated)
     lines = describe_fit(fitted) * bool(caption)
-    lines += ["With so few failures, a Wald band is likely to be too narrow."] * (
+    lines += ["Where few units have failed, a Wald band is likely to be too narrow."] * (
         ci_show and paper.few_failures
     )
     layout.page(paper.ax).caption += [style.literal(line) for line in lines]

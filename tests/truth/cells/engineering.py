@@ -6,7 +6,7 @@ from scipy import stats
 import cr_estimators as cr
 
 from ..judges import ERRORS, listen
-from ..registry import RIGHT, cell
+from ..registry import RIGHT, WARNED, cell
 
 
 @cell("level / a demonstration / planning", share=1.0)
@@ -50,3 +50,15 @@ def forecasts(runs=40):
         held.append(np.mean((found["lower"] <= claims) & (claims <= found["upper"])))
     assert np.mean(held) >= 0.95 - ERRORS * min(stats.sem(held), 0.025)
     return RIGHT
+
+
+@cell("level / B1 just past a threshold / Wald", share=0.2)
+def early_lives(runs=40):
+    rng, truth, missed = np.random.default_rng(0), 55 + 90 * (-np.log(0.99)) ** (1 / 2.5), 0
+    for _ in range(runs):
+        model = cr.CopulaCompetingRiskFitter(cr.families.Threshold("weibull"))
+        listen(model.fit, 55 + 90 * rng.weibull(2.5, 60))
+        table, messages = listen(model.estimate, "life", at=0.01, side="lower")
+        missed += table["lower"][0] > truth and not any("estimated threshold" in m for m in messages)
+    assert missed <= stats.binom.ppf(0.99, runs, 0.05)
+    return WARNED
