@@ -24,7 +24,7 @@ from ..results.diagnostics import goodness, scoring
 from ..results.experiments import DEFAULT_RESAMPLES
 from ..results.forecast import Fleet, forecast, refits
 from ..results.intervals import Simulation
-from ..results.posterior import Posterior, read_priors
+from ..results.posterior import Posterior, read_priors, warn_if_priors_conflict
 from ..results.questions import ask, check_output
 from ..results.reports import printed_tables, summary
 from ..specification.settings import Settings, read_shared, split_dependence
@@ -584,9 +584,9 @@ class ParametricFitter(Fitter[ParametricState]):
         if isinstance(priors, Mapping) and split_dependence(dict(priors))[1]:
             fitter = self._with_free_dependence()
         density = read_priors(fitter.state_, priors)
-        return Posterior(
-            fitter, run_chains(density, fitter.state_.fit, n_draws, sampler, generator(random_state)), n_draws
-        )
+        chains = run_chains(density, fitter.state_.fit, n_draws, sampler, generator(random_state))
+        warn_if_priors_conflict(density, chains)
+        return Posterior(fitter, chains, n_draws)
 
     def _with_free_dependence(self) -> Self:
         """Return a copy that estimates the dependence, fitted to the same data."""

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
+from scipy.special import chdtri, logsumexp
 
 from ..data.columns import one_of
-from ..exceptions import ConvergenceWarning, IdentifiabilityWarning, warn
+from ..exceptions import ConvergenceWarning, DataWarning, IdentifiabilityWarning, warn
 from ..inference.bayes.chain_diagnostics import EFFECTIVE, R_HAT, diagnose
 from ..inference.bayes.density import PosteriorDensity
 from ..inference.bootstrap_intervals import standard_deviations, tails, two_sided
@@ -26,6 +26,18 @@ from .intervals import parameter_table
 from .questions import ask, check_output
 
 _INTERVALS = {"equal-tail": False, "equal-tailed": False, "hdi": True, "hpd": True, "highest-density": True}
+#: The data reject a point whose likelihood ratio has a p-value below this.
+_CONFLICT = 1e-3
+
+
+def _refuse_fixed(fitted: ParametricState, priors: Mapping[Any, Any]) -> None:
+    reported = fitted.specification.layout.reported
+    for key in priors:
+        if all(reported[i].fixed is not None for i in resolve(key, reported, "priors")):
+            raise ValueError(
+                f"priors: {key!r} is fixed, so it takes no prior. Leave it out of fixed. If the failures are "
+                "too few to fit it, fix it at each plausible value in turn, and take the worst bound."
+            )
 
 
 def read_priors(fitted: ParametricState, priors: Any) -> PosteriorDensity:
@@ -40,6 +52,7 @@ def read_priors(fitted: ParametricState, priors: Any) -> PosteriorDensity:
             raise ValueError("priors: give one for tau or for theta, not both.")
         # The more exact key wins where two reach the same parameter.
         ordered = sorted(named.items(), key=lambda item: len(item[0]) if isinstance(item[0], tuple) else 1)
+        _refuse_fixed(fitted, named)
         assigned = {i: prior for key, prior in ordered for i in resolve(key, moving, "priors")}
         assigned |= {len(moving) - 1: dependence["theta"]} if "theta" in dependence else {}
     else:
@@ -50,6 +63,23 @@ def read_priors(fitted: ParametricState, priors: Any) -> PosteriorDensity:
                 f"priors: {prior!r} is not a frozen SciPy distribution, such as scipy.stats.expon(scale=2)."
             )
     return PosteriorDensity(fitted.likelihood, fitted.fit.x, assigned, dependence.get("tau"))
+
+
+@quiet
+def warn_if_priors_conflict(density: PosteriorDensity, chains: Array) -> None:
+    """Warn if a likelihood-ratio test rejects the last draw of every chain."""
+    if not density.priors:
+        return
+    values = density.likelihood.value(np.vstack([density.fitted, chains[:, -1]]))
+    gap = values[0] - values[1:].max()
+    if 2 * gap > chdtri(density.fitted.size, _CONFLICT):
+        keys = [density.likelihood.layout.moving[i].key for i in sorted(density.priors)]
+        warn(
+            f"priors: they conflict with the data, as the posterior's log-likelihood is about {gap:.0f} "
+            f"below the fit's. They apply to {keys[:6]}; compare them with params_. To give one to a "
+            "single parameter, name it, as in {'shape': prior}.",
+            DataWarning,
+        )
 
 
 @quiet

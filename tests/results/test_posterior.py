@@ -95,6 +95,7 @@ def test_a_step_stress_posterior_is_conjugate_in_its_factor(solar):
     )
 
 
+@pytest.mark.filterwarnings("ignore:priors. they conflict with the data")
 def test_a_prior_that_excludes_the_maximum_still_works_and_seeds_repeat():
     model = CopulaCompetingRiskFitter("exponential").fit(TIMES)
     first, second = (model.sample_posterior(stats.uniform(50, 10), random_state=1).draws for _ in range(2))
