@@ -42,5 +42,6 @@ def as_family(margin: Any, as_declared: bool = False) -> Family:
         return BUILT_IN[margin.lower()]()
     raise ValueError(
         f"marginals: {margin!r} is not a family. Give one of {', '.join(BUILT_IN)}, a Family object or a "
-        "parametric univariate fitter from lifelines."
+        "parametric univariate fitter from lifelines. For a three-parameter Weibull distribution, give "
+        "families.Threshold('weibull')."
     )

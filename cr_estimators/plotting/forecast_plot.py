@@ -62,4 +62,5 @@ def plot_forecast(
     ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * upper.max()))
     ticks.place(ax.yaxis, ticks.Even(whole=True))
     x = formatting.with_unit("further running time", table.attrs.get("time_unit"))
-    return layout.finish(ax, style.literal(x), "failures in the fleet")
+    y = "failures in the fleet" + (f" ({counted})" if (counted := table.attrs.get("counted")) else "")
+    return layout.finish(ax, style.literal(x), style.literal(y))

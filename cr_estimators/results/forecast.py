@@ -90,6 +90,8 @@ class Fleet:
     horizons: Array
     causes: tuple[int, ...]
     time_unit: str | None
+    #: The names of the causes, if only some are counted.
+    counted: str
 
     @classmethod
     def read(
@@ -132,6 +134,7 @@ class Fleet:
             horizons,
             causes,
             wording.time_unit(fitted),
+            wording.cause_names(fitted, causes, "or") if len(causes) < len(fitted.causes) else "",
         )
 
     def exposure(self, horizon: float) -> UnitsInService:
@@ -200,7 +203,7 @@ def forecast(fleet: Fleet, x: Array, level: ConfidenceLevel, refitted: Refits | 
             advance(1)
     table = pd.DataFrame(rows, columns=["horizon", "expected", "lower", "upper"])
     table.attrs |= {"alpha": level.alpha / (1 if level.side == "two-sided" else 2), "side": level.side}
-    table.attrs["time_unit"] = fleet.time_unit
+    table.attrs |= {"time_unit": fleet.time_unit, "counted": fleet.counted}
     if refitted is not None:
         _report(left_out, fitted, "under them no unit reaches the fleet's ages")
         table.attrs["n_failed"] = total - fitted + left_out

@@ -17,6 +17,7 @@ from ...states.parametric_state import ParametricState
 _DIGITS = 4
 _ON_PAPER = {"life": "life", "survival": "survival", "reliability": "survival"}
 _METHODS = {"wald": "Wald", "log-wald": "Wald", "bca": "BCa", "profile": "profile likelihood"}
+_METHODS |= dict.fromkeys(["equal-tail", "equal-tailed", "hdi", "hpd", "highest-density"], "credible")
 
 
 class Mark(NamedTuple):

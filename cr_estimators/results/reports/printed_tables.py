@@ -52,7 +52,7 @@ def units(fitted: ParametricState) -> list[str]:
         law, on_time = laws.get(c.key), c.key[1] != "hazard"
         if isinstance(law, Arrhenius | Power):
             names.append("exponent" if isinstance(law, Power) else "eV" if on_time else "eV, on log hazard")
-        elif c.key[1] == "scale":
+        elif c.key[1] == "scale" and not c.time_power:
             plain = c.range.lower == 0 and c.role == "base"
             names.append(time if plain else f"log {time}" if c.key[2] == "Intercept" else "")
         else:
