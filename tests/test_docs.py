@@ -47,7 +47,7 @@ def test_example_runs(path, tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_the_files_that_a_page_names_exist(page):
     for name in re.findall(r"`([\w/]+(?:\.py|/))[` ]", page.read_text(encoding="utf-8")):
-        assert (ROOT / name).exists() or (ROOT / "cr_estimators" / name).exists(), name
+        assert any((ROOT / folder / name).exists() for folder in ("", "cr_estimators", "benchmarks")), name
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

@@ -106,6 +106,7 @@ def test_a_stratum_without_failures_or_with_a_short_follow_up_has_open_bounds():
         (Cox(ties="exact"), {}, "ties"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*are read as one number")
 def test_refusals(fitter, changes, message):
     with pytest.raises(ValueError, match=message):
         fit_with(fitter, SITES.assign(**changes))

@@ -212,6 +212,7 @@ OPTIONS = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:times.*past their last observation")
 @given(st.sampled_from(OPTIONS), st.integers(0, 1000))
 def test_curves_start_at_one_never_rise_and_are_deterministic(options, seed):
     data = zhang(120, seed).assign(time=lambda d: np.ceil(50 * d.time))

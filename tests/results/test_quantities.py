@@ -202,6 +202,7 @@ def draws(weibull):
 
 
 @pytest.mark.parametrize(("kind", "null"), [("difference", 0), ("ratio", 1)])
+@pytest.mark.filterwarnings("ignore:alpha.*confidence, give")
 def test_an_interval_at_the_p_value_ends_on_no_effect(weibull, draws, kind, null):
     (resamples, posterior), cox = draws, FITTERS["Cox"].fit(*cohort())
     asked = ("survival", X1, X0, 0.5, 2, kind)
