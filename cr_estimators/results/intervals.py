@@ -18,6 +18,7 @@ from ..numerics import Array, Seed
 from ..numerics.progress import shows_timer
 from ..states.interface import Bounded, Question
 from ..states.parametric_state import ParametricState, report_profile
+from .cautions import warn_of_shrinkage
 from .confidence_levels import ConfidenceLevel, report_too_few
 from .experiments import DEFAULT_RESAMPLES, check_unused, ended_at_failure
 from .simulated_tests import reruns
@@ -131,6 +132,7 @@ def parameter_intervals(
 ) -> pd.DataFrame:
     """Return the parameters' intervals. One that has no standard error gets its profile's in any case."""
     _check_method(fitted, method, simulation)
+    warn_of_shrinkage(fitted)
     if method in _WALD or fitted.has_exact_bounds:
         return parameter_table(fitted, fitted.parameter_bounds(level.alpha, method == "log-wald"), level)
     if method == "chi-square":
