@@ -282,6 +282,15 @@ class Sample:
                 "and 'left censored'. If -1 is a cause, give censored_label=0.",
                 DataWarning,
             )
+        elif {3} < set(keys) <= {1, 2, 3} and np.array_equal(
+            self.ends > self.durations, self.events.codes == keys.index(3) + 1
+        ):
+            warn(
+                "events: the codes are read as causes, but only 3 has intervals. If they are R's kinds of "
+                "censoring, write 0, 1, 2 and 3 as 'right censored', 'failed', 'left censored' and "
+                "'interval censored'. If they are causes, give censored_label=0.",
+                DataWarning,
+            )
         elif doubtful:
             warn(
                 f"events: {doubtful[0]!r} is read as a cause of failure. If those units had not failed, "
