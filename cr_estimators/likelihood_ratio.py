@@ -101,7 +101,7 @@ def _not_nested(small: ParametricState, large: ParametricState) -> str | None:
     elif inner.layout.estimates_dependence:
         same = False
     elif same and not inner.model.independent:
-        same = bool(np.isclose(first.tau, second.tau))
+        same = bool(np.isclose(first.tau or 0.0, second.tau or 0.0))
     return None if same else f"its copula, {first!r}, is no special case of {second!r}"
 
 

@@ -59,7 +59,7 @@ def thin_strata_notes(sample: Sample, strata: Strata) -> Iterator[Note]:
         return
     codes = strata.codes(sample.covariates)
     members = group_rows(codes)
-    for code in np.flatnonzero(np.bincount(codes, sample.events.codes > 0) >= _FAILURES_TO_JUDGE):
+    for code in np.flatnonzero(np.bincount(codes, sample.events.codes > 0) >= _FAILURES_TO_JUDGE).tolist():
         where = f" with {strata.describe(strata.values[code])}" if len(strata) > 1 else ""
         if notes := thin_risk_notes(sample.take(members[code]), where):
             yield from notes
