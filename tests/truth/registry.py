@@ -17,7 +17,7 @@ RIGHT, WARNED, REFUSED = "right", "warned", "refused"
 #: Kendall's tau, by the copula's name in a cell.
 COPULAS = {"independence": 0.0, "Clayton": 0.5}
 #: The columns of a study's table that ``fit`` takes by keyword.
-ROLES = ("weights", "entry", "upper", "cluster")
+ROLES = ("weights", "entry", "upper", "cluster", "removals")
 STUDIES, FITTERS, CELLS = {}, {}, {}
 
 
