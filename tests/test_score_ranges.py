@@ -11,8 +11,9 @@ from cr_estimators.exceptions import DataWarning
 
 def cohort(effect, ends, n=600):
     rng = np.random.default_rng(0)
-    X = pd.DataFrame({"x": rng.normal(size=n)})
+    X = pd.DataFrame({"x": rng.normal(size=n), "site": np.arange(n) % 2})
     lives = rng.exponential(size=n) / np.exp(effect * X["x"].to_numpy())
+    ends = np.resize(ends, n)
     return X, cr.make_target(np.minimum(lives, ends), lives < ends), lives
 
 
@@ -20,7 +21,7 @@ def cohort(effect, ends, n=600):
 @pytest.mark.parametrize("options", [{"cause": 1}, {"horizon": 20}])
 def test_units_that_are_sure_to_fail_are_still_ranked(fitter, options):
     X, y, lives = cohort(2, 20)
-    model = fitter().fit(X, y)
+    model = fitter(formula="x").fit(X, y)
     right = concordance_index(y["duration"], -X["x"], lives < 20)
     assert cr.metrics.concordance_scorer(weighted=False, **options)(model, X, y) == pytest.approx(right)
 
