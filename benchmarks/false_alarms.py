@@ -108,7 +108,10 @@ def fit(samples):
     for offset, trial in enumerate(clean_trials()):
         for seed in range(samples):
             with collecting_notes() as notes:
-                analyse(trial, trial.draw(SIZES[seed % len(SIZES)], offset * samples + seed))
+                try:
+                    analyse(trial, trial.draw(SIZES[seed % len(SIZES)], offset * samples + seed))
+                except ValueError as error:
+                    notes.append(Note(f"refused: {error}", UserWarning))
             yield trial.fitter.name, trial.study.name, notes
 
 
@@ -223,6 +226,14 @@ def held_out(rng, n):
     risk_groups(model, X, y, 0.5, "a", None)
 
 
+def stratified_and_penalised(rng, n):
+    """A Cox model with three centres and a slight penalizer is averaged over its rows."""
+    table = studies.plain(Population(), rng, n).assign(centre=rng.choice(["north", "south", "east"], n))
+    model = cr.CopulaCoxFitter(strata="centre", penalizer=1e-3).fit(table, "time", "cause")
+    model.estimate("survival", table, 0.5, average=True)
+    model.confidence_intervals()
+
+
 ANALYSES = (
     staggered_entry,
     entry_in_old_age,
@@ -234,6 +245,7 @@ ANALYSES = (
     evenly_masked,
     removals_after_read_outs,
     held_out,
+    stratified_and_penalised,
 )
 
 
