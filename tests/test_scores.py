@@ -226,3 +226,14 @@ def test_unos_index_warns_where_censoring_depends_on_x():
     with pytest.warns(DataWarning, match="censoring depends on it"):
         concordance_scorer()(with_slope(-1), *study("levels", 400))
     assert concordance_scorer()(with_slope(-1), *study("coarse", 400)) > 0.55
+
+
+def test_censoring_weights_follow_a_sum_of_several_covariates():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(4, 4000))
+    rate, life = 0.7 * np.exp(0.6 * x.sum(axis=0)), rng.exponential(2, 4000)
+    stop = rng.exponential(1 / rate)
+    sample = sample_of(np.minimum(life, stop), life < stop)
+    weights = CensoringModel.learn(sample, list(x)).weights(sample, list(x), np.array([0.5]))
+    working = sample.durations > 0.5
+    assert np.corrcoef(np.log(weights.inverse[working, 0]), rate[working])[0, 1] > 0.85

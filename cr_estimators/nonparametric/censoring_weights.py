@@ -141,6 +141,32 @@ def _grouped(follow_up: _FollowUp, features: list[Array]) -> list[tuple[Conditio
     return groups
 
 
+class _CensoringScore(NamedTuple):
+    """A weighted sum of the features that predicts censoring, so that one split can follow them all."""
+
+    means: Array
+    slopes: Array
+
+    @classmethod
+    def learn(cls, follow_up: _FollowUp, features: list[Array]) -> _CensoringScore:
+        """Regress censoring on the features, by Poisson's model with the pooled hazard as the exposure."""
+        from sklearn.linear_model import PoissonRegressor
+
+        values, counts = np.ma.masked_invalid(np.column_stack(features)), follow_up.counts
+        means, scales = values.mean(axis=0).filled(0.0), values.std(axis=0).filled(0.0)
+        scales[scales == 0] = np.inf
+        design = (values - means).filled(0.0) / scales
+        exposure = np.log(inverse_chance(follow_up.censoring(slice(None)), follow_up.times))
+        if not (seen := exposure * counts > 0).any():
+            return cls(means, np.zeros(means.size))
+        regression = PoissonRegressor(alpha=1 / counts.sum(), solver="newton-cholesky")
+        regression.fit(design[seen], ~follow_up.failed[seen] / exposure[seen], (counts * exposure)[seen])
+        return cls(means, regression.coef_ / scales)
+
+    def __call__(self, features: list[Array]) -> Array:
+        return np.nan_to_num(np.column_stack(features) - self.means, neginf=0.0) @ self.slopes
+
+
 @dataclass(frozen=True)
 class CensoringModel:
     """Groups of units that are censored alike, and the chance of being still uncensored in each."""
@@ -152,6 +178,8 @@ class CensoringModel:
     by_age: bool
     #: The age at which follow-up ended for all; infinite if the oldest units failed.
     last_age: float
+    #: The last feature of the groups, where censoring depends on several others.
+    score: _CensoringScore | None
 
     @classmethod
     def learn(cls, sample: Sample, features: list[Array]) -> CensoringModel:
@@ -164,9 +192,13 @@ class CensoringModel:
             # A curve that falls to 0 while few have entered says nothing of the later ones.
             if by_age := len(aged) < len(groups) and all(chance.values[:-1].all() for _, chance in aged):
                 follow_up, groups = _FollowUp.of(units, by_age=True), aged
+        score = None
+        if len({feature for conditions, _ in groups for feature, _, _ in conditions}) > 1:
+            score = _CensoringScore.learn(follow_up, features)
+            groups = _grouped(follow_up, [*features, score(features)])
         oldest = units.durations == units.durations.max()
         last_age = np.inf if follow_up.failed[oldest].all() else float(units.durations.max())
-        return cls(groups, len(groups) > 1 or _ties_matter(follow_up), by_age, last_age)
+        return cls(groups, len(groups) > 1 or _ties_matter(follow_up), by_age, last_age, score)
 
     @property
     def is_pooled(self) -> bool:
@@ -176,6 +208,7 @@ class CensoringModel:
     def weights(self, sample: Sample, features: list[Array], times: Array) -> Weights:
         """Weight the rows of ``sample.unpacked()`` at some ages."""
         units, features = sample.unpacked(), _by_unit(sample, features)
+        features += [self.score(features)] if self.score else []
         follow_up = _FollowUp.of(units, self.by_age)
         entry = (follow_up.origins + follow_up.starts)[:, None]
         inverse, eligible = np.zeros((len(units), times.size)), np.zeros((len(units), times.size), dtype=bool)
