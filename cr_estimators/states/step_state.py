@@ -29,6 +29,8 @@ from .open_bounds import ENDED, ROUNDING, widened
 _CHUNK = 2_000_000
 # A step curve has no slope, so that of its chord is taken, across this many standard errors each way.
 _CHORD = 2.0
+# A fall of this many standard errors at one time is too coarse for a chord. One failure gives about 1.
+_COARSE = 1.5
 
 
 @dataclass(frozen=True)
@@ -197,7 +199,16 @@ class StepState(State, Protocol):
             note = Note(text, IdentifiabilityWarning)
             return Bounded(np.vstack([centre, missing, missing]), note, errors=missing, p_values=missing)
         with collecting_notes():  # those about X have just been given
-            *bounds, errors = _Delta(self, self.variation).bounds(question, centre, -ndtri(alpha / 2))
+            delta = _Delta(self, self.variation)
+            *bounds, errors = delta.bounds(question, centre, -ndtri(alpha / 2))
+            coarse = delta.compares_tied_lives(question)
+        if coarse:
+            warn(
+                "So many failures are tied at these lives that their contrast moves in whole steps. Its "
+                "bounds may be too narrow, and its p-value too small. Use bootstrap().contrast(), or "
+                "contrast 'restricted_mean' or 'survival'.",
+                IdentifiabilityWarning,
+            )
         if question.ages is not None and question.reference is None:
             # An age that no unit survives has no answer, and so no bounds.
             bounds = [np.where(np.isnan(centre), np.nan, bound) for bound in bounds]
@@ -370,8 +381,30 @@ class _Delta:
         terms = [
             _scaled(differential(*each), factor) for each, factor in zip(zip(sides, (first, second)), factors)
         ]
-        errors = np.where(np.isfinite(found), self._errors(terms[0] + terms[1]), np.nan)
+        errors = np.where(np.isfinite(found) & np.isfinite(second), self._errors(terms[0] + terms[1]), np.nan)
         return np.vstack([CONTRAST_SCALES[question.comparison].bounds(found, errors, z), errors])
+
+    def _falls_steeply(self, question: Question) -> bool:
+        """Return whether the curve falls at any of the lives by much more than its standard error."""
+        lives = values(self.state, question)
+        lives = lives[np.isfinite(lives)]
+        if not lives.size:
+            return False
+        margin = ROUNDING * (lives + (0.0 if question.ages is None else question.ages.max()))
+        asked = replace(
+            question, quantity="survival", at=np.maximum([lives - margin, lives + margin], 0).ravel()
+        )
+        survival = values(self.state, asked)
+        before, after = survival.reshape(2, -1)
+        errors = self._errors(self._terms(asked, survival)).reshape(2, -1).max(axis=0)
+        return bool(((before - after > _COARSE * errors) & (errors > 0)).any())
+
+    def compares_tied_lives(self, question: Question) -> bool:
+        """Return whether this is a contrast of lives, of which one is a time that many failures share."""
+        if question.reference is None or question.definition.fraction is None:
+            return False
+        rows = _distinct_answers(question)[0]
+        return any(self._falls_steeply(_one_row(side, row)) for side in question.sides for row in rows)
 
     def bounds(self, question: Question, centre: Array, z: float) -> Array:
         """Return the lower bounds, upper bounds and standard errors of any answers, shape (3, answers)."""
