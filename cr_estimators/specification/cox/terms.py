@@ -16,7 +16,7 @@ from ...numerics import Array
 from ..aliasing import Alias, find_aliases, rows_that_need
 from ..regressions import Regression
 from ..segments import Segments, changing_columns
-from ..unscaled import warn_if_unscaled
+from ..unscaled import warn_if_remote, warn_if_unscaled
 from .strata import Strata
 
 
@@ -76,6 +76,7 @@ class Effects:
         matrix = self.regression.design.matrix(rows, check)[0]
         if check:
             warn_if_unscaled(self.regression, matrix)
+            warn_if_remote(self.regression, matrix)
         centred = matrix - (self.centres if len(self.centres) == 1 else self.centres[codes])
         return np.broadcast_to(centred, (codes.size, centred.shape[1]))
 
