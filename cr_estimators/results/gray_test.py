@@ -105,7 +105,11 @@ def gray_test(
         raise ValueError("groups: every row is in one group, so there is nothing to compare.")
     limits.enforce(member.max() + 1, limits.CATEGORIES, "groups", "groups", "Cut a number into a few ranges.")
     if (sample.counts % 1).any():
-        warn("weights: some are not whole numbers, yet the test takes each as a count of units.", DataWarning)
+        warn(
+            "weights: some are not whole numbers, yet the test takes each as a count of units. For sampling "
+            "or propensity weights, fit CopulaGraphicFitter with by= and robust=True, and use its contrast.",
+            DataWarning,
+        )
     found = [_statistic(sample.unpacked(), k, member, layer) for k in range(len(sample.causes))]
     table = pd.DataFrame(found, pd.Index(sample.causes, name="cause"), ["statistic", "df"])
     if (short := table.index[table["df"] < member.max()]).size:
