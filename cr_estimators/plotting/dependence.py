@@ -69,7 +69,7 @@ def plot_profile(fitter: HasState, taus: Any = None, *, copula: Any = None, ax: 
     return layout.finish(ax, "Kendall's tau", "profile log-likelihood")
 
 
-def _subject(table: pd.DataFrame) -> tuple[str, pd.DataFrame]:
+def _subject(table: pd.DataFrame, name_causes: bool) -> tuple[str, pd.DataFrame]:
     """Name what a sensitivity table estimates, and return the columns that tell its lines apart."""
     keys, quantity = table[[c for c in table if c not in RESULT_COLUMNS]], table.attrs.get("quantity")
     if list(keys)[1:2] == ["parameter"]:
@@ -82,6 +82,8 @@ def _subject(table: pd.DataFrame) -> tuple[str, pd.DataFrame]:
         name = f"{formatting.b_life(at)} life" if quantity == "life" else f"{name} at {formatting.number(at)}"
     if quantity in ("life", "mean", "restricted_mean", "time_lost") and not table.attrs.get("contrast"):
         name = formatting.with_unit(name, table.attrs.get("time_unit"))
+    if name_causes and (causes := table.attrs.get("cause_names")):
+        name = style.joined(name, causes if quantity in ("incidence", "time_lost") else f"{causes} alone")
     level = formatting.percent(1 - table.attrs["alpha"]) if "alpha" in table.attrs else ""
     return style.literal(style.joined(name, f"with {level} bounds" * bool(level))), keys
 
@@ -123,7 +125,8 @@ def plot_sensitivity(
     if not isinstance(table, pd.DataFrame) or not {"tau", "estimate", "lower", "upper"} <= set(table):
         raise ValueError("table: give the result of a fitter's sensitivity().")
     table = table.reset_index(drop=True)
-    (subject, keys), ax = _subject(table), layout.axes(ax, "sensitivity")
+    # A labelled line may share its axes with those of other causes.
+    (subject, keys), ax = _subject(table, label is None), layout.axes(ax, "sensitivity")
     if list(keys) == [""]:
         lines, entries = pd.factorize(keys[""])
         names = style.RowNames([style.literal(entry) for entry in entries])

@@ -28,9 +28,11 @@ def described(
     table: pd.DataFrame, state: State, question: Question, method: str, level: ConfidenceLevel
 ) -> pd.DataFrame:
     """Record in a table's ``attrs`` what it estimates and how, so that a plot can label it."""
+    some = 0 < len(question.causes) < len(state.causes)
     table.attrs |= {
         "quantity": question.quantity,
         "cause": [state.causes[k] for k in question.causes],
+        "cause_names": wording.cause_names(state, question.causes) if some else "",
         "alpha": level.alpha if level.side == "two-sided" else level.alpha / 2,
         "side": level.side,
         "method": method,
