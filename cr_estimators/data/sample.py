@@ -207,6 +207,16 @@ class Sample:
         observed = np.bincount(leaving, rows.counts * failed, times.size)
         entrance = np.bincount(slots[len(rows) :], rows.counts, times.size)
         at_risk = np.cumsum(entrance - removed) + removed
+        # lifelines' helpers read this column by its convention, so it cannot be the fit's risk set.
+        if (tied := np.flatnonzero((times > 0) & (entrance > 0) & (observed > 0))).size:
+            first = tied[0]
+            warn(
+                "event_table: as in lifelines, at_risk includes the units that enter at that time, which "
+                f"the fit does not count. At {times[first]:g} it says {at_risk[first]:.10g}, where "
+                f"{at_risk[first] - entrance[first]:.10g} could have failed. After time 0, subtract "
+                "the column entrance, or plot with at_risk_counts=True.",
+                DataWarning,
+            )
         columns = {"removed": removed, "observed": observed, "censored": removed - observed}
         table = pd.DataFrame(columns | {"entrance": entrance, "at_risk": at_risk})
         table.index = pd.Index(times, name="event_at")

@@ -220,7 +220,11 @@ class Fitter(PlotMethods[S]):
 
     @property
     def event_table(self) -> pd.DataFrame:
-        """The units entering, at risk, failing and censored at each time, as in lifelines."""
+        """The units entering, at risk, failing and censored at each time, as in lifelines.
+
+        All groups are pooled. ``at_risk`` includes that time's ``entrance``, though a unit that enters late
+        can fail only afterwards.
+        """
         return self.state_.data.event_table()
 
     @property
