@@ -33,6 +33,15 @@ _INSTEAD_OF_R = {
     r"\bcluster\(": "Give the clusters to fit, as cluster or cluster_col.",
     r"\boffset\(": "Offsets are not supported in a formula.",
     r"\bI\([^)]*\^": "Write a power as I(x**2).",
+    r"[<>=]\s*[^()<>=]+(&|\||\band\b|\bor\b)|[&|][^()]+[<>=]|\)\s*(and|or)\b": (
+        "Bracket each comparison, and join them with & or |, as in I((x > 1) & (z == 0))."
+    ),
+    r"(?<![.\w])(sqrt|log1p|floor|sin|cos)\(": "Take such functions from NumPy, as in np.sqrt(x).",
+    r"\brelevel\(": "To choose the reference, write C(x, contr.treatment('a')).",
+    r"\bifelse\(": "For an indicator write I(x > 1).",
+    r"(?<![.\w])cut\(": "Make the ranges a column of the data first, with pandas.cut.",
+    r"\bfrailty\(": "Frailties are not supported. For robust errors, give fit cluster or cluster_col.",
+    r"\btt\(": "For a term that changes with time, split the rows and use histories.",
     r"~": "The times and causes are arguments of fit.",
 }
 
