@@ -60,6 +60,13 @@ _COUNT_NAME = re.compile(
     r"counts?|freq|qty|quantity|weights|((n|no|num|number)[ _.]*(of[ _.])?)?units|number[ _]in[ _]state",
     re.IGNORECASE,
 )
+_REMOVALS_NAME = re.compile(r"((n|no|num|number|units)[ _.]*)?(removals|removed|withdrawals|withdrawn)", re.I)
+# For each role that counts units: its usual headings, the count that changes nothing, what is assumed
+# without it, and what it counts.
+_COUNTING_ROLES = {
+    "weights": (_COUNT_NAME, 1, "each row is one unit", "each row's units"),
+    "removals": (_REMOVALS_NAME, 0, "no survivors are withdrawn", "the units withdrawn at each row's time"),
+}
 
 
 @dataclass(frozen=True)
@@ -379,8 +386,10 @@ def _read_sample(given: dict[str, Any], reading: Reading, roles: dict[str, Any])
     if covariates.n_rows != n_rows:
         raise ValueError(f"X: {covariates.n_rows} rows, but durations has {n_rows}.")
     inputs = () if X is None else tuple(respelled(split_columns(X)[0], reading.wanted))
-    if "duration_col" in roles and "weights" not in numbers and reading.causes is None and X is not None:
-        _warn_of_unused_counts(X, reading.wanted or ())
+    if "duration_col" in roles and reading.causes is None and X is not None:
+        for role in _COUNTING_ROLES:
+            if role not in numbers:
+                _warn_of_unused_counts(role, X, reading.wanted or ())
     neutral = {"weights": 1.0, "removals": 0.0, "entry": 0.0}
     optional: dict[str, Any] = {
         name: column
@@ -404,16 +413,17 @@ def _in_declared_order(causes: Sequence[Any], events: Any) -> tuple[Any, ...]:
     return (*stated, *(cause for cause in causes if cause not in stated))
 
 
-def _warn_of_unused_counts(columns: dict[Any, Any], in_formula: Collection[str]) -> None:
-    """Warn of a column that seems to count each row's units, in a table that is read without weights."""
+def _warn_of_unused_counts(role: str, columns: dict[Any, Any], in_formula: Collection[str]) -> None:
+    """Warn of a column that seems to hold weights or removals, in a table that is read without them."""
+    heading, neutral, assumed, counted = _COUNTING_ROLES[role]
     for name, column in columns.items():
-        if _COUNT_NAME.fullmatch(str(name).strip()) and name not in in_formula:
+        if heading.fullmatch(str(name).strip()) and name not in in_formula:
             counts = parse_numbers(as_vector(column, "X"))[0]
-            if (counts >= 0).all() and (counts == np.round(counts)).all() and (counts != 1).any():
+            if (counts >= 0).all() and (counts == np.round(counts)).all() and (counts != neutral).any():
                 warn(
-                    f"weights_col: none is given, so each row is one unit, but the table has a column "
-                    f"{name!r}. If it counts each row's units, give weights_col={name!r}. If not, drop it, "
-                    "rename it, or name it in the formula.",
+                    f"{role}_col: none is given, so {assumed}, but the table has a column {name!r}. If it "
+                    f"counts {counted}, give {role}_col={name!r}. If not, drop it, rename it, or name it in "
+                    "the formula.",
                     DataWarning,
                 )
 
