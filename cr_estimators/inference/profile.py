@@ -57,6 +57,8 @@ _AT_LIMIT = 1e-6
 _NO_ERROR = 1e-6
 # The most steps of a walk, the most maxima from which it starts, and the ends that walk in one batch.
 _MOST_STEPS, _MOST_ORIGINS, _BATCH = 50, 4, 256
+# Cured fractions that are tried as a start where the estimate is 0, and the gain in position that one needs.
+_SMALL_CURES, _LEAP = 10.0 ** -np.arange(1, 7), 3.0
 
 
 class Profiled(Protocol):
@@ -293,10 +295,31 @@ class _Slices:
         return _Points(found, position, drop, np.sqrt(2 * np.maximum(drop, 1e-12)), force)
 
 
+def _off_no_cure(slices: _Slices, x: Array, root: Array, z: float) -> tuple[Array, Array]:
+    """Return the starts and their roots, with a small cured fraction in place of 0 where that leaps outwards.
+
+    Without a cure, survival far in the tail rounds to 0, and its slope cannot show what a cure would allow.
+    """
+    likelihood = slices.likelihood
+    cures = {family.cure_parameter for family in likelihood.model.families}
+    at_zero = np.array([c.closed and c.key[1] in cures for c in likelihood.layout.moving], bool) & (x == 0)
+    if not at_zero.any():
+        return x, root
+    tried = np.where(at_zero, _SMALL_CURES[:, None, None], x)
+    drops = slices.top - np.stack([likelihood.value(points) for points in tried])
+    roots = np.sqrt(2 * np.maximum(drops, 0.0))
+    largest = np.argmax(roots < z / 2, axis=0), np.arange(len(x))
+    moved, moved_root = tried[largest], roots[largest]
+    before, after = (slices.target.expand(points, slices.outputs)[0] for points in (x, moved))
+    leaps = (moved_root < z / 2) & (slices.sides * (after - before) > _LEAP)
+    return np.where(leaps[:, None], moved, x), np.where(leaps, moved_root, root)
+
+
 class _Walk:
     """Walks outwards until the root of the deviance reaches z, keeping a bracket around that place."""
 
     def __init__(self, slices: _Slices, fit: Maximum, x: Array, root: Array, z: float) -> None:
+        x, root = _off_no_cure(slices, x, root, z)
         self.slices, self.fit, self.x, self.z = slices, fit, x.copy(), z
         value, gradient, _ = slices.target.expand(x, slices.outputs)
         lowest, highest = slices.target.limits(slices.outputs)
