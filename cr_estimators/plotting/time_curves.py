@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..data.columns import one_of
-from ..exceptions import announce, collecting_notes
+from ..data.time_varying.histories import changes_over_time
+from ..exceptions import DataWarning, announce, collecting_notes, warn
 from ..numerics import Array, formatting
 from ..numerics.progress import shows_timer
 from ..results.confidence_levels import level_name, significance
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 CURVES = ("survival", "incidence", "hazard", "cumulative_hazard")
+# With fewer points than this in a cycle, the hazard's peaks are drawn where the grid happens to meet them.
+_POINTS_OF_A_CYCLE = 4
 
 
 class Bounds(Protocol):
@@ -121,6 +124,21 @@ def _check_options(options: Mapping[str, Any], filled: bool = False) -> None:
         )
 
 
+def _warn_of_unresolved_cycles(question: Question) -> None:
+    """Warn where the times lie too far apart to follow the hazard through a cycle of stress."""
+    cells = [
+        cell for column in question.rows.columns.values() if changes_over_time(column) for cell in column
+    ]
+    period = min((getattr(cell, "period", None) or np.inf for cell in cells), default=np.inf)
+    if question.at.size > 1 and np.median(np.diff(question.at)) * _POINTS_OF_A_CYCLE > period:
+        warn(
+            f"times: the stress repeats every {formatting.number(period)}, too often for this plot's times "
+            "to follow, so the peaks that it shows are not the cycle's. Give times= that cover a few cycles "
+            "closely, or use plot_cumulative_hazard.",
+            DataWarning,
+        )
+
+
 @shows_timer
 def plot_curve(
     fitter: HasState,
@@ -149,6 +167,8 @@ def plot_curve(
     if loc is not None:
         times = pd.Series(times, times).loc[loc].to_numpy()
     question, ends = _curves(state, quantity, X, times, cause, under_test, average, weights)
+    if quantity == "hazard":
+        _warn_of_unresolved_cycles(question)
     curves = _computed(fitter, question, ends, ci_show, bounds)
     ax, step = layout.axes(ax, "curves"), None if quantity == "hazard" else _steps(state, average)
     names = style.RowNames([""]) if average else style.row_names(question.rows)
