@@ -8,11 +8,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import betaincc, betaincinv
 
 from ..censoring import TypeI
 from ..data.columns import as_numbers, refuse, whole_number
+from ..exceptions import DataWarning, warn
 from ..numerics import Array, quiet
 from ..numerics.formatting import number, percent
 
@@ -23,6 +25,8 @@ _MOST_UNITS = 2**52
 
 
 def _positive(value: Any, name: str, below: float = np.inf) -> float:
+    if isinstance(value, pd.Series) and value.size == 1:  # as picked from a fit's tables
+        value = value.iloc[0]
     plain = isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64)
     if not plain or not 0 < float(value) < below:
         wanted = "a fraction between 0 and 1, such as 0.9 for 90%" if below == 1 else "a positive number"
@@ -196,6 +200,19 @@ def demonstration(
         whole_number(failures, "failures", 0),
     )
     factor, required = _positive(acceleration_factor, "acceleration_factor"), -np.log(reliability)
+    if confidence < 0.5:
+        warn(
+            f"confidence: {confidence} asks for only {percent(confidence)} confidence. For "
+            f"{percent(1 - confidence)}, give confidence={1 - confidence:.6g}.",
+            DataWarning,
+        )
+    if n is None and time is None and factor != 1 and shape == 1:
+        warn(
+            f"time: none is given, so the accelerated test runs for all of {number(at)}, which is worth "
+            f"{number(factor, 4)} times the required life, and its size rests on a shape of 1. For a test "
+            f"worth one life, which needs no shape, give time={at / factor:.8g}.",
+            DataWarning,
+        )
     if n is None:
         time = at if time is None else _positive(time, "time")
         n = _fewest_units(failures, required * np.power(time * factor / at, shape), 1 - confidence)

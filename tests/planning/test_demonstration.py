@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import cr_estimators as cr
+from cr_estimators.exceptions import DataWarning
 from cr_estimators.planning import demonstration
 
 
@@ -68,3 +69,21 @@ def test_a_product_that_just_meets_the_requirement_passes_as_rarely_as_stated():
 def test_an_impossible_request_is_refused_by_name(arguments, match):
     with pytest.raises(ValueError, match=match):
         demonstration(**{"reliability": 0.9, "at": 100} | arguments)
+
+
+def test_an_accelerated_test_without_a_time_is_warned_of_and_the_remedy_needs_no_shape():
+    with pytest.warns(DataWarning, match=r"give time=1123\.0769"):
+        demonstration(0.99, 87600, acceleration_factor=78)
+    test = demonstration(0.99, 87600, time=1123.0769, acceleration_factor=78)
+    assert test.n == np.ceil(np.log(0.1) / np.log(0.99))
+    assert "shape" not in repr(test)
+
+
+def test_a_risk_given_as_the_confidence_is_warned_of():
+    with pytest.warns(DataWarning, match=r"give confidence=0\.9\."):
+        demonstration(0.9, 1000, 0.1)
+
+
+def test_a_shape_is_taken_as_it_is_picked_from_a_fit():
+    model = cr.CopulaCompetingRiskFitter().from_parameters({(1, "scale"): 9.0, (1, "shape"): 2.0})
+    assert demonstration(0.9, 100, n=5, shape=model.params_.loc[[(1, "shape", "")]]).shape == pytest.approx(2)
