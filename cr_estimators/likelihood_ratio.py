@@ -26,6 +26,8 @@ _HELD_BY = {
     "gamma": ("generalized-gamma",),
     "loglogistic": ("spline",),
 }
+# The link of the splines that hold each family.
+_LINKS = {"exponential": "hazard", "weibull": "hazard", "loglogistic": "odds"}
 _WITHOUT_EXPONENTIAL = ("lognormal", "loglogistic", "birnbaum-saunders", "gie")
 # A term is held by others if they leave less than this share of its spread, which allows for rounded columns.
 _UNEXPLAINED = 1e-3
@@ -75,13 +77,36 @@ def _on_an_edge(small: ParametricState, large: ParametricState) -> int:
     return int(count)
 
 
+def _lacking_freedom(small: ParametricState, large: ParametricState) -> str | None:
+    """Name a shape that the larger model fixes or shares, and the smaller does not."""
+    inner, outer = small.specification, large.specification
+    alike = [own.name == other.name for own, other in zip(inner.model.families, outer.model.families)]
+    for c in outer.layout.coefficients:
+        if c.role != "shape" or not all(alike[k] for k in c.causes):
+            continue
+        own = [o for o in inner.layout.coefficients if o.key[1:] == c.key[1:] and {*o.causes} & {*c.causes}]
+        if c.fixed is not None and any(o.fixed != c.fixed for o in own):
+            return f"full fixes its {c.key[1]} at {c.fixed:g}, and restricted does not"
+        if len(own) > 1 and any(o.fixed is None or o.fixed != own[0].fixed for o in own):
+            return f"its {c.key[1]} differs between causes, and that of full is shared"
+    return None
+
+
 def _not_nested(small: ParametricState, large: ParametricState) -> str | None:
     """Name a margin or copula of the smaller model that the larger is known to lack."""
     inner, outer = small.specification, large.specification
     any_fixed = any(c.role == "shape" and c.fixed is not None for c in inner.layout.coefficients)
-    for pair in zip(inner.model.families, outer.model.families):
+    for designs, *pair in zip(zip(inner.designs, outer.designs), inner.model.families, outer.model.families):
+        on_time = [bool(design.scale.regression.design.laws) for design in designs]
+        on_hazard = [design.hazard is not None for design in designs]
+        crossed = (on_time[0] and on_hazard[1]) or (on_hazard[0] and on_time[1])
+        if crossed and not pair[0].hazard_multipliers and not any_fixed:
+            return f"effects on the time and on the hazard of its {pair[0].name} margin are different models"
         bases = [getattr(family, "base", family) for family in pair]
         own, other = (family.name for family in bases)
+        link = getattr(bases[0], "link", _LINKS.get(own))
+        if link and getattr(bases[1], "link", link) != link:
+            return f"its {own} margin is no special case of {bases[1]!r}"
         if own == other and getattr(bases[0], "n_knots", 1):
             shared = np.isclose(np.array(bases[0].breaks)[:, None], bases[1].breaks, atol=0).any(axis=1)
             if not shared.all():
@@ -243,7 +268,9 @@ def likelihood_ratio_test(
         )
     if small.clusters is not None or large.clusters is not None:
         warn_of_robust_fit("The likelihood-ratio test", "Use the tests in summary.")
-    why = _not_nested(small, cast(ParametricState, large)) if isinstance(small, ParametricState) else None
+    why = None
+    if isinstance(small, ParametricState) and isinstance(large, ParametricState):
+        why = _not_nested(small, large) or _lacking_freedom(small, large)
     if why := why or _lacking_terms(small, large):
         warn(
             f"restricted: {why}, so the p-value does not hold. Make full contain restricted, or rank "

@@ -54,3 +54,36 @@ def test_a_spline_must_keep_the_knots_of_the_smaller_one():
     assert likelihood_ratio_test(small, Fitter(Spline(3)).fit(*one_cause))["df"] == 2
     with pytest.warns(DataWarning, match="knots or breakpoints"):
         likelihood_ratio_test(small, Fitter(Spline(4)).fit(*one_cause))
+
+
+@pytest.mark.parametrize(
+    "small, large, why",
+    [
+        (Fitter(formula="z"), Fitter(Spline(3, link="odds"), formula="z + x"), "no special case"),
+        (
+            Fitter("lognormal", formula="z"),
+            Fitter("lognormal", effects="hazard", formula="z + x"),
+            "on the time",
+        ),
+        (
+            Fitter(fixed={(1, "shape"): 4, (2, "shape"): 1}, formula="z"),
+            Fitter(shared=["shape"], formula="z + x"),
+            "is shared",
+        ),
+        (
+            Fitter(fixed={"shape": 3}, formula="z"),
+            Fitter(fixed={(1, "shape"): 1}, formula="z"),
+            "fixes its shape at 1",
+        ),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::cr_estimators.exceptions.BoundaryWarning")
+def test_links_effects_and_held_shapes_must_be_nested(small, large, why):
+    small, large = small.fit(*DATA, TABLE), large.fit(*DATA, TABLE)
+    with pytest.warns(DataWarning, match=why):
+        likelihood_ratio_test(small, large)
+
+
+def test_equal_fixed_shapes_are_nested_in_a_shared_one():
+    fits = Fitter(fixed={"shape": 1}).fit(*DATA), Fitter(shared=["shape"]).fit(*DATA)
+    assert likelihood_ratio_test(*fits)["df"] == 1
