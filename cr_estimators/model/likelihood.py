@@ -84,6 +84,20 @@ class Likelihood:
         exact = True if data.upper is None else np.isnan(data.upper)
         return bool(((data.durations == 0) & (data.codes > 0) & exact).any())
 
+    @cached_property
+    def unobserved_rates(self) -> Array:
+        """Mark the rates of pieces in which no unit is at risk, where the likelihood is free of them."""
+        data, marks = self.data, np.zeros(self.layout.size, dtype=bool)
+        if data.entry is None or not self.model.independent:
+            return marks
+        ends = data.durations if data.upper is None else np.fmax(data.durations, data.upper)
+        for j, c in enumerate(self.layout.moving):
+            family = self.model.families[c.causes[0]]
+            if not family.allows_effects_on_time and c.key[1] in family.level_parameters:
+                piece, edges = family.level_parameters.index(c.key[1]), (0.0, *family.breaks, np.inf)
+                marks[j] = not ((data.entry < edges[piece + 1]) & (ends >= edges[piece])).any()
+        return marks
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name not in ("_kept", "affines")}
 
@@ -160,6 +174,9 @@ class Likelihood:
         if self.ridge:
             stiffness = self.ridge * self.layout.having("slope")
             gradient, hessian = gradient - stiffness * x, hessian - np.diag(stiffness)
+        if self.data.entry is not None and (lost := self.unobserved_rates).any():
+            # Their derivatives are rounding error, which Newton's method would follow.
+            gradient[:, lost] = hessian[:, lost] = hessian[:, :, lost] = 0.0
         return value, gradient, hessian
 
     def thinned(self, n_rows: int) -> Likelihood:

@@ -10,7 +10,7 @@ from ..data.columns import refuse
 from ..data.sample import Sample
 from ..data.time_varying.histories import History
 from ..exceptions import ConvergenceError, DataWarning, IdentifiabilityWarning, Note
-from ..numerics import group_rows
+from ..numerics import Array, group_rows
 from ..stress import Levels, Power
 from .parametric_model import Specification
 from .segments import changing_columns
@@ -26,6 +26,8 @@ STACKED_HISTORIES = Note(
 _ROWS_TO_JUDGE, _FEWEST_CLUSTERS_A_LEVEL = 20, 5
 # With fewer clusters than this in all, the fit has a warning about that.
 _FEWEST_CLUSTERS = 15
+# Two clusters decide a robust error if they hold this share of the rows, or of a column's sum of squares.
+_MOST_ROWS, _MOST_SPREAD = 0.6, 0.8
 
 
 def _check_levels(spec: Specification, sample: Sample) -> None:
@@ -125,15 +127,38 @@ def _inestimable(spec: Specification) -> list[str]:
     return list(dict.fromkeys([*single, *aliased]))
 
 
+def _share_of_two_clusters(values: Array, cluster: Array) -> float:
+    """Return the largest share of a column's sum of squares that the means of two clusters explain."""
+    centred, sizes = values - values.mean(), np.bincount(cluster)
+    squares = np.bincount(cluster, centred) ** 2 / sizes
+    largest = np.argsort(squares)[-2:]
+    return (
+        float(squares[largest].sum() / (centred @ centred)) if sizes[largest].sum() >= _ROWS_TO_JUDGE else 0.0
+    )
+
+
 def rare_level_notes(sample: Sample, columns: Iterable[str]) -> Iterator[Note]:
-    """Tell of a category, or one of a column's two values, that only a few of the clusters have."""
+    """Tell of a category, a column's spread or most of the rows that only a few of the clusters have."""
     if sample.cluster is None or np.unique(sample.cluster).size < _FEWEST_CLUSTERS:
         return
+    _, cluster, sizes = np.unique(sample.cluster, return_inverse=True, return_counts=True)
+    if (share := np.sort(sizes)[-2:].sum() / sizes.sum()) > _MOST_ROWS:
+        yield Note(
+            f"cluster: only 2 of the clusters hold {share:.0%} of the rows, so robust errors and p-values "
+            "are too small. Do not rely on them; see whether the answer holds without those two.",
+            IdentifiabilityWarning,
+        )
     changing = changing_columns(sample.covariates, names := list(columns))
     for name in (name for name in names if name not in changing):
         levels, examples = sample.covariates.cells([name])
         values = np.asarray(sample.covariates.columns[name])
         if examples.size > 2 and values.dtype.kind in "fiu":
+            if (share := _share_of_two_clusters(values, cluster)) > _MOST_SPREAD:
+                yield Note(
+                    f"cluster: only 2 of the clusters hold {share:.0%} of the variance of {name}, so the "
+                    "robust error and the p-value of that effect are too small. Do not rely on its bounds.",
+                    IdentifiabilityWarning,
+                )
             continue
         counts = np.bincount(np.unique([levels, sample.cluster], axis=1)[0])
         rare = np.flatnonzero((counts < _FEWEST_CLUSTERS_A_LEVEL) & (np.bincount(levels) >= _ROWS_TO_JUDGE))
@@ -157,6 +182,20 @@ def aliased_note(names: list[str], where: str) -> Note:
     )
 
 
+def _second_stage_notes(spec: Specification) -> Iterator[Note]:
+    """Tell of arguments that do not reach the least-squares line of a two-stage fit."""
+    settings, scales = spec.settings, [design.scale for design in spec.designs if design.scale.line_keys]
+    apart = len({scale.keys for scale in scales}) > 1
+    shared = apart and any(settings.shares(*key[1:]) for scale in scales for key in scale.line_keys)
+    for name, ignored in (("shared", shared), ("penalizer", scales and settings.penalizer)):
+        if ignored:
+            yield Note(
+                f"{name}: a two-stage fit draws each cause's line by least squares, so this is not applied "
+                "to the line's coefficients. Use estimation='joint'.",
+                DataWarning,
+            )
+
+
 def reading_notes(spec: Specification, sample: Sample) -> Iterator[Note]:
     """Say where the model takes the data otherwise than they were given."""
     instant = spec.instant_failures(sample)
@@ -174,6 +213,7 @@ def reading_notes(spec: Specification, sample: Sample) -> Iterator[Note]:
     if (on_time or not spec.model.independent) and sample.has_stacked_histories(spec.used):
         yield STACKED_HISTORIES
     yield from rare_level_notes(sample, spec.used)
+    yield from _second_stage_notes(spec)
     as_counts = not spec.settings.robust and sample.cluster is None
     if (
         as_counts

@@ -244,9 +244,22 @@ def _margin_notes(spec: Specification, fit: Maximum, flat: Array) -> Iterator[No
             yield Note(
                 f"The {family.name} margin of cause {cause!r} runs to a limit, at 0 or infinity; the search "
                 f"stopped at {', '.join(ends)}. Those values have no standard errors, but the predictions "
-                f"are the limit's. The simpler {family.limiting_family} margin may fit as well.",
+                f"are the limit's. The simpler {family.limiting_family} margin may fit as well. "
+                "Wald bounds take them as known, so prefer method='profile'.",
                 BoundaryWarning,
             )
+
+
+def _unobserved_notes(likelihood: Likelihood) -> Iterator[Note]:
+    """Tell of pieces in which no unit is at risk."""
+    if likelihood.unobserved_rates.any():
+        lost = [c for c, marked in zip(likelihood.layout.moving, likelihood.unobserved_rates) if marked]
+        yield Note(
+            f"marginals: no unit is at risk in the piece of {_names(lost)}, so the value shown is arbitrary. "
+            "So is any answer that counts from before that piece's end, and its bounds. Ask with "
+            "conditional_after, or drop that breakpoint to assume the next rate there.",
+            IdentifiabilityWarning,
+        )
 
 
 def _knot_notes(spec: Specification) -> Iterator[Note]:
@@ -414,7 +427,8 @@ def notes(
     """List the warnings that a successful fit needs."""
     found_notes = list(_dependence_notes(spec, fit, alpha))
     if fit.irregular.any():
-        found_notes += _margin_notes(spec, fit, flat)
+        found_notes += _unobserved_notes(likelihood)
+        found_notes += _margin_notes(spec, fit, flat & ~likelihood.unobserved_rates)
     elif not found_notes:
         found_notes += _rival_notes(likelihood, fit, alpha)
     found_notes += [

@@ -106,14 +106,21 @@ class PosteriorDensity:
         )
 
     @cached_property
+    def piece_rates(self) -> Array:
+        """Mark the rates of piecewise exponential margins, which are logs in the data's own time unit."""
+        families, moving = self.likelihood.model.families, self.likelihood.layout.moving
+        rates = [() if f.allows_effects_on_time else f.level_parameters for f in families]
+        return self._foreign & np.array([c.key[1] in rates[c.causes[0]] for c in moving])
+
+    @cached_property
     def _centres(self) -> Array:
-        """For those shapes the default prior is centred on the fit, the only place free of the unit."""
-        return np.where(self._foreign, self.fitted, 0.0)
+        """Centre a piece's rate on 1 / t0, since its fit may be 0, and other such shapes on the fit."""
+        return np.select([self.piece_rates, self._foreign], [-self.likelihood.typical, self.fitted], 0.0)
 
     @cached_property
     def _spreads(self) -> Array:
         usual = [5.0 if c.time_power else _SPREAD.get(c.role, 1.0) for c in self.likelihood.layout.moving]
-        return np.where(self._foreign, 10.0, usual)
+        return np.select([self.piece_rates, self._foreign], [5.0, 10.0], usual)
 
     @quiet
     def __call__(self, u: Array) -> Array:

@@ -26,6 +26,9 @@ def _initial(density: PosteriorDensity, fit: Maximum, count: int, rng: np.random
     noise = rng.standard_normal((size, layout.size)) * np.sqrt(np.clip(values, 0.0, 1.0)) @ vectors.T
     noise += rng.standard_normal(noise.shape) * np.where(fit.irregular, 0.05, 1e-4)
     x = origins[rng.integers(len(origins), size=size)] + noise
+    if (empty := density.piece_rates & fit.irregular).any():
+        # The fitted rate of a piece without failures is 0, far out in the posterior's tail.
+        x[:, empty] = rng.normal(-density.likelihood.typical - 7.0, 2.0, (size, empty.sum()))
     if layout.estimates_dependence and len(fit.profile):
         x[::2] = fit.profile[rng.integers(len(fit.profile), size=size // 2), 2:] + 0.3 * noise[::2]
     low, high = layout.box

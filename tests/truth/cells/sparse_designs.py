@@ -65,6 +65,15 @@ for name, share in (("Cox", 1.0), ("parametric", 0.0)):
     )
     cell(f"size / {each.name}", share)(partial(judges.size, each, effect_on_a, 50, 600, (0.05,)))
 
+
+def two_dosed_clinics(population, rng, n):
+    cluster = np.arange(n) % 24
+    return follow(population, rng, np.maximum(1 - cluster / 2, 0), cluster=cluster).assign(cluster=cluster)
+
+
+dosed = each.with_study(name="doses in two clusters", observe=two_dosed_clinics)
+cell(f"size / {dosed.name}", 0.0)(partial(judges.size, dosed, effect_on_a, 50, 600, (0.05,)))
+
 # A rare cause, most of whose failures a strongly dependent one hides.
 
 

@@ -1,0 +1,59 @@
+"""Estimates that the data or the method cannot support are not given silently."""
+
+import numpy as np
+import pytest
+
+from cr_estimators import CopulaCompetingRiskFitter as Fitter
+from cr_estimators import CopulaCoxFitter
+from cr_estimators.exceptions import BoundaryWarning, DataWarning, IdentifiabilityWarning
+from cr_estimators.families import PiecewiseExponential
+
+LIVES = np.random.default_rng(0).exponential(2, (400, 2))
+TIMES, CAUSES = np.minimum(LIVES.min(axis=1), 2), (1 + LIVES.argmin(axis=1)) * (LIVES.min(axis=1) < 2)
+LEVELS = {"x": np.arange(400) % 3}
+
+
+@pytest.mark.parametrize("argument", [{"shared": [("scale", "x")]}, {"penalizer": 0.01}])
+def test_what_the_second_stage_leaves_out_is_warned_of(argument):
+    with pytest.warns(DataWarning, match="not applied to the line"):
+        Fitter(estimation="two-stage", **argument).fit(TIMES, CAUSES, LEVELS)
+
+
+def test_causes_that_share_their_levels_share_their_line():
+    slopes = Fitter(estimation="two-stage", shared=["scale"]).fit(TIMES, CAUSES, LEVELS).params_
+    assert slopes[1, "scale", "x"] == pytest.approx(slopes[2, "scale", "x"])
+
+
+@pytest.mark.parametrize("kind", [Fitter, CopulaCoxFitter])
+def test_two_clusters_that_decide_a_robust_error_are_warned_of(kind):
+    clinic = np.arange(400) // 20
+    kind().fit(TIMES, CAUSES, {"dose": clinic % 3}, cluster=clinic)
+    with pytest.warns(IdentifiabilityWarning, match="of the variance of dose"):
+        kind().fit(TIMES, CAUSES, {"dose": np.maximum(2 - clinic, 0)}, cluster=clinic)
+    with pytest.warns(IdentifiabilityWarning, match="hold 90% of the rows"):
+        kind().fit(TIMES, CAUSES, LEVELS, cluster=np.r_[np.arange(360) % 2, 2 + np.arange(40)])
+
+
+def test_a_piece_before_any_entry_is_warned_of_with_remedies_that_work():
+    seen = TIMES > 0.3
+    data, entry = (TIMES[seen], CAUSES[seen]), np.full(seen.sum(), 0.3)
+    with pytest.warns(IdentifiabilityWarning, match="no unit is at risk in the piece of .*rate_1"):
+        model = Fitter(PiecewiseExponential([0.2, 1])).fit(*data, entry=entry)
+    rate = (seen & (TIMES <= 1) & (CAUSES > 0)).sum() / (np.minimum(TIMES[seen], 1) - 0.3).sum()
+    later = model.estimate("survival", at=0.5, conditional_after=0.3)
+    assert later["estimate"].item() == pytest.approx(np.exp(-0.5 * rate))
+    found = Fitter(PiecewiseExponential([1])).fit(*data, entry=entry).estimate("survival", at=0.5).iloc[0]
+    assert found["lower"] < np.exp(-0.5) < found["upper"]
+
+
+@pytest.mark.parametrize("unit", [1, 1000])
+def test_the_default_prior_of_an_empty_piece_does_not_follow_its_fit_to_zero(unit):
+    times = unit * (TIMES + 0.05)
+    with pytest.warns(BoundaryWarning, match="prefer method='profile'"):
+        model = Fitter(PiecewiseExponential([0.05 * unit])).fit(times, CAUSES > 0)
+    # By quadrature: log(rate t0) is normal with sd 5, and no unit fails in the piece's exposure.
+    logs = np.linspace(-30, 10, 4001)
+    rates = np.exp(logs - np.log(times[CAUSES > 0]).mean())
+    mass = np.cumsum(np.exp(-(logs**2) / 50 - rates * 400 * 0.05 * unit))
+    upper = model.sample_posterior(random_state=0).confidence_intervals()["upper"].iloc[0]
+    assert upper == pytest.approx(np.interp(0.975, mass / mass[-1], rates), rel=0.3)
