@@ -31,6 +31,8 @@ from .paths import Paths, Place
 
 #: Integrals over time follow about so many segments of a cycle one by one, and average the later cycles.
 _FOLLOWED = 1024
+# Up to so many segments, adding the columns one by one is faster than `cumsum` along rows so short.
+_FEW_SEGMENTS = 8
 # The smallest number whose log has a finite second derivative. It may stand in for a sum that is smaller, but
 # is never divided by one.
 _TINY = 1e-150
@@ -123,7 +125,11 @@ class _Kinds(NamedTuple):
 
         def running(array: Array) -> Array:
             sums = np.zeros((len(array), n_segments + 1))
-            np.cumsum(array, axis=1, out=sums[:, 1:])
+            if n_segments > _FEW_SEGMENTS:
+                np.cumsum(array, axis=1, out=sums[:, 1:])
+            else:
+                for j in range(n_segments):
+                    np.add(sums[:, j], array[:, j], out=sums[:, j + 1])
             return sums
 
         return rearranged(parts, running, (self.path.size, n_segments))
