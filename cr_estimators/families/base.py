@@ -160,6 +160,10 @@ class Family:
         """Return the shapes that cannot have a regression, as X's main effects already do their work."""
         return self.hazard_multipliers if on_hazard else ()
 
+    def rise_to_middle(self) -> Mapping[str, float]:
+        """Return what a unit of each shape adds to the level parameter, up to the middle of the data."""
+        return {}
+
     def for_failures(self, times: Array, weights: Array) -> Family:
         """Return the family to fit to one cause: itself, or a new one with, say, knots placed by the data.
 

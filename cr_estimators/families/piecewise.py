@@ -163,6 +163,10 @@ class Spline(ClosedForm):
         table[2:, :, [0, -1]] = 0.0
         return np.ascontiguousarray(table)
 
+    def rise_to_middle(self) -> dict[str, float]:
+        rises = self._taylor[0, :, 2 + self.n_knots // 2]
+        return {p.name: float(rise) for p, rise in zip(self.parameters[1:], rises)}
+
     def _terms(self, age: Number) -> tuple[list[Number], list[Number]]:
         """Return what each slope adds to the spline, and to its derivative. Both ends go on straight."""
         knots, at = self._log_knots, raw(age)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -60,6 +60,9 @@ class _Wrapper(ClosedForm):
 
     def fixed_shapes(self, on_hazard: bool) -> Collection[str]:
         return self.base.fixed_shapes(on_hazard)
+
+    def rise_to_middle(self) -> Mapping[str, float]:
+        return self.base.rise_to_middle()
 
     def for_failures(self, times: Array, weights: Array) -> Family:
         bound = self.base.for_failures(times, weights)

@@ -48,13 +48,38 @@ class PosteriorDensity:
         moving = self.likelihood.layout.moving
         return [(_Root if np.isinf(c.box[1]) else Range)(*c.box) if c.closed else LINE for c in moving]
 
+    @cached_property
+    def _rises(self) -> list[tuple[int, int, float]]:
+        """List the positions of a spline's level and of one of its slopes, with what that slope adds."""
+        families = self.likelihood.model.families
+        shapes = [(i, c) for i, c in enumerate(self.likelihood.layout.moving) if c.role == "shape"]
+        return [
+            (i, j, rise)
+            for i, level in shapes
+            if level.key[1] in (family := families[level.causes[0]]).level_parameters
+            for j, slope in shapes
+            if level.causes[0] in slope.causes and (rise := family.rise_to_middle().get(slope.key[1]))
+        ]
+
+    def _move_levels(self, points: Array, x: Array, sign: float) -> Array:
+        """Move each spline's level between its first knot and the middle of the data.
+
+        The level at the first knot lies on a curved ridge with the slopes, which chains cross slowly. The
+        move depends on other coordinates only, so its Jacobian is 1.
+        """
+        for i, j, rise in self._rises:
+            points[..., i] += sign * rise * self.likelihood.layout.moving[j].link(x[..., j])
+        return points
+
     def to_x(self, u: Array) -> Array:
         """Map points from the sampler's scale to the solver's."""
-        return np.stack([r.from_line(u[..., i]) for i, r in enumerate(self._ranges)], axis=-1)
+        x = np.stack([r.from_line(u[..., i]) for i, r in enumerate(self._ranges)], axis=-1)
+        return self._move_levels(x, x, -1.0)
 
     def from_x(self, x: Array) -> Array:
         """Map points from the solver's scale to the sampler's."""
-        return np.stack([r.to_line(x[..., i]) for i, r in enumerate(self._ranges)], axis=-1)
+        u = np.stack([r.to_line(x[..., i]) for i, r in enumerate(self._ranges)], axis=-1)
+        return self._move_levels(u, x, 1.0)
 
     def independent_groups(self) -> list[Array]:
         """Group the coordinates by cause if each cause has a likelihood of its own; else return one group."""
