@@ -10,7 +10,7 @@ EXAMPLE = re.compile(r"```python\n(.*?)\n```\n", re.DOTALL)
 SETUP = """
 %matplotlib inline
 get_ipython().ast_node_interactivity = "none"
-get_ipython().display_formatter.active_types = ["image/png"]
+get_ipython().display_pub.register_hook(lambda m: m if "image/png" in m["content"]["data"] else None)
 """
 KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python", "language": "python"}}
 
