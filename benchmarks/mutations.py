@@ -12,6 +12,7 @@ import os
 import shutil
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -181,7 +182,7 @@ def locate(copy, each):
 def make_copy(copy):
     for name in ("cr_estimators", "tests", "benchmarks", "docs", "examples"):
         shutil.copytree(ROOT / name, copy / name)
-    for name in ("pyproject.toml", "README.md", "CHANGELOG.md"):
+    for name in ("pyproject.toml", "conftest.py", "README.md", "CHANGELOG.md"):
         shutil.copy(ROOT / name, copy)
 
 
@@ -190,7 +191,9 @@ def main(arguments):
     chosen, catchers = {number: MUTATIONS[number - 1] for number in numbers}, []
     context = multiprocessing.get_context("forkserver")
     context.set_forkserver_preload(LIBRARIES)
-    with tempfile.TemporaryDirectory() as folder, context.Pool(1, maxtasksperchild=1) as pool:
+    # Unlike a `multiprocessing.Pool`, this lets a test start workers of its own.
+    pool = ProcessPoolExecutor(1, context, max_tasks_per_child=1)
+    with tempfile.TemporaryDirectory() as folder, pool:
         copy = Path(folder).resolve()
         make_copy(copy)
         places = {number: locate(copy, each) for number, each in chosen.items()}
@@ -200,15 +203,14 @@ def main(arguments):
                 str(file) for name in each.files.split() for file in copy.glob(f"tests/**/test_{name}.py")
             ]
             path.write_text(source.replace(each.text, each.mutated), encoding="utf-8")
-            failed = pool.apply(first_failure, (copy, files, each.words))
+            failed = pool.submit(first_failure, copy, files, each.words).result()
             if failed is None and "--all" in arguments:
-                failed = pool.apply(
-                    first_failure, (copy, ["tests", "--ignore=tests/test_docs.py"], each.words)
-                )
+                everything = ["tests", "--ignore=tests/test_docs.py"]
+                failed = pool.submit(first_failure, copy, everything, each.words).result()
             path.write_text(source, encoding="utf-8")
             catchers += [failed] if failed else []
             print(f"{number:2} {each.name}: {failed or 'SURVIVED'}", flush=True)
-        if catchers and (broken := pool.apply(first_failure, (copy, sorted(set(catchers)), ""))):
+        if catchers and (broken := pool.submit(first_failure, copy, sorted(set(catchers)), "").result()):
             sys.exit(f"{broken} fails without a mutation, so the count means nothing.")
     print(f"{len(catchers)} of {len(chosen)} mutations were caught.")
 
