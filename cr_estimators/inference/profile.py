@@ -38,7 +38,7 @@ from ..model.solver.newton import Solution, maximise
 from ..numerics import Array, quiet
 from ..numerics.jet import Jet
 from ..numerics.progress import shows_timer
-from .maximum import Maximum, rival_starts
+from .maximum import Maximum, rival_starts, unbounded
 from .wald import delta_errors
 
 # An end is found when the root of the deviance is this close to its target; one more step follows.
@@ -407,7 +407,10 @@ class _Walk:
             guess, inside = self._aim(members, points), self.inside[members]
             met, at_limit = np.abs(points.root - self.z) < _CLOSE, inside >= self.limit[members] - _AT_LIMIT
             # An artificial bound, and not the data, is what stops a walk that reaches it.
-            endless = ran_away(self.slices.likelihood, points.solution.x).any(axis=1)
+            # In the limit of a simpler family that bound changes nothing, so there the data may still end it.
+            stopped = ran_away(self.slices.likelihood, points.solution.x)
+            endless = stopped.any(axis=1) & (points.root < self.z) & ~met
+            endless |= unbounded(self.slices.likelihood, stopped, may_diverge=False).any(axis=1)
             endless |= (inside > self.horizon[members]) & np.isinf(self.outside[members])
             stuck = (self.outside[members] - inside < _CLOSED * self.stride[members]) | (
                 self.stalls[members] >= _MOST_STALLS

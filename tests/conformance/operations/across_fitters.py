@@ -91,8 +91,10 @@ def likelihood_ratio(s):
     key = next(key for key in errors.index[errors > 0] if key[0] == s.cause)
     restricted = s.unfitted()
     restricted.set_params(fixed={**(restricted.fixed or {}), key: s.model.params_[key] + errors[key] / 2})
-    result = cr.likelihood_ratio_test(s.fit(restricted), s.model)
-    if "cluster" not in s.table and not s.model.robust:  # Robust errors are not the likelihood's.
+    result = cr.likelihood_ratio_test(held := s.fit(restricted), s.model)
+    # Robust errors are not the likelihood's, and it is no parabola where another parameter meets a boundary.
+    meets_boundary = held.standard_errors_.isna().sum() > errors.isna().sum()
+    if "cluster" not in s.table and not s.model.robust and not meets_boundary:
         assert 0.12 < result["statistic"] < 0.4
     np.testing.assert_allclose(result["p_value"], chi2.sf(result["statistic"], 1))
     return result["df"]
