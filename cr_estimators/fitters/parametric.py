@@ -24,7 +24,7 @@ from ..results.diagnostics import goodness, scoring
 from ..results.experiments import DEFAULT_RESAMPLES
 from ..results.forecast import Fleet, forecast, refits
 from ..results.intervals import Simulation
-from ..results.posterior import Posterior, read_priors, warn_if_priors_conflict
+from ..results.posterior import Posterior, read_priors, warn_if_early_life_is_free, warn_if_priors_conflict
 from ..results.questions import ask, check_output
 from ..results.reports import printed_tables, summary
 from ..specification.settings import Settings, read_shared, split_dependence
@@ -586,6 +586,7 @@ class ParametricFitter(Fitter[ParametricState]):
         density = read_priors(fitter.state_, priors)
         chains = run_chains(density, fitter.state_.fit, n_draws, sampler, generator(random_state))
         warn_if_priors_conflict(density, chains)
+        warn_if_early_life_is_free(density, chains)
         return Posterior(fitter, chains, n_draws)
 
     def _with_free_dependence(self) -> Self:

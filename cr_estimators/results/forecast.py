@@ -12,6 +12,7 @@ from .. import limits
 from ..data import labels
 from ..data.columns import as_numbers, as_times, check_indexes, refuse
 from ..data.covariates import Covariates
+from ..exceptions import IdentifiabilityWarning, warn
 from ..inference.fleet import UnitsInService
 from ..inference.parallel import run_in_chunks
 from ..inference.simulated_tests.resampling import BootstrapTask, Refits
@@ -77,6 +78,17 @@ def _read_warranty(fitted: ParametricState, warranty: Any, ages: Any, size: int)
     return np.resize(ends, size)
 
 
+def _warn_if_clustered(fitted: ParametricState) -> None:
+    """Warn that the fleet's units count as independent, if those of the fit were not."""
+    cluster = None if fitted.sample is None else fitted.sample.cluster
+    if cluster is not None and np.unique(cluster).size < fitted.data.units.sum():
+        warn(
+            "The fit has clusters, but the forecast takes the fleet's units as independent. If they too come "
+            "in clusters that differ, such as lots, the bounds are too narrow. The expected count holds.",
+            IdentifiabilityWarning,
+        )
+
+
 @dataclass(frozen=True)
 class Fleet:
     """Kinds of working unit, the number of each, and the failures that are to be counted."""
@@ -122,6 +134,8 @@ class Fleet:
             for name in rows.columns
             if ages is not None or name in fitted.specification.used
         }
+        if ages is not None and numbers.sum() > 1:
+            _warn_if_clustered(fitted)
         ends = _read_warranty(fitted, warranty, ages, times.size)
         kinds, examples = replace(rows, columns=used | {"\0age": times, "\0warranty": ends}).cells()
         population = fitted.specification.population(rows.take(examples), under_test or ages is None)

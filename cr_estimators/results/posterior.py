@@ -28,6 +28,8 @@ from .questions import ask, check_output
 _INTERVALS = {"equal-tail": False, "equal-tailed": False, "hdi": True, "hpd": True, "highest-density": True}
 #: The data reject a point whose likelihood ratio has a p-value below this.
 _CONFLICT = 1e-3
+#: The share of units that the posterior may lose before the first failure, beyond the fit's share.
+_EARLY_EXCESS = 0.05
 
 
 def _refuse_fixed(fitted: ParametricState, priors: Mapping[Any, Any]) -> None:
@@ -79,6 +81,29 @@ def warn_if_priors_conflict(density: PosteriorDensity, chains: Array) -> None:
             f"below the fit's. They apply to {keys[:6]}; compare them with params_. To give one to a "
             "single parameter, name it, as in {'shape': prior}.",
             DataWarning,
+        )
+
+
+@quiet
+def warn_if_early_life_is_free(density: PosteriorDensity, chains: Array) -> None:
+    """Warn if, under delayed entry, the draws lose many more units before the first failure than the fit."""
+    likelihood, data = density.likelihood, density.likelihood.data
+    if data.entry is None:
+        return
+    first = data.durations[data.codes > 0].min(initial=np.inf)
+    if not 0 < first < np.inf:
+        return
+    x = np.vstack([density.fitted, chains[:, :: -(-chains.shape[1] // 8)].reshape(-1, chains.shape[2])])
+    rows = np.unique(np.linspace(0, data.shape[1] - 1, 20).astype(int))
+    local = [likelihood.layout.affine(form.take(rows))(x) for form in likelihood.forms]
+    log_hazard = likelihood.model.hazards(local, np.full((len(x), rows.size), np.log(first)))[0]
+    failed = -np.expm1(-np.exp(log_hazard)).mean(axis=1)
+    if failed[1:].mean() > failed[0] + _EARLY_EXCESS:
+        warn(
+            f"entry: the posterior has {failed[1:].mean():.0%} of the units fail before the first observed "
+            f"failure, at {first:.3g}, and the fit {failed[0]:.0%}. The data say little of those ages, so "
+            "answers that count from age 0 rest on the priors. Ask with conditional_after.",
+            IdentifiabilityWarning,
         )
 
 

@@ -113,16 +113,35 @@ def _advice(spec: Specification, likelihood: Likelihood, lost: Sequence[Coeffici
     return seen + _fix_a_shape(spec, lost)
 
 
+def _exponent_varies(spec: Specification, k: int) -> bool:
+    """Tell whether a Weibull shape varies, so that the scale cannot take up a constant hazard ratio.
+
+    It still can if the shape only differs between groups, each of which has its own hazard ratio.
+    """
+    design = spec.designs[k]
+    for shape in (p.regression for p in design.regressions if p.parameter == design.family.hazard_exponent):
+        by_group = spec.covariates.cells(list(shape.design.laws))[1].size <= len(shape.terms)
+        return not (by_group and {*shape.terms[1:]} <= {*design.effects.regression.terms})
+    return False
+
+
 def _far_baseline(spec: Specification, k: int) -> str:
     """Say so if a cause's fit depends on where X is 0, and that is far from the data."""
     design = spec.designs[k]
-    if design.hazard is None or design.family.hazard_multipliers:
+    varies = _exponent_varies(spec, k)
+    if design.hazard is None or (design.family.hazard_multipliers and not varies):
         return ""
     regression = design.hazard.regression
     distant = np.abs(regression.mean) > _FAR * np.sqrt(np.diag(regression.covariance))
     terms = [term for term, far in zip(regression.terms[1:], distant[1:]) if far]
     if not terms or not regression.farthest[1:][distant[1:]].any():
         return ""
+    if varies:
+        return (
+            f"With effects on the hazard and a shape that varies, the fit of cause {spec.causes[k]!r} "
+            f"depends on where {terms[:4]} are 0 after their laws, which is far from the data. Centre them, "
+            f"as in formula='center({terms[0]})', or use effects='time' or a spline, which do not care."
+        )
     return (
         f"With effects on the hazard, the life of cause {spec.causes[k]!r} is {design.family.name} only "
         f"where {terms[:4]} are 0 after their laws. That is far from the data, and the fit depends on it. "
@@ -383,7 +402,7 @@ def _rival_notes(likelihood: Likelihood, fit: Maximum, alpha: float) -> Iterator
         )
 
 
-def _line_notes(spec: Specification, fit: Maximum) -> Iterator[Note]:
+def line_notes(spec: Specification, fit: Maximum) -> Iterator[Note]:
     """Test, by Wald's statistic, whether a two-stage fit's levels lie on the line from which it predicts."""
     if not spec.lines or fit.irregular.any():
         return
@@ -439,7 +458,6 @@ def notes(
     found_notes += _grid_notes(likelihood, fit, spec.settings.robust)
     distant = filter(None, (_far_baseline(spec, k) for k in spec.model.causes))
     found_notes += [Note(text, IdentifiabilityWarning) for text in distant]
-    found_notes += _line_notes(spec, fit)
     if found.highest_failure > found.best.value[0] + _HIGHER:
         text = (
             "The estimate is the best local maximum, but the likelihood rises higher in a direction in "

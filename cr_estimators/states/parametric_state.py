@@ -74,7 +74,10 @@ class ParametricState(State):
         fit_warnings.require_maximum(specification, likelihood, fit, found, flat)
         notes += fit_warnings.notes(specification, likelihood, fit, found, flat, alpha)
         notes += coefficient_notes(specification.designs, specification.layout, fit)
-        return cls.around(specification, fit, sample, notes)
+        fitted = cls.around(specification, fit, sample, notes)
+        # This test takes the robust covariance, where there is one.
+        off_line = tuple(fit_warnings.line_notes(specification, fitted.fit))
+        return replace(fitted, notes=fitted.notes + off_line) if off_line else fitted
 
     @classmethod
     def around(

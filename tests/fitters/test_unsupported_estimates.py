@@ -57,3 +57,48 @@ def test_the_default_prior_of_an_empty_piece_does_not_follow_its_fit_to_zero(uni
     mass = np.cumsum(np.exp(-(logs**2) / 50 - rates * 400 * 0.05 * unit))
     upper = model.sample_posterior(random_state=0).confidence_intervals()["upper"].iloc[0]
     assert upper == pytest.approx(np.interp(0.975, mass / mass[-1], rates), rel=0.3)
+
+
+def test_a_stratum_with_few_clusters_is_warned_of():
+    clinic = np.arange(400) // 10
+    CopulaCoxFitter(strata="land").fit(TIMES, CAUSES, LEVELS | {"land": clinic % 2}, cluster=clinic)
+    with pytest.warns(IdentifiabilityWarning, match="land=1 has only 3 of the clusters"):
+        CopulaCoxFitter(strata="land").fit(TIMES, CAUSES, LEVELS | {"land": 1 * (clinic < 3)}, cluster=clinic)
+
+
+def test_a_forecast_for_new_units_warns_after_a_fit_with_clusters():
+    fleet = {"horizon": 1, "ages": 0, "counts": 100, "method": "plug-in"}
+    Fitter().fit(TIMES, CAUSES, cluster=np.arange(400)).forecast(**fleet)
+    with pytest.warns(IdentifiabilityWarning, match="takes the fleet's units as independent"):
+        Fitter().fit(TIMES, CAUSES, cluster=np.arange(400) // 10).forecast(**fleet)
+
+
+def test_copies_of_a_unit_in_one_cluster_are_no_evidence_against_the_line():
+    copies = np.repeat(np.arange(400), 30)
+    data = TIMES[copies], CAUSES[copies], {"x": LEVELS["x"][copies]}
+    with pytest.warns(IdentifiabilityWarning, match="do not lie on the line"):
+        Fitter(estimation="two-stage").fit(*data)
+    Fitter(estimation="two-stage").fit(*data, cluster=copies)
+
+
+def test_a_varying_weibull_shape_warns_where_the_origin_of_a_column_matters():
+    z, group = np.random.default_rng(1).normal(size=400), np.arange(400) % 2
+
+    def fitted(shift, **options):
+        return Fitter(effects="hazard", **options).fit(
+            TIMES * np.exp(z / 3), CAUSES, {"z": z + shift, "g": group}
+        )
+
+    with pytest.warns(IdentifiabilityWarning, match=r"a shape that varies.*center\(z\)"):
+        fitted(6, ancillary=True)
+    for options in ({"ancillary": True, "formula": "center(z) + g"}, {"ancillary": "g"}):
+        assert fitted(6, **options).log_likelihood_ == pytest.approx(fitted(0, **options).log_likelihood_)
+
+
+def test_a_posterior_that_late_entry_leaves_free_at_early_ages_is_warned_of():
+    rng = np.random.default_rng(0)
+    lives, entry = rng.weibull(1.0, 400), rng.uniform(1.0, 2.0, 400)
+    seen = lives > entry
+    Fitter("exponential").fit(lives[seen], entry=entry[seen]).sample_posterior(random_state=0)
+    with pytest.warns(IdentifiabilityWarning, match="rest on the priors"):
+        Fitter().fit(1 + rng.weibull(1.2, 30), entry=np.ones(30)).sample_posterior(random_state=0)

@@ -24,6 +24,8 @@ _MATCHED_SETS = 20
 _STRATA_PER_ROOT, _FEW_STRATA = 2.0, 10
 # With fewer clusters than this the sandwich is too small.
 _FEWEST_CLUSTERS = 15
+# A stratum with fewer rows than this, such as a matched set, is not used for its own curve.
+_ROWS_FOR_A_CURVE = 20
 
 
 def are_matched_sets(n_strata: int, n_units: float) -> bool:
@@ -64,6 +66,23 @@ def thin_strata_notes(sample: Sample, strata: Strata) -> Iterator[Note]:
         if notes := thin_risk_notes(sample.take(members[code]), where):
             yield from notes
             return
+
+
+def stratum_cluster_notes(sample: Sample, strata: Strata) -> Iterator[Note]:
+    """Tell of a stratum that is large enough for a curve, but has too few clusters for its bounds."""
+    if sample.cluster is None or len(strata) == 1:
+        return
+    codes = strata.codes(sample.covariates)
+    counts = np.bincount(np.unique([codes, sample.cluster], axis=1)[0].astype(np.intp))
+    few = (counts < _FEWEST_CLUSTERS) & (np.bincount(codes) >= np.maximum(_ROWS_FOR_A_CURVE, 2 * counts))
+    if few.any():
+        code = int(np.argmin(np.where(few, counts, _FEWEST_CLUSTERS)))
+        yield Note(
+            f"cluster: the stratum with {strata.describe(strata.values[code])} has only {counts[code]} of "
+            "the clusters, so the robust bounds of its curves are too narrow. Hazard ratios are not "
+            "affected. For curves, merge it with another stratum.",
+            IdentifiabilityWarning,
+        )
 
 
 def entry_notes(firsts: Array, strata: Strata) -> Iterator[Note]:

@@ -47,6 +47,7 @@ from .cox_checks import (
     entry_notes,
     error_notes,
     small_strata_notes,
+    stratum_cluster_notes,
     thin_strata_notes,
     tie_notes,
     unobserved_starts,
@@ -407,6 +408,7 @@ class CoxState(StepState):
                 BoundaryWarning,
             )
         yield from thin_strata_notes(sample, self.model.strata)
+        yield from stratum_cluster_notes(sample, self.model.strata)
         yield from rare_level_notes(
             sample, [n for n in self.model.used if n not in self.model.strata.columns]
         )
