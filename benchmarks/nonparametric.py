@@ -6,6 +6,7 @@ Usage: python benchmarks/nonparametric.py
 from timing import best_times, hardware  # isort: skip
 
 import tracemalloc
+import warnings
 from functools import partial
 
 import numpy as np
@@ -90,6 +91,7 @@ def size():
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "events: no unit is censored")
     print(hardware())
     bias()
     size()

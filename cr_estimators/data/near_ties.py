@@ -85,8 +85,9 @@ def merge_near_ties(columns: Sequence[Array]) -> list[Array]:
     close = close[(times[close] % 1 != 0) | (times[close + 1] % 1 != 0)]
     if not close.size:
         return list(columns)
-    # Among very many times a few are close by chance. If more are, every time is taken to carry rounding.
-    by_chance = close.size < times.size / 1000
+    # Among n times a share of about n * ROUNDING is close by chance. If far more are, every time is taken to
+    # carry rounding.
+    by_chance = close.size / times.size < max(1e-3, 10 * ROUNDING * times.size)
     old = np.unique(times[np.append(close, close + 1)] if by_chance else times)
     first = np.flatnonzero(~np.isin(old, times[close + 1]))
     sizes = np.diff(first, append=old.size)
