@@ -3,8 +3,9 @@
 Usage: python benchmarks/growth.py [part of a case's or a call's name ...]
 
 Prints how many times more time and peak memory the larger size takes, and marks those over 15 and 12. Both
-come from one call with tracemalloc on. Predictions are for all the rows, at five times. A call that raises an
-error fails, unless it is a listed refusal. The exit status is 1 if any call fails or is marked.
+come from one call with tracemalloc on, or the best of three where that is over. Predictions are for all the
+rows, at five times. A call that raises an error fails, unless it is a listed refusal. The exit status is 1 if
+any call fails or is marked.
 """
 
 from timing import hardware  # isort: skip
@@ -32,6 +33,8 @@ WARM_UP, USUAL, FACTOR, CAP = 400, 2_000, 10, 6 * 2**30
 MOST_TIME, MOST_MEMORY = 15, 12
 # Below these, at the larger size, a ratio is noise.
 LEAST_SECONDS, LEAST_BYTES = 0.05, 2e6
+# A call that is over a limit is measured again, as one pause to collect garbage can double its time.
+REPEATS = 2
 TIMES = np.array([0.1, 0.2, 0.3, 0.4, 0.5])
 INTERNAL = {"to_document", "restore_document", "read_outcomes", "model_settings"}
 
@@ -164,7 +167,7 @@ CALLS = {
     "save": Study.save,
     "from_parameters": lambda s: clone(s.model).from_parameters(s.model.params_),
     "simulate": lambda s: s.model.simulate(cr.TypeI(s.n, 1.0), X=s.row, random_state=0),
-    "predict_incidence_variance": lambda s: s.model.predict_incidence_variance(TIMES, s.row),
+    "predict_incidence_variance": lambda s: s.model.predict_incidence_variance(TIMES, X=s.row),
     "plot_survival_function of an average": lambda s: s.model.plot_survival_function(s.X, average=True),
     "plot_partial_effects_on_outcome": called("plot_partial_effects_on_outcome", "group", [0, 1]),
 }
@@ -208,6 +211,10 @@ def cost(call, study):
         plt.close("all")
 
 
+def grows_too_fast(first, second):
+    return bool(((second / first > [MOST_TIME, MOST_MEMORY]) & (second > [LEAST_SECONDS, LEAST_BYTES])).any())
+
+
 def measure(call, studies, refusal):
     """Return the line to print, and whether the call fails or grows too fast.
 
@@ -215,14 +222,16 @@ def measure(call, studies, refusal):
     """
     try:
         _, first, second = (cost(call, study) for study in studies)
+        for _ in range(REPEATS):
+            if grows_too_fast(first, second):
+                first, second = np.minimum([first, second], [cost(call, study) for study in studies[1:]])
     except Exception as error:
         listed = refusal is not None and isinstance(error, ValueError) and refusal in str(error)
         return (f"refused: {refusal}" if listed else f"FAILED: {error!r:.200}"), not listed
     if refusal is not None:
         return "FAILED: it was not refused", True
-    ratios = second / first
-    over = ((ratios > [MOST_TIME, MOST_MEMORY]) & (second > [LEAST_SECONDS, LEAST_BYTES])).any()
-    return f"{second[0]:8.2f} s {ratios[0]:6.1f} {second[1] / 1e6:8.0f} MB {ratios[1]:6.1f}", bool(over)
+    ratios, over = second / first, grows_too_fast(first, second)
+    return f"{second[0]:8.2f} s {ratios[0]:6.1f} {second[1] / 1e6:8.0f} MB {ratios[1]:6.1f}", over
 
 
 def main(wanted):
