@@ -13,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from stress import make_case
 
 import cr_estimators as cr
@@ -234,6 +235,35 @@ def stratified_and_penalised(rng, n):
     model.confidence_intervals()
 
 
+def lots_at_three_stresses(rng, n):
+    """Sixty lots, from two plants, are spread over three stresses."""
+    cluster = np.arange(3 * n) % 60
+    table = studies.follow(Population(), rng, cluster % 3 / 2, cluster=cluster)
+    data, X = (table["time"], table["cause"]), table[["x"]].assign(size=rng.normal(size=60)[cluster])
+    cr.CopulaCoxFitter(strata="plant").fit(*data, X.assign(plant=cluster % 2), cluster=cluster)
+    cr.CopulaCompetingRiskFitter(estimation="two-stage").fit(*data, X[["x"]], cluster=cluster)
+
+
+def flexible_margins(rng, n):
+    """Pieces are fitted under late entry, and splines, fixed values and varying shapes are tested."""
+    table, fitter = partly_late(Population(), rng, 2 * n), cr.CopulaCompetingRiskFitter
+
+    def fitted(*margins, **options):
+        return fitter(*margins, **options).fit(table, "time", "cause", entry_col="entry")
+
+    fitted(cr.families.PiecewiseExponential([0.5, 1.0]))
+    cr.likelihood_ratio_test(fitted(), fitted(cr.families.Spline(1)))
+    cr.likelihood_ratio_test(fitted(fixed={("a", "shape"): 1.5}), fitted(effects="hazard", ancillary=True))
+
+
+def late_posterior(rng, n):
+    """Half the units enter late, and the shapes have a prior that suits them."""
+    model = cr.CopulaCompetingRiskFitter().fit(
+        partly_late(Population(), rng, n), "time", "cause", entry_col="entry"
+    )
+    model.sample_posterior({"shape": stats.lognorm(0.5, scale=2)}, random_state=rng)
+
+
 ANALYSES = (
     staggered_entry,
     entry_in_old_age,
@@ -246,6 +276,9 @@ ANALYSES = (
     removals_after_read_outs,
     held_out,
     stratified_and_penalised,
+    lots_at_three_stresses,
+    flexible_margins,
+    late_posterior,
 )
 
 

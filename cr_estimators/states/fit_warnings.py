@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import chdtrc, ndtri
+from scipy.special import chdtrc, fdtrc, ndtri
 
 from ..copulas import one_cause_notes
 from ..copulas.base import TAU_LIMIT
@@ -402,7 +402,7 @@ def _rival_notes(likelihood: Likelihood, fit: Maximum, alpha: float) -> Iterator
         )
 
 
-def line_notes(spec: Specification, fit: Maximum) -> Iterator[Note]:
+def line_notes(spec: Specification, fit: Maximum, clusters: Clusters | None) -> Iterator[Note]:
     """Test, by Wald's statistic, whether a two-stage fit's levels lie on the line from which it predicts."""
     if not spec.lines or fit.irregular.any():
         return
@@ -419,7 +419,14 @@ def line_notes(spec: Specification, fit: Maximum) -> Iterator[Note]:
         statistic = (
             gap @ np.linalg.pinv(gradient @ fit.covariance @ gradient.T, rcond=1e-10, hermitian=True) @ gap
         )
-        if freedom > 0 and (p_value := chdtrc(freedom, statistic)) < _FALSE_ALARMS / len(spec.causes):
+        if freedom <= 0:
+            continue
+        p_value = chdtrc(freedom, statistic)
+        if clusters is not None:
+            # A level's robust variance is itself estimated, from that level's clusters.
+            each = clusters.copies.sum() / len(regression.terms)
+            p_value = fdtrc(freedom, max(each - 1, 1), statistic / freedom)
+        if p_value < _FALSE_ALARMS / len(spec.causes):
             yield Note(
                 f"The levels of cause {cause!r} do not lie on the line from which this two-stage fit "
                 f"predicts (p = {p_value:.1g}): it is off by a factor of up to "

@@ -76,7 +76,7 @@ class ParametricState(State):
         notes += coefficient_notes(specification.designs, specification.layout, fit)
         fitted = cls.around(specification, fit, sample, notes)
         # This test takes the robust covariance, where there is one.
-        off_line = tuple(fit_warnings.line_notes(specification, fitted.fit))
+        off_line = tuple(fit_warnings.line_notes(specification, fitted.fit, fitted.clusters))
         return replace(fitted, notes=fitted.notes + off_line) if off_line else fitted
 
     @classmethod
