@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from joblib.externals.loky import get_reusable_executor
 
 ROOT = Path(__file__).resolve().parents[1]
 LIBRARIES = ["pytest", "pandas", "scipy.stats", "sklearn.model_selection", "matplotlib.pyplot", "formulaic"]
@@ -167,6 +168,7 @@ def first_failure(copy, targets, words):
     assert copy in Path(cr_estimators.__file__).parents
     plugin = Likeliest(words)
     status = pytest.main(["-x", "-p", "no:terminal", "-p", "no:cacheprovider", *targets], [plugin])
+    get_reusable_executor().shutdown()  # Idle workers would keep this process alive for five minutes.
     assert status in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED), (status, targets)
     return plugin.failed
 
