@@ -103,12 +103,30 @@ def log_quantiles(curves: Sequence[StepFunction], quantile: float | None, floor:
     return np.where(np.isfinite(means), means, np.nan)
 
 
+def _log_rank_residuals(
+    exits: Exits, k: int, member: Array, times: Array, share: Array, hazard: Array
+) -> Array:
+    """Return each row's part in a level's observed less expected failures (Lin and Wei, 1989).
+
+    At each failure time, ``share`` is the level's part of the risk set, and ``hazard`` the pooled one.
+    """
+    until = np.searchsorted(times, exits.durations, side="right")
+    since = (
+        0 if exits.entry is None else np.searchsorted(times, exits.entry, side="right") * (exits.entry > 0)
+    )
+    whole, own = (np.append(0.0, np.cumsum(steps)) for steps in (hazard, hazard * share))
+    expected = member * (whole[until] - whole[since]) - (own[until] - own[since])
+    observed = (exits.codes == k + 1) * (member - np.append(0.0, share)[until])
+    return exits.counts * (observed - (1 + exits.removals) * expected)
+
+
 @quiet
-def disagreement(exits: Exits, k: int, levels: Array) -> Array:
+def disagreement(exits: Exits, k: int, levels: Array, clusters: Array | None = None) -> Array:
     """Return, for each level, a p-value for its having the same hazard of cause k as the others.
 
     The statistic is the largest gap over time between its observed and expected failures (Renyi's form of the
-    log-rank test), which also finds curves that cross.
+    log-rank test), which also finds curves that cross. With ``clusters``, it takes the robust variance
+    where that is larger.
     """
     failures = (exits.counts * (exits.codes == k + 1))[:, None]
     pooled, p_values = exits.table(failures), []
@@ -127,6 +145,9 @@ def disagreement(exits: Exits, k: int, levels: Array) -> Array:
         share = np.cumsum(left[::-1])[::-1][1:] / at_risk
         seen = np.bincount(np.searchsorted(times, own.durations), failures[rows, 0], times.size + 1)[:-1]
         variance = (failed * ties) @ (share * (1 - share))
+        if clusters is not None and rows.size:
+            parts = _log_rank_residuals(exits, k, levels == levels[rows[0]], times, share, failed / at_risk)
+            variance = max(variance, np.square(np.bincount(clusters, parts)).sum())
         gap = np.abs(np.cumsum(seen - failed * share)).max()
         # The normal law needs a few failures, and a gap of under a twentieth of the units matters to no one.
         p_values.append(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cr_estimators import CopulaCompetingRiskFitter as Fitter
-from cr_estimators import CopulaCoxFitter
+from cr_estimators import CopulaCoxFitter, NonparametricCopulaReliability
 from cr_estimators.exceptions import BoundaryWarning, DataWarning, IdentifiabilityWarning
 from cr_estimators.families import PiecewiseExponential
 
@@ -102,3 +102,13 @@ def test_a_posterior_that_late_entry_leaves_free_at_early_ages_is_warned_of():
     Fitter("exponential").fit(lives[seen], entry=entry[seen]).sample_posterior(random_state=0)
     with pytest.warns(IdentifiabilityWarning, match="rest on the priors"):
         Fitter().fit(1 + rng.weibull(1.2, 30), entry=np.ones(30)).sample_posterior(random_state=0)
+
+
+def test_copies_of_a_unit_in_one_cluster_are_no_evidence_against_pooling():
+    copies, fitter = np.repeat(np.arange(400), 30), NonparametricCopulaReliability(acceleration="linear")
+    data = TIMES[copies], CAUSES[copies], {"x": LEVELS["x"][copies]}
+    with pytest.warns(IdentifiabilityWarning, match="contradicts"):
+        fitter.fit(*data)
+    fitter.fit(*data, cluster=copies)
+    with pytest.warns(IdentifiabilityWarning, match="contradicts"):
+        fitter.fit(data[0] * np.where(data[2]["x"] == 1, 3, 1), *data[1:], cluster=copies)
