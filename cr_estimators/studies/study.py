@@ -56,7 +56,8 @@ def monte_carlo(
     plan : Plan or dict
         As in ``simulate``.
     fitter : parametric fitter, optional
-        The analysis, which may differ from the truth. By default, the truth's own model.
+        The analysis, which may differ from the truth. By default, a clone of ``truth``, with the
+        arguments that it has now.
     n_runs : int, default 1000
     intervals : sequence of str, default ("log-wald",)
         Any of ``"wald"``, ``"log-wald"``, ``"profile"``, ``"calibrated"``; the parametric bootstrap's

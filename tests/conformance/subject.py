@@ -117,6 +117,12 @@ class Subject:
     def X(self):
         return self.rows()
 
+    @property
+    def named_X(self):
+        """X as a table, for the arguments that take a column's name."""
+        X = self.X
+        return X if isinstance(X, pd.DataFrame) else pd.DataFrame(X, columns=self.case.columns)
+
     def in_plain_terms(self, answer):
         """Label an answer with the table's own names of the causes, and sort it by its labels."""
         if not isinstance(answer, pd.Series | pd.DataFrame):

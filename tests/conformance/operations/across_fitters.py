@@ -127,4 +127,4 @@ def monte_carlo(s):
     table = s.case.table
     X = table[s.case.columns] if s.case.columns else None
     plan = cr.TypeI(len(table), table["time"].max() * s.unit)
-    return cr.monte_carlo(s.model, plan, n_runs=4, random_state=0, X=X)[["bias", "mse"]]
+    return cr.monte_carlo(s.model, plan, s.unfitted(), n_runs=4, random_state=0, X=X)[["bias", "mse"]]

@@ -39,7 +39,7 @@ plot(
 )
 plot(
     "plot_probability at a use stress",
-    lambda s, ax: plotting.plot_probability(s.model, use_stress=dict(s.X.iloc[0]), ax=ax),
+    lambda s, ax: plotting.plot_probability(s.model, use_stress=dict(s.named_X.iloc[0]), ax=ax),
     BY_ROW,
     applies=lambda tags: "needs X" in tags,
     refusals=PAPER,
@@ -77,7 +77,9 @@ plot(
 )
 plot(
     "plot_partial_effects_on_outcome",
-    lambda s, ax: s.model.plot_partial_effects_on_outcome(list(s.X), s.X.to_numpy(), times=s.times, ax=ax),
+    lambda s, ax: s.model.plot_partial_effects_on_outcome(
+        list(s.named_X), s.named_X.to_numpy(), times=s.times, ax=ax
+    ),
     applies=lambda tags: {"needs X", "covariates"} <= tags,
 )
 plot(
