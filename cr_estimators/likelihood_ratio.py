@@ -96,7 +96,8 @@ def _not_nested(small: ParametricState, large: ParametricState) -> str | None:
     """Name a margin or copula of the smaller model that the larger is known to lack."""
     inner, outer = small.specification, large.specification
     any_fixed = any(c.role == "shape" and c.fixed is not None for c in inner.layout.coefficients)
-    for designs, *pair in zip(zip(inner.designs, outer.designs), inner.model.families, outer.model.families):
+    for designs in zip(inner.designs, outer.designs):
+        pair = [design.family for design in designs]
         on_time = [bool(design.scale.regression.design.laws) for design in designs]
         on_hazard = [design.hazard is not None for design in designs]
         crossed = (on_time[0] and on_hazard[1]) or (on_hazard[0] and on_time[1])

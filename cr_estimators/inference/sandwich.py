@@ -11,6 +11,9 @@ from ..data.sample import Sample
 from ..model.likelihood import Likelihood
 from ..numerics import Array, quiet
 
+#: With fewer clusters than this, robust errors are clearly too small.
+FEWEST_CLUSTERS = 15
+
 
 @dataclass(frozen=True)
 class Clusters:

@@ -90,7 +90,7 @@ class Likelihood:
         data, marks = self.data, np.zeros(self.layout.size, dtype=bool)
         if data.entry is None or not self.model.independent:
             return marks
-        ends = data.durations if data.upper is None else np.fmax(data.durations, data.upper)
+        ends = data.ends
         for j, c in enumerate(self.layout.moving):
             family = self.model.families[c.causes[0]]
             if not family.allows_effects_on_time and c.key[1] in family.level_parameters:

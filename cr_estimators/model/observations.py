@@ -51,6 +51,11 @@ class Observations:
         """How many units each row stands for."""
         return self.counts if self.removals is None else self.counts * (1 + self.removals)
 
+    @property
+    def ends(self) -> Array:
+        """Each row's last time: the upper end of an interval, else the duration."""
+        return self.durations if self.upper is None else np.fmax(self.durations, self.upper)
+
     def rows(self, rows: Any) -> Observations:
         """Select rows."""
         return replace(self, **{name: array[:, rows] for name, array in self._arrays().items()})

@@ -10,6 +10,7 @@ from ..data.columns import refuse
 from ..data.sample import Sample
 from ..data.time_varying.histories import History
 from ..exceptions import ConvergenceError, DataWarning, IdentifiabilityWarning, Note
+from ..inference.sandwich import FEWEST_CLUSTERS
 from ..numerics import Array, group_rows
 from ..stress import Levels, Power
 from .parametric_model import Specification
@@ -24,8 +25,6 @@ STACKED_HISTORIES = Note(
 
 # A level's effect has too small a robust error if it has this many rows, in fewer than this many clusters.
 _ROWS_TO_JUDGE, _FEWEST_CLUSTERS_A_LEVEL = 20, 5
-# With fewer clusters than this in all, the fit has a warning about that.
-_FEWEST_CLUSTERS = 15
 # Two clusters decide a robust error if they hold this share of the rows, or of a column's sum of squares.
 _MOST_ROWS, _MOST_SPREAD = 0.6, 0.8
 
@@ -139,9 +138,11 @@ def _share_of_two_clusters(values: Array, cluster: Array) -> float:
 
 def rare_level_notes(sample: Sample, columns: Iterable[str]) -> Iterator[Note]:
     """Tell of a category, a column's spread or most of the rows that only a few of the clusters have."""
-    if sample.cluster is None or np.unique(sample.cluster).size < _FEWEST_CLUSTERS:
+    if sample.cluster is None:
         return
     _, cluster, sizes = np.unique(sample.cluster, return_inverse=True, return_counts=True)
+    if sizes.size < FEWEST_CLUSTERS:  # The fit has a warning about that.
+        return
     if (share := np.sort(sizes)[-2:].sum() / sizes.sum()) > _MOST_ROWS:
         yield Note(
             f"cluster: only 2 of the clusters hold {share:.0%} of the rows, so robust errors and p-values "

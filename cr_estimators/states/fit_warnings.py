@@ -22,7 +22,7 @@ from ..families import Family
 from ..families.base import HAZARD_FLOOR
 from ..inference.maximum import Maximum, diverged, on_bound, unbounded
 from ..inference.rounding_bias import rounding_bias
-from ..inference.sandwich import Clusters
+from ..inference.sandwich import FEWEST_CLUSTERS, Clusters
 from ..model.likelihood import Likelihood
 from ..model.parameter_map import Coefficient, Key
 from ..model.solver.global_search import SearchResult, at_threshold, ran_away
@@ -37,8 +37,6 @@ _EDGE_TAU = 0.95
 _QUADRATURE_ERROR, _HIGHER = 0.01, 1e-3
 # The chance that levels which do lie on their line are said not to.
 _FALSE_ALARMS = 0.005
-# With fewer clusters than this, the sandwich is clearly too small.
-_FEWEST_CLUSTERS = 15
 # A baseline is far from the data if it is so many standard deviations from their mean.
 _FAR = 3.0
 _ASSUME_TAU = (
@@ -128,8 +126,10 @@ def _exponent_varies(spec: Specification, k: int) -> bool:
 def _far_baseline(spec: Specification, k: int) -> str:
     """Say so if a cause's fit depends on where X is 0, and that is far from the data."""
     design = spec.designs[k]
+    if design.hazard is None:
+        return ""
     varies = _exponent_varies(spec, k)
-    if design.hazard is None or (design.family.hazard_multipliers and not varies):
+    if design.family.hazard_multipliers and not varies:
         return ""
     regression = design.hazard.regression
     distant = np.abs(regression.mean) > _FAR * np.sqrt(np.diag(regression.covariance))
@@ -157,8 +157,7 @@ def _one_history(spec: Specification, k: int) -> bool:
 def _require_pieces_in_data(spec: Specification, likelihood: Likelihood, flat: Array) -> None:
     if not flat.any():
         return
-    data = likelihood.data
-    last = np.nanmax(data.durations if data.upper is None else np.fmax(data.durations, data.upper))
+    last = np.nanmax(likelihood.data.ends)
     for k, family in enumerate(spec.model.families):
         beyond = not family.allows_effects_on_time and family.breaks and family.breaks[-1] >= last
         if beyond and (flat & spec.layout.having("shape", k)).any():
@@ -438,7 +437,7 @@ def line_notes(spec: Specification, fit: Maximum, clusters: Clusters | None) -> 
 
 def cluster_notes(clusters: Clusters, fit: Maximum) -> Iterator[Note]:
     """Tell of too few clusters for a sandwich."""
-    if (count := clusters.copies.sum()) < max(_FEWEST_CLUSTERS, fit.x.size + 1):
+    if (count := clusters.copies.sum()) < max(FEWEST_CLUSTERS, fit.x.size + 1):
         yield Note(
             f"Robust errors from {count:.0f} clusters, for {fit.x.size} parameters, are too small. They need "
             "some dozens of clusters. With so few, give the cluster as a column of X instead.",

@@ -64,8 +64,7 @@ class ObservedCensoring:
     @property
     def last_seen(self) -> Array:
         """Each unit's last time."""
-        data = self.likelihood.data
-        return data.durations[0] if data.upper is None else np.fmax(data.durations[0], data.upper[0])
+        return self.likelihood.data.ends[0]
 
     def limits(self, count: int, rng: np.random.Generator) -> Array:
         """Draw the time at which each unit would be censored."""

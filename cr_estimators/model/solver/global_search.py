@@ -82,9 +82,9 @@ def at_threshold(likelihood: Likelihood, x: Array) -> Array:
     marks = np.zeros((len(x), len(model.families)), dtype=bool)
     for k in (k for k in model.causes if model.families[k].threshold_parameter):
         rows = np.flatnonzero(data.patterns[data.codes[0], k] & (data.counts[0] > 0))
-        ends = data.durations if data.upper is None else np.fmax(data.durations, data.upper)
+        ends = data.ends[:, rows]
         local = [likelihood.layout.affine(form.take(rows))(x) for form in likelihood.forms]
-        earlier, later = (model.margin(k, local, np.log(ends[:, rows]) + gap)[0] for gap in (-1e-6, 1e-6))
+        earlier, later = (model.margin(k, local, np.log(ends) + gap)[0] for gap in (-1e-6, 1e-6))
         known = data.codes[0, rows] == k + 1
         marks[:, k] = ((earlier < NOT_BEGUN / 2) & (known | (later > NOT_BEGUN / 2))).any(axis=1)
     return marks

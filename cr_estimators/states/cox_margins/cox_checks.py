@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data.sample import Sample
 from ...exceptions import DataWarning, IdentifiabilityWarning, Note
-from ...inference.sandwich import Clusters
+from ...inference.sandwich import FEWEST_CLUSTERS, Clusters
 from ...nonparametric.assumptions import thin_risk_notes, unobserved_start
 from ...numerics import Array, formatting, group_rows
 from ...specification.cox.strata import Strata
@@ -22,8 +22,6 @@ _MATCHED_SETS = 20
 # Under a copula the effects' bias, in standard errors, grows as the strata over the root of the failures. In
 # simulations with a tau of 0.5 it was about one standard error at this ratio. So few strata never count.
 _STRATA_PER_ROOT, _FEW_STRATA = 2.0, 10
-# With fewer clusters than this the sandwich is too small.
-_FEWEST_CLUSTERS = 15
 # A stratum with fewer rows than this, such as a matched set, is not used for its own curve.
 _ROWS_FOR_A_CURVE = 20
 
@@ -74,9 +72,9 @@ def stratum_cluster_notes(sample: Sample, strata: Strata) -> Iterator[Note]:
         return
     codes = strata.codes(sample.covariates)
     counts = np.bincount(np.unique([codes, sample.cluster], axis=1)[0].astype(np.intp))
-    few = (counts < _FEWEST_CLUSTERS) & (np.bincount(codes) >= np.maximum(_ROWS_FOR_A_CURVE, 2 * counts))
+    few = (counts < FEWEST_CLUSTERS) & (np.bincount(codes) >= np.maximum(_ROWS_FOR_A_CURVE, 2 * counts))
     if few.any():
-        code = int(np.argmin(np.where(few, counts, _FEWEST_CLUSTERS)))
+        code = int(np.argmin(np.where(few, counts, FEWEST_CLUSTERS)))
         yield Note(
             f"cluster: the stratum with {strata.describe(strata.values[code])} has only {counts[code]} of "
             "the clusters, so the robust bounds of its curves are too narrow. Hazard ratios are not "
@@ -138,7 +136,7 @@ def error_notes(sample: Sample, clusters: Clusters | None, n_strata: int, n_effe
                 DataWarning,
             )
         return
-    if (count := clusters.copies.sum()) < max(_FEWEST_CLUSTERS, n_effects + 1):
+    if (count := clusters.copies.sum()) < max(FEWEST_CLUSTERS, n_effects + 1):
         yield Note(
             f"Robust errors from {count:.0f} clusters, for {n_effects} effects, are too small. They need "
             "some dozens of clusters. With so few, give the cluster as a column of X, or as strata, instead.",

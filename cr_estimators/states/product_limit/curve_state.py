@@ -9,16 +9,13 @@ import numpy as np
 from ...data.covariates import Covariates
 from ...data.sample import Sample
 from ...exceptions import DataWarning, IdentifiabilityWarning, Note
-from ...inference.sandwich import Clusters
+from ...inference.sandwich import FEWEST_CLUSTERS, Clusters
 from ...inference.simulated_tests.resampling import resample_clusters, resample_counts
 from ...nonparametric.acceleration import Exits
 from ...nonparametric.product_limit import StepFunction, numbers_at_risk
 from ...nonparametric.step_lives import CurveLives
 from ...numerics import Array
 from ..step_state import StepState
-
-# With fewer clusters than this behind a curve, its robust errors are much too small.
-_FEWEST_CLUSTERS = 15
 
 
 def influence_weights(rows: Sample, clusters: Clusters) -> Array:
@@ -32,7 +29,7 @@ def few_clusters_note(count: float) -> Note | None:
         f"cluster: a curve rests on only {count:.0f} clusters, so its robust bounds are too narrow. They "
         "need some dozens of clusters."
     )
-    return Note(text, IdentifiabilityWarning) if count < _FEWEST_CLUSTERS else None
+    return Note(text, IdentifiabilityWarning) if count < FEWEST_CLUSTERS else None
 
 
 class CurveState(StepState, Protocol):

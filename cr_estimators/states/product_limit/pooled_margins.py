@@ -171,9 +171,7 @@ class PooledMargins:
             sample, position = _own(samples, k)
             rows = _enough_rows(sample)
             exits = Exits.of(sample).take(rows).moved(np.exp(logs[k][0] - logs[k])[cells[rows]])
-            clusters = (
-                None if sample.cluster is None else np.unique(sample.cluster[rows], return_inverse=True)[1]
-            )
+            clusters = None if sample.cluster is None else sample.cluster[rows]
             p_values = disagreement(exits, position, cells[rows], clusters)
             if p_values.min() < 0.005 / len(causes) / (examples.size if examples.size > 2 else 1):
                 level = levels.describe(int(p_values.argmin()))
